@@ -1,0 +1,49 @@
+//! What readers and writers of every format have in common.
+
+use crate::{Column, ColumnType, Crs, Dimensions, Geometry, GeometryType, Result, Value};
+
+/// Takes features from a reader, in file order.
+pub trait FeatureSink {
+    /// Says which system the coordinates are in: once, before or after the features.
+    fn set_crs(&mut self, crs: Crs) -> Result<()>;
+
+    /// Adds a column, at any time, and returns its position: 0, then 1, and so on.
+    /// Values widen its type as they come. A name that is `fid` or already taken is made unique.
+    fn add_column(&mut self, name: &str, kind: ColumnType) -> Result<usize>;
+
+    /// Adds a feature. `values` go by column position; those missing at the end are null.
+    fn push(&mut self, geometry: Option<Geometry>, values: &[Value]) -> Result<()>;
+
+    /// Notes something that was guessed or not kept.
+    fn warn(&mut self, message: String);
+
+    /// Says how much of the input is read, in any unit.
+    fn progress(&mut self, done: u64, total: Option<u64>);
+}
+
+/// What a writer is told before the first row.
+#[derive(Clone, Debug, Default)]
+pub struct Table {
+    /// The layer's name, for formats that record one.
+    pub name: String,
+    /// The columns, the fids first. Their names are unique in any letter case.
+    pub columns: Vec<Column>,
+    /// Whether rows come with a geometry.
+    pub has_geometry: bool,
+    /// Every type that a row's geometry may have.
+    pub geometry_types: Vec<GeometryType>,
+    /// Whether any geometry may have Z or M.
+    pub dimensions: Dimensions,
+    /// The system that the geometry is in.
+    pub crs: Option<Crs>,
+}
+
+/// Writes rows in one format, as they come.
+pub trait RowWriter {
+    /// Writes one row, with a value for each of the table's columns.
+    fn write(&mut self, geometry: Option<&Geometry>, values: &[&Value]) -> Result<()>;
+
+    /// Completes the output, and returns notes on what the format could not hold.
+    /// A file appears under its name only now: dropping the writer leaves nothing behind.
+    fn finish(self: Box<Self>) -> Result<Vec<String>>;
+}

@@ -1,0 +1,58 @@
+//! Exact bounding boxes.
+
+/// An axis-aligned box, edges included.
+#[derive(Clone, Copy, Debug, PartialEq, bincode::Encode, bincode::Decode)]
+pub struct Bounds {
+    /// The west edge.
+    pub min_x: f64,
+    /// The south edge.
+    pub min_y: f64,
+    /// The east edge.
+    pub max_x: f64,
+    /// The north edge.
+    pub max_y: f64,
+}
+
+impl Bounds {
+    /// The box with these edges.
+    #[inline]
+    pub const fn new(min_x: f64, min_y: f64, max_x: f64, max_y: f64) -> Self {
+        Self { min_x, min_y, max_x, max_y }
+    }
+
+    /// The box of one point.
+    #[inline]
+    pub const fn point(x: f64, y: f64) -> Self {
+        Self::new(x, y, x, y)
+    }
+
+    /// The smallest box around both.
+    #[inline]
+    #[must_use]
+    pub fn union(&self, other: &Self) -> Self {
+        Self::new(
+            self.min_x.min(other.min_x),
+            self.min_y.min(other.min_y),
+            self.max_x.max(other.max_x),
+            self.max_y.max(other.max_y),
+        )
+    }
+
+    /// Whether the two share a point.
+    #[inline]
+    pub fn intersects(&self, other: &Self) -> bool {
+        (self.min_x <= other.max_x)
+            & (other.min_x <= self.max_x)
+            & (self.min_y <= other.max_y)
+            & (other.min_y <= self.max_y)
+    }
+
+    /// Whether every point of `other` is in this box.
+    #[inline]
+    pub fn covers(&self, other: &Self) -> bool {
+        (self.min_x <= other.min_x)
+            & (other.max_x <= self.max_x)
+            & (self.min_y <= other.min_y)
+            & (other.max_y <= self.max_y)
+    }
+}

@@ -1,0 +1,7 @@
+//! Geometry as it goes into and comes out of a database.
+
+mod bounds;
+mod model;
+
+pub use bounds::Bounds;
+pub use model::{Coord, Dimensions, Geometry, GeometryType, Shape};
