@@ -2,6 +2,7 @@
 
 mod bounds;
 mod model;
+mod wkb;
 
 pub use bounds::Bounds;
 pub use model::{Coord, Dimensions, Geometry, GeometryType, Shape};
