@@ -1,0 +1,93 @@
+//! Reading a file of any supported format into a [`FeatureSink`].
+
+mod detect;
+mod layers;
+#[cfg(feature = "projections")]
+mod reproject;
+
+use std::fs::File;
+use std::io::{self, Cursor, Read};
+use std::path::{Path, PathBuf};
+
+use super::FeatureSink;
+use crate::{Crs, Error, Result};
+use detect::Format;
+
+/// Where features come from.
+pub(crate) enum Source {
+    /// A file.
+    Path(PathBuf),
+    /// Standard input, or the like. A format that cannot stream goes through a temporary file.
+    Stream(Box<dyn Read>),
+}
+
+/// What the user says about a file.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct ReadOptions {
+    /// The layer to read, of a file that has several.
+    pub source_layer: Option<String>,
+    /// The encoding of a shapefile's, CSV's or GeoJSON's text.
+    pub encoding: Option<String>,
+    /// What the coordinates are, whatever the file says.
+    pub crs: Option<Crs>,
+    /// What to convert them to.
+    pub to_crs: Option<Crs>,
+}
+
+/// Reads every feature of `source`. Errors start with the file's name.
+///
+/// The readers of the formats need not look at `options.crs` and `options.to_crs`, but must call
+/// `set_crs` before the first feature for a conversion to work.
+pub(crate) fn read(
+    source: Source,
+    options: &ReadOptions,
+    sink: &mut dyn FeatureSink,
+) -> Result<()> {
+    #[cfg(feature = "projections")]
+    let sink = &mut reproject::Reproject::new(sink, options)?;
+    let (name, outcome) = match source {
+        Source::Path(path) => (path.display().to_string(), read_path(&path, options, sink)),
+        Source::Stream(stream) => ("standard input".into(), read_stream(stream, options, sink)),
+    };
+    #[cfg(feature = "projections")]
+    let outcome = outcome.and_then(|()| sink.finish());
+    outcome.map_err(|error| error.context(name))
+}
+
+fn read_path(path: &Path, options: &ReadOptions, sink: &mut dyn FeatureSink) -> Result<()> {
+    let mut file = File::open(path)?;
+    if !file.metadata()?.is_file() {
+        return read_stream(Box::new(file), options, sink);
+    }
+    let format = Format::detect(&detect::head(&mut file)?, Some(path))?;
+    read_file(format, path, options, sink)
+}
+
+fn read_stream(
+    mut stream: Box<dyn Read>,
+    options: &ReadOptions,
+    sink: &mut dyn FeatureSink,
+) -> Result<()> {
+    let head = detect::head(&mut stream)?;
+    let format = Format::detect(&head, None)?;
+    let mut stream = Cursor::new(head).chain(stream);
+    let mut spool = tempfile::NamedTempFile::new()?;
+    io::copy(&mut stream, &mut spool)?;
+    read_file(format, spool.path(), options, sink)
+}
+
+fn read_file(
+    format: Format,
+    path: &Path,
+    options: &ReadOptions,
+    sink: &mut dyn FeatureSink,
+) -> Result<()> {
+    match format {
+        // Each reader's arm: #[cfg(feature = "osm")] Format::Osm => osm::read(path, options, sink),
+        #[allow(unreachable_patterns, reason = "reached in a build without all formats")]
+        _ => Err(Error::invalid(format_args!(
+            "this build of Strabo cannot read it: that takes the Cargo feature `{}`",
+            format.feature()
+        ))),
+    }
+}
