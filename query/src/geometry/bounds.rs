@@ -14,6 +14,10 @@ pub struct Bounds {
 }
 
 impl Bounds {
+    /// The box of no points. It meets no finite box, and adds nothing to a union.
+    pub(crate) const NOTHING: Self =
+        Self::new(f64::INFINITY, f64::INFINITY, f64::NEG_INFINITY, f64::NEG_INFINITY);
+
     /// The box with these edges.
     #[inline]
     pub const fn new(min_x: f64, min_y: f64, max_x: f64, max_y: f64) -> Self {
@@ -31,11 +35,17 @@ impl Bounds {
     #[must_use]
     pub fn union(&self, other: &Self) -> Self {
         Self::new(
-            self.min_x.min(other.min_x),
-            self.min_y.min(other.min_y),
-            self.max_x.max(other.max_x),
-            self.max_y.max(other.max_y),
+            lesser(self.min_x, other.min_x),
+            lesser(self.min_y, other.min_y),
+            greater(self.max_x, other.max_x),
+            greater(self.max_y, other.max_y),
         )
+    }
+
+    /// The smallest box around this one and a point.
+    #[inline]
+    pub(crate) fn including(&self, x: f64, y: f64) -> Self {
+        self.union(&Self::point(x, y))
     }
 
     /// Whether the two share a point.
@@ -55,4 +65,16 @@ impl Bounds {
             & (self.min_y <= other.min_y)
             & (other.max_y <= self.max_y)
     }
+}
+
+/// One instruction, where `f64::min` takes several; and the same zero on every processor.
+#[inline(always)]
+pub(crate) fn lesser(a: f64, b: f64) -> f64 {
+    if b < a { b } else { a }
+}
+
+/// The counterpart of [`lesser`].
+#[inline(always)]
+pub(crate) fn greater(a: f64, b: f64) -> f64 {
+    if b > a { b } else { a }
 }

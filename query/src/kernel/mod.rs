@@ -1,1 +1,25 @@
-//! Exact geometry on stored shapes.
+//! Exact geometry on stored shapes. docs/geometry.md describes the record and the algorithms.
+//!
+//! Records are not trusted: nonsense gives an error or a meaningless answer, never a panic, and no
+//! walk over a shape takes more steps than the shape has vertices.
+
+mod contact;
+mod decode;
+mod edge;
+mod encode;
+mod intersects;
+mod layout;
+mod locate;
+mod node;
+mod pairs;
+mod predicate;
+mod relate;
+mod run;
+mod shape;
+mod site;
+mod star;
+
+pub use encode::encode;
+pub use locate::BoxLocation;
+pub use predicate::Predicate;
+pub use shape::StoredShape;
