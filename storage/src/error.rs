@@ -80,7 +80,7 @@ impl Error {
         self.0.kind
     }
 
-    /// The logical number of the damaged page, where one is to blame.
+    /// The damaged page, where one is to blame, counted from 0 at the start of the file.
     pub fn page(&self) -> Option<u32> {
         self.0.page
     }

@@ -1,7 +1,27 @@
-//! Strabo's storage layer. Internal: use the `strabo` crate.
+//! Strabo's storage layer: one file of checksummed pages, a bounded pool, and the trees on top.
+//!
+//! It knows bytes, keys and rectangles, never geometry. This crate is internal and has no stable
+//! interface: use the `strabo` crate.
 
+mod audit;
+pub mod backend;
+pub mod btree;
+mod bytes;
 mod error;
+pub mod heap;
+mod meter;
+mod page;
+mod pager;
+mod pool;
 mod record;
+pub mod rtree;
+mod sort;
 
+pub use audit::{Audit, Findings, Problem};
 pub use error::{Error, ErrorKind, Result};
+pub use meter::{Counts, Meter, Phase};
+pub use page::{Page, PageId, PageKind, Pages, Tag, check_page_size};
+pub use pager::{FORMAT_VERSION, Pager, Reader, Recovered, Snapshot, Writer};
+pub use pool::{MIN_POOL_PAGES, Pool};
 pub use record::{Record, Scattered};
+pub use sort::{Sorted, Sorter};

@@ -1,0 +1,63 @@
+//! Where a database's bytes live. All I/O goes through [`Backend`].
+
+mod file;
+mod mapped;
+mod memory;
+
+use std::io;
+use std::sync::Arc;
+
+pub use file::{Access, FileBackend};
+pub use mapped::MappedBackend;
+pub use memory::MemoryBackend;
+
+/// A growable array of bytes that can be made durable.
+///
+/// Implement it to put a database on another medium, or to watch or disturb its I/O.
+pub trait Backend: Send + Sync {
+    /// Fills all of `buffer` from `offset`, or fails with [`io::ErrorKind::UnexpectedEof`].
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
+
+    /// Writes all of `bytes` at `offset`, growing with zeros if need be.
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
+
+    /// Returns once every earlier write would survive a power cut.
+    fn sync(&self) -> io::Result<()>;
+
+    /// The length in bytes.
+    fn size(&self) -> io::Result<u64>;
+
+    /// Cuts off everything from `size` on.
+    fn truncate(&self, size: u64) -> io::Result<()>;
+}
+
+impl<B: Backend + ?Sized> Backend for Arc<B> {
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        (**self).read_at(offset, buffer)
+    }
+
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        (**self).write_at(offset, bytes)
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        (**self).sync()
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        (**self).size()
+    }
+
+    fn truncate(&self, size: u64) -> io::Result<()> {
+        (**self).truncate(size)
+    }
+}
+
+fn copy_out(source: &[u8], offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+    let bytes = usize::try_from(offset)
+        .ok()
+        .and_then(|start| source.get(start..)?.get(..buffer.len()))
+        .ok_or(io::ErrorKind::UnexpectedEof)?;
+    buffer.copy_from_slice(bytes);
+    Ok(())
+}

@@ -1,0 +1,87 @@
+//! Reading records in place, with the pages used last kept pinned.
+
+use std::cell::RefCell;
+use std::ops::Range;
+
+use super::{RecordId, overflow_tag, slotted};
+use crate::{Page, PageId, Pages, Record, Result, Scattered, Tag};
+
+/// Pinned pages, each in the place that its number maps to. A hit costs no request.
+struct Pins {
+    tag: Tag,
+    mask: usize,
+    /// Empty until it is first used.
+    pages: Vec<Option<(PageId, Page)>>,
+}
+
+impl Pins {
+    fn new(tag: Tag, most: usize) -> Self {
+        Self { tag, mask: (1 << most.max(1).ilog2()) - 1, pages: Vec::new() }
+    }
+
+    /// Pins page `id`, and returns its place.
+    #[inline]
+    fn pin(&mut self, pages: &dyn Pages, id: PageId) -> Result<usize> {
+        let index = id as usize & self.mask;
+        if !matches!(self.pages.get(index), Some(Some((pinned, _))) if *pinned == id) {
+            self.pages.resize(self.mask + 1, None);
+            self.pages[index] = None;
+            self.pages[index] = Some((id, pages.page(id, self.tag)?));
+        }
+        Ok(index)
+    }
+
+    #[inline]
+    fn at(&self, index: usize) -> &Page {
+        &self.pages[index].as_ref().expect("the place was returned by `pin`").1
+    }
+}
+
+/// Reads the records of one heap.
+pub struct HeapCursor<'a> {
+    pages: &'a dyn Pages,
+    slotted: Pins,
+    overflow: RefCell<Pins>,
+    /// The last large record: the place of its slotted page, its bytes there, its next page.
+    large: (usize, Range<usize>, PageId),
+}
+
+impl<'a> HeapCursor<'a> {
+    pub(super) fn new(pages: &'a dyn Pages, tag: Tag, pins: usize) -> Self {
+        let overflow = RefCell::new(Pins::new(overflow_tag(tag), pins / 2));
+        Self { pages, slotted: Pins::new(tag, pins / 2), overflow, large: (0, 0..0, 0) }
+    }
+
+    /// The record at `id`, which must have that key.
+    #[inline]
+    pub fn get(&mut self, id: RecordId, key: u32) -> Result<Record<'_>> {
+        let index = self.slotted.pin(self.pages, id.page)?;
+        let found = slotted::find(self.slotted.at(index), id.slot, key, self.pages)?;
+        if found.overflow.is_empty() {
+            return Ok(Record::Whole(&self.slotted.at(index).body()[found.head]));
+        }
+        self.large = (index, found.head, found.overflow.start);
+        Ok(Record::Paged { len: found.len, pages: self })
+    }
+}
+
+impl Scattered for HeapCursor<'_> {
+    fn read(&self, mut offset: usize, mut out: &mut [u8]) -> Result<()> {
+        let (index, head, first) = self.large.clone();
+        let body = self.slotted.at(index).body();
+        let mut pins = self.overflow.borrow_mut();
+        while !out.is_empty() {
+            let source = match offset.checked_sub(head.len()) {
+                None => &body[head.start + offset..head.end],
+                Some(beyond) => {
+                    let index = pins.pin(self.pages, first + (beyond / body.len()) as u32)?;
+                    &pins.at(index).body()[beyond % body.len()..]
+                }
+            };
+            let (now, later) = out.split_at_mut(source.len().min(out.len()));
+            now.copy_from_slice(&source[..now.len()]);
+            (offset, out) = (offset + now.len(), later);
+        }
+        Ok(())
+    }
+}

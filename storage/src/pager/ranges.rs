@@ -1,0 +1,83 @@
+//! A set of page numbers, kept as runs.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+/// Disjoint runs that do not touch, by their start.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Ranges(BTreeMap<u32, u32>);
+
+impl Ranges {
+    pub fn of(run: Range<u32>) -> Self {
+        Self(BTreeMap::from([(run.start, run.end)]))
+    }
+
+    pub fn contains(&self, number: u32) -> bool {
+        self.run_around(number).is_some()
+    }
+
+    /// Adds `number`, which is below `u32::MAX`.
+    pub fn insert(&mut self, number: u32) {
+        if self.contains(number) {
+            return;
+        }
+        let end = self.0.remove(&(number + 1)).unwrap_or(number + 1);
+        let before = number.checked_sub(1).and_then(|before| self.run_around(before));
+        self.0.insert(before.map_or(number, |run| run.start), end);
+    }
+
+    /// Returns whether `number` was there.
+    pub fn remove(&mut self, number: u32) -> bool {
+        let Some(run) = self.run_around(number) else { return false };
+        self.0.remove(&run.start);
+        for part in [run.start..number, number + 1..run.end] {
+            if !part.is_empty() {
+                self.0.insert(part.start, part.end);
+            }
+        }
+        true
+    }
+
+    /// Removes the lowest `count` consecutive numbers, and returns the first.
+    pub fn take(&mut self, count: u32) -> Option<u32> {
+        let (&start, &end) = self.0.iter().find(|&(start, end)| end - start >= count)?;
+        self.0.remove(&start);
+        if start + count < end {
+            self.0.insert(start + count, end);
+        }
+        Some(start)
+    }
+
+    pub fn first(&self) -> Option<u32> {
+        self.0.keys().next().copied()
+    }
+
+    pub fn last_run(&self) -> Option<Range<u32>> {
+        self.0.last_key_value().map(|(&start, &end)| start..end)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = u32> {
+        self.0.iter().flat_map(|(&start, &end)| start..end)
+    }
+
+    fn run_around(&self, number: u32) -> Option<Range<u32>> {
+        let (&start, &end) = self.0.range(..=number).next_back()?;
+        (number < end).then_some(start..end)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn runs_split_and_join_again() {
+        let mut free = Ranges::of(1..10);
+        assert!(free.remove(3) && !free.remove(3));
+        assert_eq!(free.take(4), Some(4));
+        assert_eq!(free.iter().collect::<Vec<_>>(), [1, 2, 8, 9]);
+        [5, 3, 7, 4, 6].into_iter().for_each(|number| free.insert(number));
+        assert_eq!(free.last_run(), Some(1..10));
+        assert_eq!(free.take(10), None);
+    }
+}

@@ -1,0 +1,145 @@
+//! Finding what pages are left in a damaged file.
+//!
+//! The page table is believed wherever it can be read. Where it cannot, the pages that it does
+//! not reach are asked who they are, and the newest version of each number wins.
+
+use std::collections::{BTreeMap, HashSet};
+use std::sync::Arc;
+
+use super::device::Device;
+use super::header::{self, Header, SLOTS};
+use super::snapshot::State;
+use super::table::{Found, Link};
+use crate::backend::Backend;
+use crate::page::{PAGE_SIZES, commit_of, id_of, verified_checksum};
+use crate::{Error, Meter, PageId, PageKind, Pool, Result, Snapshot, Tag};
+
+/// What could be found in a damaged file.
+pub struct Recovered {
+    /// A view of the readable pages.
+    pub snapshot: Snapshot,
+    /// Those pages, in order.
+    pub pages: Vec<(PageId, Tag)>,
+    /// Whether pages had to be found without the page table. Some may then be ones that a later
+    /// commit had freed, or that no commit ever used.
+    pub is_guessed: bool,
+    /// The damage that was met.
+    pub notes: Vec<String>,
+}
+
+struct Candidate {
+    link: Link,
+    tag: Tag,
+    commit: u32,
+}
+
+impl Recovered {
+    /// Reads through `backend`. `pool` is given the file's page size.
+    pub fn scan(
+        backend: Box<dyn Backend>,
+        pool: impl FnOnce(usize) -> Arc<Pool>,
+        meter: &Meter,
+    ) -> Result<Self> {
+        // The logical pages about which the table says nothing.
+        let mut unmapped = Vec::new();
+        let (mut header, mut notes) = match header::newest(&*backend) {
+            Ok(found) => found,
+            Err(error) => {
+                let Some(page_size) = guess_page_size(&*backend) else { return Err(error) };
+                unmapped.push(0..u64::MAX);
+                (
+                    Header { commit: u32::MAX.into(), ..Header::empty(page_size) },
+                    vec!["both headers are damaged".into()],
+                )
+            }
+        };
+        header.file_pages =
+            u32::try_from(backend.size()? / header.page_size as u64).unwrap_or(u32::MAX);
+        let device = Device::new(backend, header.page_size, pool(header.page_size))?;
+
+        let mut found = BTreeMap::new();
+        let mut reached = HashSet::new();
+        let mut page = vec![0; device.page_size];
+        let mut damaged = 0u64;
+        State::stored(header, 0).table.walk(&device, meter, &mut |entry| {
+            match entry {
+                Found::Node { place, .. } => return Ok(reached.insert(place)),
+                Found::Unreadable(error, ids) => {
+                    notes.push(format!("page table: {error}"));
+                    unmapped.push(ids);
+                }
+                Found::Page(id, link) if reached.insert(link.place) => {
+                    match identify(&device, link.place, &mut page, meter) {
+                        Some((label, candidate)) if label == id && candidate.link == link => {
+                            found.insert(id, candidate);
+                        }
+                        _ => damaged += 1,
+                    }
+                }
+                Found::Page(..) => damaged += 1,
+            }
+            Ok(true)
+        })?;
+        if damaged > 0 {
+            notes.push(format!("unreadable pages: {damaged}"));
+        }
+
+        let is_guessed = !unmapped.is_empty();
+        for place in
+            (SLOTS..header.file_pages).filter(|place| is_guessed && !reached.contains(place))
+        {
+            if let Some((id, candidate)) = identify(&device, place, &mut page, meter)
+                && unmapped.iter().any(|ids| ids.contains(&id.into()))
+                && u64::from(candidate.commit) <= header.commit
+                && found.get(&id).is_none_or(|best: &Candidate| best.commit <= candidate.commit)
+            {
+                found.insert(id, candidate);
+            }
+        }
+        if header.catalog[0] == 0 {
+            let catalogs = found.iter().filter(|(_, page)| page.tag.kind == PageKind::Catalog);
+            header.catalog =
+                [catalogs.max_by_key(|(_, page)| page.commit).map_or(0, |(&id, _)| id); 2];
+        }
+
+        let mut state = State::stored(
+            Header { table_height: 1, table_root: Link::NONE, ..header },
+            device.cache_id,
+        );
+        for (&id, candidate) in &found {
+            state.table.set(id, candidate.link, &device, meter)?;
+        }
+        let pages = found.into_iter().map(|(id, candidate)| (id, candidate.tag)).collect();
+        Ok(Self {
+            snapshot: Snapshot::new(Arc::new(device), Arc::new(state)),
+            pages,
+            is_guessed,
+            notes,
+        })
+    }
+}
+
+/// The logical page at `place`, if there is a whole one. A bad sector is damage like any other.
+fn identify(
+    device: &Device,
+    place: u32,
+    page: &mut [u8],
+    meter: &Meter,
+) -> Option<(PageId, Candidate)> {
+    meter.requested();
+    let read: Result<(), Error> = device.read(place, page, meter);
+    let link = Link { place, checksum: read.ok().and_then(|()| verified_checksum(page))? };
+    let tag = Tag::of(page).filter(|tag| tag.kind != PageKind::Table)?;
+    Some((id_of(page), Candidate { link, tag, commit: commit_of(page) }))
+}
+
+/// The size at which one of the first pages has a right checksum.
+fn guess_page_size(backend: &dyn Backend) -> Option<usize> {
+    PAGE_SIZES.into_iter().find(|&size| {
+        let mut page = vec![0; size];
+        (u64::from(SLOTS)..256).any(|place| {
+            backend.read_at(place * size as u64, &mut page).is_ok()
+                && verified_checksum(&page).is_some()
+        })
+    })
+}

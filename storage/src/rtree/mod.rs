@@ -1,0 +1,105 @@
+//! The R*-tree of Beckmann, Kriegel, Schneider and Seeger (1990), on pages.
+//!
+//! A leaf entry is a box and 16 bytes that mean something to the caller. An inner entry also
+//! knows how many leaf entries lie beneath it, and the largest width and height among them.
+
+mod boxes;
+mod build;
+mod check;
+mod choose;
+mod edit;
+mod hilbert;
+mod node;
+mod rect;
+mod split;
+
+use crate::{PageKind, Pages, Result, Tag, Writer};
+
+pub use boxes::{BoxBuffer, BoxRange, Boxes, Edge, ones};
+pub use build::RTreeBuilder;
+pub use hilbert::hilbert_key;
+pub use node::{Branch, Entry, Node, Payload};
+pub use rect::Rect;
+
+/// An R*-tree.
+#[derive(Clone, Debug, bincode::Encode, bincode::Decode)]
+pub struct RTree {
+    owner: u32,
+    root: Option<Branch>,
+    pages: u32,
+}
+
+impl RTree {
+    /// An empty tree, whose pages will belong to `owner`.
+    pub fn new(owner: u32) -> Self {
+        Self { owner, root: None, pages: 0 }
+    }
+
+    /// The way to the root node, unless the tree is empty.
+    pub fn root(&self) -> Option<Branch> {
+        self.root
+    }
+
+    /// The number of leaf entries.
+    pub fn count(&self) -> u32 {
+        self.root.map_or(0, |root| root.count)
+    }
+
+    /// The number of levels.
+    pub fn height(&self) -> u32 {
+        self.root.map_or(0, |root| u32::from(root.level) + 1)
+    }
+
+    /// The number of its pages.
+    pub fn pages(&self) -> u32 {
+        self.pages
+    }
+
+    /// Pins the node that `branch` leads to.
+    #[inline]
+    pub fn node(&self, pages: &dyn Pages, branch: &Branch) -> Result<Node> {
+        Node::open(pages.page(branch.page, self.tag())?, branch)
+    }
+
+    /// Calls `visit` with each leaf entry whose box is in `range`, until it returns false.
+    /// One leaf is pinned meanwhile.
+    pub fn search(
+        &self,
+        pages: &dyn Pages,
+        range: &BoxRange,
+        mut visit: impl FnMut(Entry) -> Result<bool>,
+    ) -> Result<()> {
+        let around = range.around();
+        let mut pending = Vec::from_iter(self.root);
+        while let Some(branch) = pending.pop() {
+            let node = self.node(pages, &branch)?;
+            let (boxes, range) = (node.boxes(), if branch.is_leaf() { range } else { &around });
+            pages.meter().compared(range.comparisons() * node.len() as u64);
+            for index in boxes.matching(range) {
+                if !branch.is_leaf() {
+                    pending.push(node.branch(index));
+                } else if !visit(node.entry(index))? {
+                    return Ok(());
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Frees every page, and leaves the tree empty.
+    pub fn clear(&mut self, writer: &mut Writer) -> Result<()> {
+        let mut pending = Vec::from_iter(self.root);
+        while let Some(branch) = pending.pop() {
+            if !branch.is_leaf() {
+                pending.extend(self.node(writer, &branch)?.branches());
+            }
+            writer.free(branch.page)?;
+        }
+        *self = Self::new(self.owner);
+        Ok(())
+    }
+
+    fn tag(&self) -> Tag {
+        Tag::new(PageKind::RTree, self.owner)
+    }
+}

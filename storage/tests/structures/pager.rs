@@ -1,0 +1,118 @@
+use std::collections::BTreeMap;
+
+use proptest::prelude::*;
+use proptest::sample::Index;
+use strabo_storage::backend::{Backend, MemoryBackend};
+use strabo_storage::{ErrorKind, Meter, PageId, PageKind, Pager, Pages, Snapshot, Tag};
+
+use crate::{PAGE_SIZE, begin, commit_and_check, new_pager, seeded, smallest_pool};
+
+const TAG: Tag = Tag::new(PageKind::Records, 1);
+
+/// The first byte of each page.
+type Model = BTreeMap<PageId, u8>;
+
+fn assert_holds(snapshot: &Snapshot, model: &Model) {
+    let meter = Meter::new("test");
+    for (&id, &byte) in model {
+        assert_eq!(snapshot.reader(&meter).page(id, TAG).unwrap().body()[0], byte);
+    }
+}
+
+#[derive(Clone, Debug)]
+enum Step {
+    Create(u8),
+    Edit(Index),
+    Free(Index),
+    Savepoint,
+    Commit,
+    RollBack,
+    DropOldest,
+}
+
+fn step() -> impl Strategy<Value = Step> {
+    prop_oneof![
+        2 => (1..80u8).prop_map(Step::Create),
+        9 => any::<Index>().prop_map(Step::Edit),
+        5 => any::<Index>().prop_map(Step::Free),
+        1 => Just(Step::Savepoint),
+        2 => Just(Step::Commit),
+        1 => Just(Step::RollBack),
+        3 => Just(Step::DropOldest),
+    ]
+}
+
+proptest! {
+    #![proptest_config(seeded(64))]
+
+    #[test]
+    fn snapshots_and_savepoints_never_change(steps in prop::collection::vec(step(), 0..200)) {
+        let (pager, disk) = new_pager();
+        let mut writer = begin(&pager);
+        let (mut committed, mut model, mut held) = (Model::new(), Model::new(), Vec::new());
+        for (byte, step) in (0..).zip(steps) {
+            let pick = |index: Index| model.keys().nth(index.index(model.len() + 1)).copied();
+            match step {
+                Step::Create(count) => (0..count).for_each(|_| {
+                    assert_eq!(model.insert(writer.create(TAG).unwrap(), 0), None);
+                }),
+                Step::Edit(index) => if let Some(id) = pick(index) {
+                    writer.edit(id, TAG).unwrap()[0] = byte;
+                    model.insert(id, byte);
+                },
+                Step::Free(index) => if let Some(id) = pick(index) {
+                    writer.free(id).unwrap();
+                    model.remove(&id);
+                },
+                Step::Savepoint => held.push((writer.savepoint().unwrap(), model.clone())),
+                Step::Commit => {
+                    writer.commit(|snapshot| held.push((snapshot, model.clone()))).unwrap();
+                    (committed, writer) = (model.clone(), begin(&pager));
+                }
+                Step::RollBack => {
+                    drop(writer);
+                    (model, writer) = (committed.clone(), begin(&pager));
+                }
+                Step::DropOldest => if !held.is_empty() {
+                    let (snapshot, model) = held.remove(0);
+                    assert_holds(&snapshot, &model);
+                },
+            }
+        }
+        held.iter().for_each(|(snapshot, model)| assert_holds(snapshot, model));
+        commit_and_check(&pager, writer, |_, audit| model.keys().try_for_each(|&id| audit.claim("page", id).map(drop)));
+        assert_holds(&Pager::open(Box::new(disk), false, smallest_pool).unwrap().snapshot(), &model);
+    }
+}
+
+#[test]
+fn a_valid_but_stale_page_is_caught() {
+    let (pager, disk) = new_pager();
+    let mut writer = begin(&pager);
+    let id = writer.create(TAG).unwrap();
+    let mut images = Vec::new();
+    for byte in 1..=3 {
+        writer.edit(id, TAG).unwrap()[0] = byte;
+        writer.commit(drop).unwrap();
+        images.push(disk.to_vec());
+        writer = begin(&pager);
+    }
+    // The third version went to the place of the first: undo that one write.
+    let place = 2 * PAGE_SIZE..3 * PAGE_SIZE;
+    assert_eq!([images[0][place.start + 16], images[2][place.start + 16]], [1, 3]);
+    disk.write_at(place.start as u64, &images[0][place]).unwrap();
+    let error =
+        pager.snapshot().uncached().reader(&Meter::new("test")).page(id, TAG).err().unwrap();
+    assert_eq!((error.kind(), error.page()), (ErrorKind::Corrupt, Some(2)));
+}
+
+#[test]
+fn a_newer_format_is_refused() {
+    let mut bytes = new_pager().1.to_vec();
+    bytes[8] += 1;
+    let checksum = crc32fast::hash(&bytes[..60]);
+    bytes[60..64].copy_from_slice(&checksum.to_le_bytes());
+    let error =
+        Pager::open(Box::new(MemoryBackend::from(bytes)), false, smallest_pool).err().unwrap();
+    assert!(error.to_string().contains("format version 2"), "{error}");
+}

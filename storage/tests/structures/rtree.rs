@@ -1,0 +1,93 @@
+use proptest::prelude::*;
+use proptest::sample::Index;
+use strabo_storage::Pages;
+use strabo_storage::rtree::{BoxRange, Entry, RTree, RTreeBuilder, Rect, hilbert_key};
+
+use crate::{begin, commit_and_check, new_pager, seeded};
+
+/// Boxes on a small grid, a third of them one and the same, a few beyond the range of `f32`.
+fn rect() -> impl Strategy<Value = Rect> {
+    let on_grid = (0..30, 0..30, 0..4, 0..4).prop_map(|(x, y, w, h)| {
+        Rect::around(f64::from(x), f64::from(y), f64::from(x + w), f64::from(y + h))
+    });
+    let huge = Rect::around(-1e300, 0.0, 1e300, 0.0);
+    prop_oneof![60 => on_grid, 30 => Just(Rect::around(5.1, 5.1, 5.1, 5.1)), 1 => Just(huge)]
+}
+
+fn entry(id: u32, rect: Rect) -> Entry {
+    Entry { rect, payload: [id, 1, 2, 3] }
+}
+
+fn assert_same(tree: &RTree, pages: &dyn Pages, model: &[Entry], window: &Rect) {
+    let mut found = Vec::new();
+    let collect = |entry| {
+        found.push(entry);
+        Ok(true)
+    };
+    tree.search(pages, &BoxRange::meeting(window), collect).unwrap();
+    found.sort_by_key(|entry: &Entry| entry.payload);
+    let mut expected: Vec<_> =
+        model.iter().copied().filter(|entry| entry.rect.intersects(window)).collect();
+    expected.sort_by_key(|entry| entry.payload);
+    assert_eq!(found, expected);
+    assert_eq!(tree.count() as usize, model.len());
+}
+
+#[test]
+fn every_size_is_sound_when_loaded_and_when_inserted() {
+    for (size, is_bulk) in (0..130).chain(955..1010).flat_map(|size| [(size, true), (size, false)])
+    {
+        let (pager, _) = new_pager();
+        let mut writer = begin(&pager);
+        let point =
+            |id: u32| Rect::around(f64::from(id % 13), f64::from(id % 7), f64::from(id % 13), 7.0);
+        let model: Vec<_> = (0..size).map(|id| entry(id, point(id))).collect();
+        let (loaded, inserted) = model.split_at(if is_bulk { model.len() } else { 0 });
+        let mut builder = RTreeBuilder::new(1);
+        loaded.iter().for_each(|&entry| builder.push(&mut writer, entry).unwrap());
+        let mut tree = builder.finish(&mut writer).unwrap();
+        inserted.iter().for_each(|&entry| tree.insert(&mut writer, entry).unwrap());
+        assert_same(&tree, &writer, &model, &Rect::around(0.0, 0.0, 4.0, 3.0));
+        commit_and_check(&pager, writer, |pages, audit| {
+            tree.check(pages, audit, "tree", |_, _| Ok(()))
+        });
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(32))]
+
+    #[test]
+    fn matches_a_list_through_edits_after_a_bulk_load(
+        mut loaded in prop::collection::vec(rect(), 0..1300),
+        rounds in prop::collection::vec(
+            (prop::collection::vec(rect(), 0..400), prop::collection::vec(any::<Index>(), 0..700), rect()),
+            1..4,
+        ),
+    ) {
+        let (pager, _) = new_pager();
+        let mut writer = begin(&pager);
+        loaded.sort_by_key(|rect| hilbert_key(rect.centre()));
+        let mut ids = 0..;
+        let mut model: Vec<_> = loaded.into_iter().zip(&mut ids).map(|(rect, id)| entry(id, rect)).collect();
+        let mut builder = RTreeBuilder::new(1);
+        model.iter().for_each(|&entry| builder.push(&mut writer, entry).unwrap());
+        let mut tree = builder.finish(&mut writer).unwrap();
+        for (inserts, removals, window) in rounds {
+            for (rect, id) in inserts.into_iter().zip(&mut ids) {
+                model.push(entry(id, rect));
+                tree.insert(&mut writer, entry(id, rect)).unwrap();
+            }
+            for index in removals.into_iter().take(model.len()) {
+                let gone = model.swap_remove(index.index(model.len()));
+                prop_assert!(tree.remove(&mut writer, &gone.rect, gone.payload[0]).unwrap());
+                prop_assert!(!tree.remove(&mut writer, &gone.rect, gone.payload[0]).unwrap());
+            }
+            assert_same(&tree, &writer, &model, &window);
+            commit_and_check(&pager, writer, |pages, audit| tree.check(pages, audit, "tree", |_, _| Ok(())));
+            writer = begin(&pager);
+        }
+        tree.clear(&mut writer).unwrap();
+        commit_and_check(&pager, writer, |_, _| Ok(()));
+    }
+}
