@@ -2,6 +2,9 @@
 
 mod read;
 mod stream;
+mod write;
 
 pub(crate) use read::{ReadOptions, Source, read};
 pub use stream::{FeatureSink, RowWriter, Table};
+pub(crate) use write::{Destination, OutputFile, create};
+pub use write::{OutputFormat, WriteOptions};
