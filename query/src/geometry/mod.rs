@@ -8,6 +8,7 @@ mod wkt_read;
 mod wkt_write;
 
 pub use bounds::Bounds;
+pub(crate) use bounds::{greater, lesser};
 pub use model::{Coord, Dimensions, Geometry, GeometryType, Shape};
 
 /// How deep geometry collections may be nested.

@@ -31,6 +31,13 @@ impl Point {
     }
 }
 
+impl From<[f64; 2]> for Point {
+    #[inline]
+    fn from([x, y]: [f64; 2]) -> Self {
+        Self { x, y }
+    }
+}
+
 /// The two products whose difference is twice the signed area of a triangle.
 #[inline(always)]
 pub(super) fn area_terms(a: Point, b: Point, c: Point) -> (f64, f64) {

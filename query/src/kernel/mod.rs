@@ -5,6 +5,8 @@
 
 mod contact;
 mod decode;
+mod direction;
+mod distance;
 mod edge;
 mod encode;
 mod intersects;
@@ -18,7 +20,10 @@ mod run;
 mod shape;
 mod site;
 mod star;
+mod validity;
 
+pub use direction::{BoxDirection, DirectionMatrix, Refinement, Side, Tile, direction_matrix};
+pub use distance::{Ellipsoid, Metric, Reach};
 pub use encode::encode;
 pub use locate::BoxLocation;
 pub use predicate::Predicate;
