@@ -1,9 +1,19 @@
 //! Reading a file of any supported format into a [`FeatureSink`].
 
+#[cfg(feature = "shapefile")]
+mod archive;
+#[cfg(feature = "csv")]
+mod csv;
 mod detect;
+#[cfg(feature = "geojson")]
+mod geojson;
 mod layers;
 #[cfg(feature = "projections")]
 mod reproject;
+#[cfg(feature = "shapefile")]
+mod shapefile;
+#[cfg(feature = "_text")]
+mod text;
 
 use std::fs::File;
 use std::io::{self, Cursor, Read};
@@ -71,6 +81,10 @@ fn read_stream(
     let head = detect::head(&mut stream)?;
     let format = Format::detect(&head, None)?;
     let mut stream = Cursor::new(head).chain(stream);
+    #[cfg(feature = "geojson")]
+    if format == Format::GeoJson {
+        return geojson::read(stream, None, options, sink);
+    }
     let mut spool = tempfile::NamedTempFile::new()?;
     io::copy(&mut stream, &mut spool)?;
     read_file(format, spool.path(), options, sink)
@@ -83,6 +97,16 @@ fn read_file(
     sink: &mut dyn FeatureSink,
 ) -> Result<()> {
     match format {
+        #[cfg(feature = "csv")]
+        Format::Csv => csv::read(path, options, sink),
+        #[cfg(feature = "geojson")]
+        Format::GeoJson => {
+            geojson::read(File::open(path)?, Some(path.metadata()?.len()), options, sink)
+        }
+        #[cfg(feature = "shapefile")]
+        Format::Shapefile => shapefile::read(path, options, sink),
+        #[cfg(feature = "shapefile")]
+        Format::Zip => archive::read(path, options, sink),
         // Each reader's arm: #[cfg(feature = "osm")] Format::Osm => osm::read(path, options, sink),
         #[allow(unreachable_patterns, reason = "reached in a build without all formats")]
         _ => Err(Error::invalid(format_args!(

@@ -1,29 +1,39 @@
 //! A sink in front of a sink, which overrides the file's system and converts coordinates.
 
 use super::ReadOptions;
-use crate::crs::Transformer;
+use crate::crs::{Transformer, Units};
 use crate::formats::FeatureSink;
 use crate::{ColumnType, Crs, Error, Geometry, Result, Value};
 
 pub(super) struct Reproject<'a> {
     sink: &'a mut dyn FeatureSink,
     options: &'a ReadOptions,
-    from: Option<Crs>,
+    has_crs: bool,
     transformer: Option<Transformer>,
+    features: u64,
 }
 
 impl<'a> Reproject<'a> {
     pub fn new(sink: &'a mut dyn FeatureSink, options: &'a ReadOptions) -> Result<Self> {
-        let mut this = Self { sink, options, from: None, transformer: None };
+        let mut this = Self { sink, options, has_crs: false, transformer: None, features: 0 };
         if let Some(crs) = &options.crs {
             this.set_crs(crs.clone())?;
         }
         Ok(this)
     }
 
-    pub fn finish(&self) -> Result<()> {
-        if self.options.to_crs.is_some() && self.from.is_none() {
-            return Err(Error::invalid("it names no coordinate system: give one with --crs"));
+    pub fn finish(&mut self) -> Result<()> {
+        for note in self.transformer.iter().flat_map(Transformer::notes) {
+            self.sink.warn(note.clone());
+        }
+        self.require_source()
+    }
+
+    fn require_source(&self) -> Result<()> {
+        if self.options.to_crs.is_some() && !self.has_crs {
+            return Err(Error::invalid(
+                "it names no coordinate system for --to-crs to convert from: give one with --crs",
+            ));
         }
         Ok(())
     }
@@ -31,16 +41,20 @@ impl<'a> Reproject<'a> {
 
 impl FeatureSink for Reproject<'_> {
     fn set_crs(&mut self, crs: Crs) -> Result<()> {
-        if self.from.is_some() {
+        if std::mem::replace(&mut self.has_crs, true) {
             return Ok(());
         }
         let to = self.options.to_crs.as_ref().unwrap_or(&crs);
         if *to != crs {
             self.transformer = Some(Transformer::new(&crs, to)?);
         }
-        self.sink.set_crs(to.clone())?;
-        self.from = Some(crs);
-        Ok(())
+        if to.units() == Units::Unknown {
+            self.sink.warn(format!(
+                "Strabo does not know what the coordinates of {to} measure, so distances on this \
+                 layer are in coordinate units"
+            ));
+        }
+        self.sink.set_crs(to.clone())
     }
 
     fn add_column(&mut self, name: &str, kind: ColumnType) -> Result<usize> {
@@ -48,8 +62,12 @@ impl FeatureSink for Reproject<'_> {
     }
 
     fn push(&mut self, mut geometry: Option<Geometry>, values: &[Value]) -> Result<()> {
-        if let (Some(transformer), Some(geometry)) = (&self.transformer, &mut geometry) {
-            transformer.apply(geometry)?;
+        self.features += 1;
+        match (&mut self.transformer, &mut geometry) {
+            (Some(transformer), Some(geometry)) => (transformer.apply(geometry))
+                .map_err(|error| error.context(format_args!("feature {}", self.features)))?,
+            (None, Some(_)) => self.require_source()?,
+            (_, None) => {}
         }
         self.sink.push(geometry, values)
     }
