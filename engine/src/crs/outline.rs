@@ -114,7 +114,7 @@ impl Outline {
             epsg: None,
             horizontal_epsg: None,
             units,
-            datum: plain(value("datum=").unwrap_or("unknown")),
+            datum: plain(value("datum=").unwrap_or("unknown datum")),
             terms,
             horizontal: None,
         })
@@ -178,7 +178,7 @@ impl Outline {
             epsg: authority(&whole).or(authority(node)),
             horizontal_epsg: authority(node),
             units,
-            datum: plain(datum["name"].as_str().unwrap_or("unknown")),
+            datum: plain(datum["name"].as_str().unwrap_or("unknown datum")),
             terms,
             horizontal: Some(node.to_string()),
         })

@@ -1,6 +1,10 @@
 //! Reading and writing other tools' files.
 
+#[cfg(all(test, feature = "formats"))]
+mod collected;
 mod read;
+#[cfg(feature = "geopackage")]
+mod sqlite;
 mod stream;
 mod write;
 

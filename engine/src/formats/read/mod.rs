@@ -5,15 +5,25 @@ mod archive;
 #[cfg(feature = "csv")]
 mod csv;
 mod detect;
+#[cfg(feature = "flatgeobuf")]
+mod flatgeobuf;
 #[cfg(feature = "geojson")]
 mod geojson;
+#[cfg(feature = "geopackage")]
+mod geopackage;
+#[cfg(feature = "geoparquet")]
+mod geoparquet;
 mod layers;
+#[cfg(feature = "osm")]
+mod osm;
 #[cfg(feature = "projections")]
 mod reproject;
 #[cfg(feature = "shapefile")]
 mod shapefile;
 #[cfg(feature = "_text")]
 mod text;
+#[cfg(any(feature = "flatgeobuf", feature = "geopackage", feature = "geoparquet"))]
+mod typed;
 
 use std::fs::File;
 use std::io::{self, Cursor, Read};
@@ -85,6 +95,10 @@ fn read_stream(
     if format == Format::GeoJson {
         return geojson::read(stream, None, options, sink);
     }
+    #[cfg(feature = "flatgeobuf")]
+    if format == Format::FlatGeobuf {
+        return flatgeobuf::read(stream, None, options, sink);
+    }
     let mut spool = tempfile::NamedTempFile::new()?;
     io::copy(&mut stream, &mut spool)?;
     read_file(format, spool.path(), options, sink)
@@ -107,7 +121,16 @@ fn read_file(
         Format::Shapefile => shapefile::read(path, options, sink),
         #[cfg(feature = "shapefile")]
         Format::Zip => archive::read(path, options, sink),
-        // Each reader's arm: #[cfg(feature = "osm")] Format::Osm => osm::read(path, options, sink),
+        #[cfg(feature = "flatgeobuf")]
+        Format::FlatGeobuf => {
+            flatgeobuf::read(File::open(path)?, Some(path.metadata()?.len()), options, sink)
+        }
+        #[cfg(feature = "geopackage")]
+        Format::GeoPackage => geopackage::read(path, options, sink),
+        #[cfg(feature = "geoparquet")]
+        Format::GeoParquet => geoparquet::read(path, sink),
+        #[cfg(feature = "osm")]
+        Format::Osm => osm::read(path, options, sink),
         #[allow(unreachable_patterns, reason = "reached in a build without all formats")]
         _ => Err(Error::invalid(format_args!(
             "this build of Strabo cannot read it: that takes the Cargo feature `{}`",

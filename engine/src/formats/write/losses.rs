@@ -6,9 +6,15 @@ use crate::formats::Table;
 
 /// Something that befell at least one value of a column.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[cfg_attr(not(feature = "formats"), allow(dead_code, reason = "some befall only one format"))]
 pub(super) enum Loss {
     NotFinite,
     BytesAsHex,
+    NanAsNull,
+    IntegerRounded,
+    MixedAsText,
+    OffsetDropped,
+    LocalAmongZoned,
 }
 
 /// The notes that a writer returns at its end. Each is given once.
@@ -51,6 +57,13 @@ impl Losses {
             let what = match loss {
                 Loss::NotFinite => "has NaN or infinite values, which are written as null",
                 Loss::BytesAsHex => "has bytes, which are written as hexadecimal text",
+                Loss::NanAsNull => "has NaN values, which are written as null",
+                Loss::IntegerRounded => "has integers among its floats that are rounded to fit",
+                Loss::MixedAsText => "has values of several types, which are all written as text",
+                Loss::OffsetDropped => "has its timestamps written in UTC, without their offsets",
+                Loss::LocalAmongZoned => {
+                    "has timestamps with and without a zone, all written like the first"
+                }
             };
             self.notes.push(format!("column {:?} {what}", self.names[column]));
         }

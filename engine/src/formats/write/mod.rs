@@ -1,9 +1,19 @@
 //! Writing rows in other tools' formats.
 
+#[cfg(any(feature = "flatgeobuf", feature = "geopackage", feature = "geoparquet"))]
+mod cell;
 mod csv;
+#[cfg(feature = "flatgeobuf")]
+mod flatgeobuf;
+#[cfg(feature = "geopackage")]
+mod geopackage;
+#[cfg(feature = "geoparquet")]
+mod geoparquet;
 mod json;
 mod losses;
 mod output_file;
+#[cfg(all(test, feature = "formats"))]
+mod round_trips;
 #[cfg(test)]
 mod tests;
 mod text_output;
@@ -111,6 +121,18 @@ pub(crate) fn create<'a>(
         (OutputFormat::Json, to) => Box::new(json::Writer::objects(TextOutput::new(to)?, table)),
         (OutputFormat::GeoJson, to) => {
             Box::new(json::Writer::features(TextOutput::new(to)?, table))
+        }
+        #[cfg(feature = "flatgeobuf")]
+        (OutputFormat::FlatGeobuf, Destination::Path(path)) => {
+            Box::new(flatgeobuf::Writer::new(path, table)?)
+        }
+        #[cfg(feature = "geopackage")]
+        (OutputFormat::GeoPackage, Destination::Path(path)) => {
+            Box::new(geopackage::Writer::new(path, table)?)
+        }
+        #[cfg(feature = "geoparquet")]
+        (OutputFormat::GeoParquet, Destination::Path(path)) => {
+            Box::new(geoparquet::Writer::new(path, table)?)
         }
         (_, Destination::Stream(_)) => {
             return Err(Error::invalid(format_args!(

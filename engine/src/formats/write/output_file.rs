@@ -50,6 +50,22 @@ impl OutputFile {
         Ok(Self { file, rename: Some((temporary, target)) })
     }
 
+    /// Where the contents are until the commit, unless they go straight to a device or a pipe.
+    #[cfg(feature = "geopackage")]
+    pub(super) fn temporary_path(&self) -> Option<&Path> {
+        self.rename.as_ref().map(|(temporary, _)| &**temporary)
+    }
+
+    /// Overwrites the first bytes, unless they have gone to a device or a pipe.
+    #[cfg(feature = "flatgeobuf")]
+    pub(super) fn rewrite_start(&mut self, bytes: &[u8]) -> io::Result<()> {
+        if self.rename.is_some() {
+            io::Seek::rewind(&mut self.file)?;
+            self.file.write_all(bytes)?;
+        }
+        Ok(())
+    }
+
     /// Makes the contents durable, then gives them their name.
     pub(crate) fn commit(self) -> Result<()> {
         let Some((temporary, target)) = self.rename else { return Ok(()) };

@@ -1,0 +1,35 @@
+-- The extension by which a text column is marked as JSON.
+CREATE TABLE IF NOT EXISTS gpkg_extensions (
+    table_name TEXT,
+    column_name TEXT,
+    extension_name TEXT NOT NULL,
+    definition TEXT NOT NULL,
+    scope TEXT NOT NULL,
+    UNIQUE (table_name, column_name, extension_name)
+);
+CREATE TABLE IF NOT EXISTS gpkg_data_columns (
+    table_name TEXT NOT NULL,
+    column_name TEXT NOT NULL,
+    name TEXT,
+    title TEXT,
+    description TEXT,
+    mime_type TEXT,
+    constraint_name TEXT,
+    PRIMARY KEY (table_name, column_name),
+    UNIQUE (table_name, name)
+);
+CREATE TABLE IF NOT EXISTS gpkg_data_column_constraints (
+    constraint_name TEXT NOT NULL,
+    constraint_type TEXT NOT NULL,
+    value TEXT,
+    min NUMERIC,
+    min_is_inclusive BOOLEAN,
+    max NUMERIC,
+    max_is_inclusive BOOLEAN,
+    description TEXT,
+    UNIQUE (constraint_name, constraint_type, value)
+);
+INSERT INTO gpkg_extensions (table_name, extension_name, definition, scope)
+SELECT column1, 'gpkg_schema', 'http://www.geopackage.org/spec/#extension_schema', 'read-write'
+FROM (VALUES ('gpkg_data_columns'), ('gpkg_data_column_constraints'))
+WHERE NOT EXISTS (SELECT 1 FROM gpkg_extensions WHERE table_name = column1);
