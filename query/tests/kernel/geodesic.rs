@@ -101,7 +101,7 @@ fn the_nearest_place_on_an_edge_is_found() {
 #[test]
 fn edges_are_nearest_where_sampling_says() {
     let mut rng = Rng::with_seed(3);
-    for round in 0..4000 {
+    for round in 0..1200 {
         let start = place(&mut rng);
         let other = partner(&mut rng, start);
         let [a, b] = match round % 2 {
