@@ -10,7 +10,9 @@ use super::OutputFile;
 use super::cell::conform;
 use super::losses::Losses;
 use crate::formats::{RowWriter, Table};
-use crate::{Bounds, ColumnType, Coord, Dimensions, Error, Geometry, Result, Shape, Value};
+use crate::{
+    Bounds, ColumnType, Coord, Dimensions, Error, Geometry, GeometryType, Result, Shape, Value,
+};
 
 const MAGIC: &[u8] = b"fgb\x03fgb\x01";
 
@@ -32,17 +34,27 @@ impl Writer {
         if u16::try_from(table.columns.len()).is_err() {
             return Err(Error::invalid("FlatGeobuf holds at most 65,535 columns"));
         }
+        let mut table = table.clone();
+        let mut losses = Losses::new(&table);
+        // GeoPandas cannot open a file that has Z or M but no one type of geometry.
+        if table.dimensions != Dimensions::default()
+            && let [one, other] = table.geometry_types[..]
+            && multi(one) == multi(other)
+        {
+            table.geometry_types = vec![multi(one)];
+            losses.note(&format!("every geometry is written as a {}", multi(one)));
+        }
         let mut file = BufWriter::with_capacity(1 << 18, OutputFile::create(path)?);
         // A count of 0 means unknown, and stays so in a pipe.
-        file.write_all(&header(table, 0, None))?;
+        file.write_all(&header(&table, 0, None))?;
         Ok(Self {
             file,
-            table: table.clone(),
+            table,
             builder: FlatBufferBuilder::new(),
             properties: Vec::new(),
             count: 0,
             bounds: None,
-            losses: Losses::new(table),
+            losses,
         })
     }
 
@@ -153,7 +165,15 @@ impl RowWriter for Writer {
         }
         self.builder.reset();
         let args = fgb::FeatureArgs {
-            geometry: geometry.and_then(|geometry| self.encode(&geometry.shape)),
+            geometry: geometry.and_then(|geometry| {
+                match (&geometry.shape, &self.table.geometry_types[..]) {
+                    // A point or a line is already laid out like a multi-geometry of one.
+                    (Shape::Polygon(rings), [GeometryType::MultiPolygon]) => {
+                        self.encode(&Shape::MultiPolygon(vec![rings.clone()]))
+                    }
+                    (shape, _) => self.encode(shape),
+                }
+            }),
             properties: Some(self.builder.create_vector(&self.properties)),
             columns: None,
         };
@@ -211,6 +231,15 @@ fn header(table: &Table, count: u64, bounds: Option<Bounds>) -> Vec<u8> {
     let header = fgb::Header::create(&mut builder, &args);
     builder.finish_size_prefixed(header, None);
     [MAGIC, builder.finished_data()].concat()
+}
+
+fn multi(kind: GeometryType) -> GeometryType {
+    match kind {
+        GeometryType::Point => GeometryType::MultiPoint,
+        GeometryType::LineString => GeometryType::MultiLineString,
+        GeometryType::Polygon => GeometryType::MultiPolygon,
+        other => other,
+    }
 }
 
 fn column_type(kind: ColumnType) -> fgb::ColumnType {

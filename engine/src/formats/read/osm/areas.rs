@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::elements::{Kind, Way};
+use super::elements::{Kind, Relation, Way};
 use super::file::PbfFile;
 use super::nodes::{Node, Nodes};
 use super::rings;
@@ -55,7 +55,7 @@ impl Selection {
     }
 
     fn takes_relation(&self, tags: Tags) -> bool {
-        tags.is_multipolygon() && tags.is_building() == self.buildings
+        tags.is_multipolygon() && tags.describe_something() && tags.is_building() == self.buildings
     }
 }
 
@@ -95,14 +95,20 @@ pub(super) fn read(
     let columns = selection.columns;
     columns.declare(&[("osm_id", ColumnType::Int), ("osm_type", ColumnType::Text)], sink)?;
     let mut relations = Vec::new();
+    // Until 2017 a relation often had no tags, and only gave holes to its tagged outer way.
+    let mut with_holes = HashMap::new();
     let mut members: HashMap<i64, Option<Vec<i64>>> = HashMap::new();
     file.pass(&[Kind::Relation], sink, |block, _| {
-        block.for_each_relation(|id, tags, mut ways| {
+        block.for_each_relation(|Relation { id, tags, ways, only_outer }| {
             if selection.takes_relation(tags) {
-                ways.sort_unstable();
-                ways.dedup();
                 members.extend(ways.iter().map(|&way| (way, None)));
                 relations.push((ways, columns.row([id.into(), "relation".into()], tags)));
+            } else if let Some(outer) = only_outer
+                && tags.is_multipolygon()
+                && !tags.describe_something()
+            {
+                members.extend(ways.iter().map(|&way| (way, None)));
+                with_holes.insert(outer, ways);
             }
             Ok(())
         })
@@ -120,6 +126,8 @@ pub(super) fn read(
     let nodes = Nodes::locate(uses, file, sink)?;
     let located = |ids: &[i64]| nodes.along(ids).collect::<Option<Vec<_>>>();
 
+    let all_located =
+        |ways: &[i64]| ways.iter().map(|way| located(members[way].as_ref()?)).collect();
     let mut tally = Tally::default();
     file.pass(&[Kind::Way], sink, |block, sink| {
         block.for_each_way(|way| {
@@ -127,12 +135,15 @@ pub(super) fn read(
                 return Ok(());
             }
             let row = columns.row([way.id.into(), "way".into()], way.tags);
-            tally.add(located(way.nodes).map(|way| vec![way]), &row, sink)
+            let ways = match with_holes.get(&way.id) {
+                Some(ways) => all_located(ways),
+                None => located(way.nodes).map(|way| vec![way]),
+            };
+            tally.add(ways, &row, sink)
         })
     })?;
     for (ways, row) in relations {
-        let ways = ways.iter().map(|way| located(members[way].as_ref()?)).collect();
-        tally.add(ways, &row, sink)?;
+        tally.add(all_located(&ways), &row, sink)?;
     }
     for (count, reason) in [
         (

@@ -49,6 +49,15 @@ pub(super) struct Way<'a> {
     pub(super) places: &'a [Place],
 }
 
+pub(super) struct Relation<'a> {
+    pub(super) id: i64,
+    pub(super) tags: Tags<'a>,
+    /// The ids of the members that are ways, each once.
+    pub(super) ways: Vec<i64>,
+    /// The way whose role is not `inner`, if there is just one.
+    pub(super) only_outer: Option<i64>,
+}
+
 pub(super) struct Block<'a> {
     message: &'a PrimitiveBlock,
     strings: Vec<Cow<'a, str>>,
@@ -99,18 +108,26 @@ impl<'a> Block<'a> {
         Ok(())
     }
 
-    /// Calls `visit` with each relation's id, its tags and the ids of the ways among its members.
     pub(super) fn for_each_relation(
         &self,
-        mut visit: impl FnMut(i64, Tags, Vec<i64>) -> Result<()>,
+        mut visit: impl FnMut(Relation) -> Result<()>,
     ) -> Result<()> {
         let mut tags = Vec::new();
         for relation in self.encoded(|group| &group.relations) {
             let relation: messages::Relation = decode(relation)?;
             self.look_up(relation.keys.iter().zip(&relation.values), &mut tags)?;
-            let members = sums(&relation.members).zip(&relation.member_kinds);
-            let ways = members.filter_map(|(id, &kind)| (kind == Kind::Way as u32).then_some(id));
-            visit(relation.id, Tags(&tags), ways.collect())?;
+            let (mut ways, mut outer) = (Vec::new(), Vec::new());
+            let members = sums(&relation.members).zip(&relation.roles).zip(&relation.member_kinds);
+            for ((id, &role), _) in members.filter(|&(_, &kind)| kind == Kind::Way as u32) {
+                ways.push(id);
+                if self.strings.get(role as usize).is_none_or(|role| role != "inner") {
+                    outer.push(id);
+                }
+            }
+            ways.sort_unstable();
+            ways.dedup();
+            let only_outer = outer.pop().filter(|_| outer.is_empty());
+            visit(Relation { id: relation.id, tags: Tags(&tags), ways, only_outer })?;
         }
         Ok(())
     }

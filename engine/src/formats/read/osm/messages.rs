@@ -115,6 +115,8 @@ pub(super) struct Relation {
     pub(super) keys: Vec<u32>,
     #[prost(uint32, repeated, tag = "3")]
     pub(super) values: Vec<u32>,
+    #[prost(uint32, repeated, tag = "8")]
+    pub(super) roles: Vec<u32>,
     #[prost(sint64, repeated, tag = "9")]
     pub(super) members: Vec<i64>,
     /// 0 for a node, 1 for a way, 2 for a relation.

@@ -78,13 +78,14 @@ impl<'a> Tags<'a> {
             None => {
                 self.is_building()
                     || AREA_KEYS.iter().any(makes_area)
-                    || matches!(self.get("boundary"), Some("national_park" | "protected_area"))
+                    // Without a name, it is only the edge of a relation.
+|| self.has("boundary") && self.has("name")
             }
         }
     }
 
     pub(super) fn is_multipolygon(self) -> bool {
-        matches!(self.get("type"), Some("multipolygon" | "boundary")) && self.describe_something()
+        matches!(self.get("type"), Some("multipolygon" | "boundary"))
     }
 
     /// `yes` along the way's nodes, `-1` against them, or `no`.

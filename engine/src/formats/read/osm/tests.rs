@@ -38,10 +38,13 @@ impl Map {
         self.group.ways.push(way.encode_to_vec().into());
     }
 
+    /// The first of `ways` is given as outer, and the rest as inner.
     fn relation(&mut self, id: i64, ways: &[i64], tags: &str) {
+        let (outer, inner) = self.tags("outer=inner");
+        let roles = [outer, inner.repeat(ways.len() - 1)].concat();
         let (keys, values) = self.tags(tags);
         let (members, member_kinds) = (differences(ways.to_vec()), vec![1; ways.len()]);
-        let relation = Relation { id, keys, values, members, member_kinds };
+        let relation = Relation { id, keys, values, roles, members, member_kinds };
         self.group.relations.push(relation.encode_to_vec().into());
     }
 
@@ -90,6 +93,9 @@ fn town() -> Vec<u8> {
     map.relation(1, &[11, 9, 10], "type=multipolygon leisure=park");
     map.relation(2, &[9], "type=multipolygon landuse=forest");
     map.relation(3, &[9, 10], "type=route route=bus");
+    map.way(13, &[0, 90, 99, 0], "building=school");
+    map.way(14, &[51, 71, 73, 51], "");
+    map.relation(4, &[13, 14], "type=multipolygon");
     map.encode("amenity=cafe name=Ekberg")
 }
 
@@ -125,7 +131,9 @@ fn areas_come_from_closed_ways_and_relations() {
     assert!(areas.warnings[0].contains("do not close"));
 
     let buildings = read(&town(), "buildings").unwrap();
-    assert_eq!(buildings.column("building_levels"), [2.0.into()]);
+    assert_eq!(buildings.column("building_levels"), [2.0.into(), Value::Null]);
+    let school = "POLYGON ((0 0, 9 0, 9 9, 0 0), (5 1, 7 3, 7 1, 5 1))";
+    assert_eq!(buildings.rows[1].0, school.parse().ok());
     assert!(buildings.warnings[0].contains("lacks"));
 }
 

@@ -122,8 +122,10 @@ pub(super) fn add_layer(
         ],
     )?;
     let Some(column) = geometry else { return Ok(()) };
-    // The standard's codes for "never", "always" and "sometimes".
-    let presence = |count| if count == 0 { 0 } else { 1 + u8::from(count < column.count) };
+    // The standard's 0, 1 and 2 are "never", "always" and "sometimes". pyogrio cannot open a layer
+    // of mixed types that always has Z.
+    let always = |count| count == column.count && column.type_name != "GEOMETRY";
+    let presence = |count| if count == 0 { 0 } else { 2 - u8::from(always(count)) };
     let (z, m) = (presence(column.with_z), presence(column.with_m));
     db.execute(
         "INSERT INTO gpkg_geometry_columns
