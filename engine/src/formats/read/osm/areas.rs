@@ -47,11 +47,12 @@ pub(super) const OTHERS: Selection = Selection {
 };
 
 impl Selection {
-    fn takes_way(&self, way: &Way) -> bool {
+    /// A way that `has_holes` is an area even where its tags alone would make it a line.
+    fn takes_way(&self, way: &Way, has_holes: bool) -> bool {
         way.nodes.len() > 3
             && way.nodes.first() == way.nodes.last()
             && way.tags.is_building() == self.buildings
-            && way.tags.encloses_area()
+            && (way.tags.encloses_area() || has_holes && way.tags.describe_something())
     }
 
     fn takes_relation(&self, tags: Tags) -> bool {
@@ -117,7 +118,7 @@ pub(super) fn read(
     file.pass(&[Kind::Way], sink, |block, _| {
         block.for_each_way(|way| {
             let member = members.get_mut(&way.id).map(|nodes| nodes.insert(way.nodes.to_vec()));
-            if member.is_some() || selection.takes_way(&way) {
+            if member.is_some() || selection.takes_way(&way, false) {
                 uses.extend_from_slice(way.nodes);
             }
             Ok(())
@@ -131,11 +132,12 @@ pub(super) fn read(
     let mut tally = Tally::default();
     file.pass(&[Kind::Way], sink, |block, sink| {
         block.for_each_way(|way| {
-            if !selection.takes_way(&way) {
+            let with_holes = with_holes.get(&way.id);
+            if !selection.takes_way(&way, with_holes.is_some()) {
                 return Ok(());
             }
             let row = columns.row([way.id.into(), "way".into()], way.tags);
-            let ways = match with_holes.get(&way.id) {
+            let ways = match with_holes {
                 Some(ways) => all_located(ways),
                 None => located(way.nodes).map(|way| vec![way]),
             };
