@@ -48,6 +48,12 @@ impl Bounds {
         self.union(&Self::point(x, y))
     }
 
+    /// The box with a margin of `x` to the west and east, and of `y` to the south and north.
+    #[inline]
+    pub(crate) fn grown(&self, x: f64, y: f64) -> Self {
+        Self::new(self.min_x - x, self.min_y - y, self.max_x + x, self.max_y + y)
+    }
+
     /// Whether the two share a point.
     #[inline]
     pub fn intersects(&self, other: &Self) -> bool {

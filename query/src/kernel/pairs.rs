@@ -34,7 +34,7 @@ impl<'a> Branch<'a> {
     }
 }
 
-/// Visits pairs of an edge of each shape, in either order, until `visit` returns true. Every pair
+/// Visits pairs of an edge of `a` and one of `b`, until `visit` returns true. Every pair
 /// that meets is among them, and the boxes of each pair meet. Neither shape is empty.
 #[inline]
 pub(super) fn any_edge_pair(
@@ -50,15 +50,24 @@ fn split_larger(
     b: &Branch,
     visit: &mut impl FnMut(&Edge, &Edge) -> Result<bool>,
 ) -> Result<bool> {
-    let (large, small) = if a.size() >= b.size() { (a, b) } else { (b, a) };
+    let a_is_larger = a.size() >= b.size();
+    let (large, small) = if a_is_larger { (a, b) } else { (b, a) };
     let mut scratch = None;
     if large.span.is_run() {
         let run = large.shape.run(&large.span, &mut scratch)?;
         let edges = run.meeting(&small.bounds);
-        return Ok(edges.0 != 0 && follow_edges(&run, edges, small, visit)?);
+        let mut in_order = |own: &Edge, other: &Edge| {
+            let (a, b) = if a_is_larger { (own, other) } else { (other, own) };
+            visit(a, b)
+        };
+        return Ok(edges.0 != 0 && follow_edges(&run, edges, small, &mut in_order)?);
     }
     let node = large.shape.node(&large.span, &mut scratch)?;
-    any(node.meeting(&small.bounds), |child| split_larger(&large.child(&node, child), small, visit))
+    any(node.meeting(&small.bounds), |child| {
+        let child = &large.child(&node, child);
+        let (a, b) = if a_is_larger { (child, small) } else { (small, child) };
+        split_larger(a, b, visit)
+    })
 }
 
 /// Descends `other` only where one of `edges` passes: a long edge's box says little.

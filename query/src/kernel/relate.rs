@@ -113,7 +113,9 @@ impl Survey<'_> {
                 return Ok(true);
             }
         }
-        if any_edge_pair(left, right, &mut |a, b| self.contact(a, b))? {
+        if any_edge_pair(left, right, &mut |a, b| {
+            Ok(!self.run_together(a, b)? && self.contact(a, b)?)
+        })? {
             return Ok(true);
         }
         // The members of a collection may cut into each other, and leave gaps with no vertex.
@@ -143,6 +145,9 @@ impl Survey<'_> {
         let host_outside = (LEFT_OUTSIDE | RIGHT_OUTSIDE) & !outside;
         if !probe.on_edge && probe.depth <= 0 {
             Ok(self.learn(outside))
+        } else if probe.on_edge && guest.as_point().is_none() {
+            // It will come up again as a contact.
+            Ok(false)
         } else if probe.on_edge || is_collection(guest) {
             self.vertex(anchor)
         } else {
@@ -150,6 +155,22 @@ impl Survey<'_> {
             let overlap = fact(INTERIORS_OVERLAP, dimension > 0);
             Ok(self.learn(MEET | INTERIORS_MEET | overlap | host_outside))
         }
+    }
+
+    /// Whether the edges start in the middle of a stretch that both shapes share, vertex for
+    /// vertex. The ends of the stretch tell all there is to know about it.
+    #[inline]
+    fn run_together(&self, a: &Edge, b: &Edge) -> Result<bool> {
+        let is_inner = |edge: &Edge| {
+            edge.index != edge.part.first && edge.start != edge.end && !edge.ends_line()
+        };
+        if a.start != b.start || !is_inner(a) || !is_inner(b) {
+            return Ok(false);
+        }
+        let before = (self.left.vertex(a.index - 1)?, self.right.vertex(b.index - 1)?);
+        let shared = before == (b.end, a.end) || before.0 == before.1 && a.end == b.end;
+        let passes = before.0 != a.start && before.0 != a.end;
+        Ok(shared && passes && !is_collection(self.left) && !is_collection(self.right))
     }
 
     fn contact(&mut self, a: &Edge, b: &Edge) -> Result<bool> {
@@ -168,8 +189,9 @@ impl Survey<'_> {
             if self.open_questions() & (MEET | INTERIORS_MEET) == 0 {
                 return Ok(false);
             }
-        } else if left.is_one_chain() && right.is_one_chain() {
-            // No other ring passes here: what crosses the ring goes both in and out.
+        } else if left.is_one_chain() && right.is_one_chain() && left.has_area() != right.has_area()
+        {
+            // No other ring passes here: the line goes both in and out.
             let meet = MEET | INTERIORS_MEET | INTERIORS_OVERLAP;
             return Ok(self.learn(meet | LEFT_OUTSIDE | RIGHT_OUTSIDE));
         }

@@ -127,6 +127,12 @@ impl<'a> StoredShape<'a> {
         self.parts == 1 && self.tag.dimension() > 0
     }
 
+    /// Whether the shape is one point or one segment.
+    #[inline]
+    pub(super) fn is_one_edge(&self) -> bool {
+        self.parts == 1 && self.vertices == 1 + u32::from(self.tag.dimension() > 0)
+    }
+
     /// The one spot that the shape takes up, if it is no more than that.
     #[inline]
     pub(super) fn as_point(&self) -> Option<Point> {

@@ -125,6 +125,38 @@ fn edges_are_nearest_where_sampling_says() {
 }
 
 #[test]
+fn pruning_loses_no_vertex_or_edge() {
+    let mut rng = Rng::with_seed(4);
+    let mut apart = 0;
+    for _ in 0..1500 {
+        let start = place(&mut rng);
+        let starts = [start, partner(&mut rng, start)];
+        let stride = 10_f64.powf(0.5 - 4.0 * rng.f64());
+        let [a, b] = starts.map(|mut at| {
+            let steps = rng.usize(2..60);
+            let step = |_| {
+                let [x, y] = at.map(|value| value + (rng.f64() - 0.5) * stride);
+                at = [x.clamp(-180.0, 360.0), y.clamp(-90.0, 90.0)];
+                at
+            };
+            (0..steps).map(step).collect::<Vec<_>>()
+        });
+        let from = |points: &[Place], edges: &[Place]| {
+            let pairs = points.iter().flat_map(|&at| edges.windows(2).map(move |edge| (at, edge)));
+            let distances =
+                pairs.map(|(at, edge)| METRES.nearest_on_segment(at, edge[0], edge[1]).1);
+            distances.fold(f64::INFINITY, f64::min)
+        };
+        let found = checked_distance(METRES, &line(&a), &line(&b));
+        if found > 0.0 {
+            assert_eq!(found, from(&a, &b).min(from(&b, &a)), "{a:?} {b:?}");
+            apart += 1;
+        }
+    }
+    assert!(apart > 1000);
+}
+
+#[test]
 fn longitudes_a_turn_apart_are_the_same_place() {
     let metres =
         |a: &str, b: &str| checked_distance(METRES, &a.parse().unwrap(), &b.parse().unwrap());

@@ -40,6 +40,11 @@ fn names(a: &str, b: &str) -> String {
     found.iter().map(Predicate::to_string).collect::<Vec<_>>().join(" ")
 }
 
+fn by_geo(a: &Geometry, b: &Geometry) -> Vec<Predicate> {
+    let matrix = a.to_geo().relate(&b.to_geo());
+    Predicate::ALL.iter().copied().filter(|&predicate| in_matrix(predicate, &matrix)).collect()
+}
+
 /// `geo` rounds the point where a line crosses itself, and may then misjudge what passes there.
 fn crosses_itself(geometry: &Geometry) -> bool {
     let edges: Vec<_> = match geometry.to_geo() {
@@ -62,9 +67,7 @@ fn predicates_agree_with_geo_on_a_grid() {
         if crosses_itself(&a) || crosses_itself(&b) {
             continue;
         }
-        let matrix = a.to_geo().relate(&b.to_geo());
-        let expected: Vec<_> =
-            Predicate::ALL.iter().copied().filter(|&p| in_matrix(p, &matrix)).collect();
+        let expected = by_geo(&a, &b);
         assert_eq!(relations(&Stored::new(&a), &Stored::new(&b)), expected, "{a} and {b}");
         expected.iter().for_each(|&predicate| *seen.entry(predicate).or_insert(0) += 1);
     }
@@ -85,6 +88,35 @@ fn more_vertices_on_the_same_edges_change_nothing() {
 }
 
 #[test]
+fn shapes_that_share_stretches_agree_with_geo() {
+    for seed in 0..3000 {
+        let mut grid = Grid::new(seed, 4);
+        let a = densified(&grid.valid(), 2);
+        let mut b = a.clone();
+        // Move one vertex in ten, wherever it occurs.
+        let (salt, to) = (grid.rng.u32(..10), grid.coord());
+        b.shape.for_each_coord_mut(&mut |coord| {
+            if (coord.x * 3.0 + coord.y * 7.0) as u32 / 8 % 10 == salt {
+                *coord = to;
+            }
+        });
+        if let Shape::Polygon(rings) = &mut b.shape {
+            rings.iter_mut().filter(|_| grid.rng.bool()).for_each(|ring| ring.reverse());
+            if grid.rng.bool() {
+                b = Shape::MultiLineString(rings.clone()).into();
+            }
+        }
+        if b.validity_problem().is_none() && !crosses_itself(&a) && !crosses_itself(&b) {
+            assert_eq!(
+                relations(&Stored::new(&a), &Stored::new(&b)),
+                by_geo(&a, &b),
+                "{a} and {b}"
+            );
+        }
+    }
+}
+
+#[test]
 fn predicates_stay_consistent_on_invalid_shapes() {
     for seed in 0..4000 {
         let mut grid = Grid::new(seed, 4);
@@ -99,6 +131,7 @@ fn invalid_polygons_cover_what_they_seem_to() {
     let bow_tie = "POLYGON ((0 0, 4 4, 4 0, 0 4, 0 0))";
     assert_eq!(names(bow_tie, "MULTIPOINT (1 2, 3 2)"), "intersects contains covers");
     assert_eq!(names(bow_tie, "POINT (2 1)"), "");
+    assert_eq!(names(bow_tie, bow_tie), "intersects contains within covers covered-by equals");
     let overlapping = "MULTIPOLYGON (((0 0, 4 0, 4 4, 0 4)), ((2 2, 6 2, 6 6, 2 6)))";
     assert_eq!(names(overlapping, "POINT (3 3)"), "intersects contains covers");
 }

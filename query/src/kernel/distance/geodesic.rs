@@ -8,7 +8,7 @@ use crate::geometry::{Bounds, greater, lesser};
 use crate::kernel::edge::Point;
 
 /// Bounds give way by this fraction, which exceeds the error of any computed distance.
-const SLACK: f64 = 2e-4;
+pub(super) const SLACK: f64 = 2e-4;
 /// Out to this fraction of its parallel's radius, a point's surroundings count as flat.
 const FLAT: f64 = 0.015;
 /// A piece of an edge of this many degrees is straight enough to come nearest to a point once.
@@ -25,18 +25,19 @@ impl Measure for Ellipsoid {
         let round = greater(360.0 - greatest_differences(a, b).0, direct - 360.0);
         let east = lesser(direct, greater(0.0, round));
 
-        // The meridian curves most tightly where the gap is nearest to the equator.
         let (low, high) = (lesser(a.max_y, b.max_y), greater(a.min_y, b.min_y));
-        let latitude = greater(0.0, greater(low, -high)) * DEGREE;
-        let sin_squared = latitude * latitude * (1.0 - latitude * latitude * (1.0 / 3.0));
-        let meridian = (1.0 - e2) * (1.0 + 1.5 * e2 * sin_squared);
-
+        let meridian = self.least_meridian(low, high);
         let parallels = self.least_parallel(a) * self.least_parallel(b);
         let chord = meridian * meridian * squared_chord(north) + parallels * squared_chord(east);
         // Nowhere is the surface flatter than at the poles.
         let u = chord * (1.0 - e2);
         let bend = (1.0 + u * (1.0 / 12.0)) + u * u * (1.0 / 90.0 + u * (1.0 / 560.0));
         self.radius * self.radius * (1.0 - 2.0 * SLACK) * chord * bend
+    }
+
+    #[inline]
+    fn margins(&self, squared: f64) -> (f64, f64) {
+        (f64::INFINITY, self.latitude_within(squared.sqrt()))
     }
 
     #[inline]
@@ -63,9 +64,23 @@ impl Measure for Ellipsoid {
 }
 
 impl Ellipsoid {
+    /// At most the meridian's radius of curvature between two latitudes, in equatorial radii.
+    #[inline(always)]
+    pub(super) fn least_meridian(&self, south: f64, north: f64) -> f64 {
+        let (e2, x) = (self.eccentricity_squared(), greater(0.0, greater(south, -north)) * DEGREE);
+        (1.0 - e2) * (1.0 + 1.5 * e2 * x * x * (1.0 - x * x * (1.0 / 3.0)))
+    }
+
+    /// At least the degrees of latitude that `distance` can span.
+    #[inline(always)]
+    pub(super) fn latitude_within(&self, distance: f64) -> f64 {
+        distance * (1.0 + 2.0 * SLACK)
+            / (self.radius * DEGREE * (1.0 - self.eccentricity_squared()))
+    }
+
     /// At most the radius of any parallel in the box, in equatorial radii.
     #[inline(always)]
-    fn least_parallel(&self, bounds: &Bounds) -> f64 {
+    pub(super) fn least_parallel(&self, bounds: &Bounds) -> f64 {
         let x = greater(0.0, 90.0 - greater(bounds.max_y, -bounds.min_y)) * DEGREE;
         let x2 = x * x;
         let cos = x * ((1.0 - x2 * (1.0 / 6.0)) + x2 * x2 * (1.0 / 120.0 - x2 * (1.0 / 5040.0)));
@@ -86,11 +101,10 @@ impl Ellipsoid {
 
     pub(super) fn reach(&self, bounds: &Bounds, distance: f64) -> Reach {
         let arc = distance / self.radius * (1.0 + 2.0 * SLACK);
-        let north = arc / (1.0 - self.eccentricity_squared()) / DEGREE;
         // No way to another meridian is shorter than the straight line to that meridian's plane.
         let sine = arc / self.least_parallel(bounds);
         let east = if sine < 1.0 { sine / (1.0 - sine * sine).sqrt() / DEGREE } else { 360.0 };
-        Reach::geodesic(bounds, east, north)
+        Reach::geodesic(bounds, east, self.latitude_within(distance))
     }
 
     /// Finds each place where the edge stops approaching `point`, and measures only those.

@@ -2,6 +2,7 @@
 
 mod ellipsoid;
 mod geodesic;
+mod patch;
 mod planar;
 mod reach;
 mod search;
@@ -9,6 +10,7 @@ mod search;
 use strabo_storage::{Record, Result};
 
 pub use self::ellipsoid::Ellipsoid;
+use self::patch::Patch;
 use self::planar::Plane;
 pub use self::reach::Reach;
 use self::search::{Goal, Measure, nearest_edges};
@@ -61,7 +63,15 @@ impl Metric {
                 Ok(nearest_edges(&Plane, a, b, limit, goal)?.map(|d| d.max(f64::MIN_POSITIVE)))
             }
             Self::Geodesic(_) if intersect_a_turn_apart(a, b)? => Ok(Some(0.0)),
-            Self::Geodesic(ellipsoid) => nearest_edges(ellipsoid, a, b, limit, goal),
+            Self::Geodesic(ellipsoid) => {
+                if a.vertex_count() + b.vertex_count() > 3
+                    && let Some(patch) = Patch::new(ellipsoid, &a.extent, &b.extent, limit)
+                {
+                    nearest_edges(&patch, a, b, limit, goal)
+                } else {
+                    nearest_edges(ellipsoid, a, b, limit, goal)
+                }
+            }
         }
     }
 

@@ -6,6 +6,9 @@ use crate::kernel::edge::Point;
 
 pub(super) struct Plane;
 
+/// A factor that makes room for the rounding of a distance.
+pub(super) const ROOM: f64 = 1.0 + 16.0 * f64::EPSILON;
+
 /// The least difference between two boxes in X and in Y.
 #[inline(always)]
 pub(super) fn least_differences(a: &Bounds, b: &Bounds) -> (f64, f64) {
@@ -25,7 +28,7 @@ impl Plane {
     #[inline]
     pub fn farthest(a: &Bounds, b: &Bounds) -> f64 {
         let (dx, dy) = greatest_differences(a, b);
-        (dx * dx + dy * dy).sqrt() * (1.0 + 16.0 * f64::EPSILON) + f64::MIN_POSITIVE
+        (dx * dx + dy * dy).sqrt() * ROOM + f64::MIN_POSITIVE
     }
 }
 
@@ -34,6 +37,12 @@ impl Measure for Plane {
     fn squared_gap(&self, a: &Bounds, b: &Bounds) -> f64 {
         let (dx, dy) = least_differences(a, b);
         dx * dx + dy * dy
+    }
+
+    #[inline(always)]
+    fn margins(&self, squared: f64) -> (f64, f64) {
+        let margin = squared.sqrt() * ROOM;
+        (margin, margin)
     }
 
     #[inline(always)]

@@ -1,5 +1,6 @@
 //! The surroundings of a box.
 
+use super::planar::ROOM;
 use crate::geometry::Bounds;
 
 /// A box grown by a distance. On an ellipsoid it repeats every 360 degrees of longitude.
@@ -16,13 +17,13 @@ impl Reach {
     #[inline]
     pub(super) fn planar(bounds: &Bounds, distance: f64) -> Self {
         // Rounding keeps order, so only the error of the distance itself needs room.
-        let margin = distance * (1.0 + 16.0 * f64::EPSILON);
-        Self { grown: grow(bounds, margin, margin), repeats: false }
+        let margin = distance * ROOM;
+        Self { grown: bounds.grown(margin, margin), repeats: false }
     }
 
     #[inline]
     pub(super) fn geodesic(bounds: &Bounds, east: f64, north: f64) -> Self {
-        let mut grown = grow(bounds, east + ROUNDING, north.min(180.0));
+        let mut grown = bounds.grown(east + ROUNDING, north.min(180.0));
         let repeats = grown.max_x - grown.min_x < 360.0;
         if !repeats {
             (grown.min_x, grown.max_x) = (-360.0, 720.0);
@@ -57,9 +58,4 @@ impl Reach {
     pub fn intersects(&self, bounds: &Bounds) -> bool {
         self.boxes_over(bounds).any(|copy| copy.intersects(bounds))
     }
-}
-
-#[inline]
-fn grow(bounds: &Bounds, x: f64, y: f64) -> Bounds {
-    Bounds::new(bounds.min_x - x, bounds.min_y - y, bounds.max_x + x, bounds.max_y + y)
 }

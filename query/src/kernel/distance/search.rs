@@ -5,11 +5,11 @@
 
 use strabo_storage::Result;
 
-use crate::geometry::Bounds;
+use crate::geometry::{Bounds, lesser};
 use crate::kernel::StoredShape;
 use crate::kernel::edge::{Edge, Point};
 use crate::kernel::layout::{FANOUT, RUN_VERTICES};
-use crate::kernel::node::{Bits, any};
+use crate::kernel::node::Bits;
 use crate::kernel::pairs::Branch;
 use crate::kernel::run::Run;
 
@@ -17,6 +17,9 @@ use crate::kernel::run::Run;
 pub(super) trait Measure {
     /// At most what `nearest` gives for any point in one box and edge in the other.
     fn squared_gap(&self, a: &Bounds, b: &Bounds) -> f64;
+
+    /// Differences in X and in Y beyond which nothing is within this squared distance.
+    fn margins(&self, squared: f64) -> (f64, f64);
 
     /// The same in either order.
     fn squared_distance(&self, a: Point, b: Point) -> f64;
@@ -55,10 +58,12 @@ pub(super) fn nearest_edges(
     goal: Goal,
 ) -> Result<Option<f64>> {
     let beyond = (limit * limit * (1.0 + 4.0 * f64::EPSILON)).next_up();
-    let mut search = Search { measure, best: beyond, limit, goal };
-    if let (Some(a), Some(b)) = (a.as_point(), b.as_point()) {
-        search.offer(measure.squared_distance(a, b));
+    let mut search = Search { measure, best: beyond, margins: (0.0, 0.0), limit, goal };
+    if a.is_one_edge() && b.is_one_edge() {
+        let edge = |shape: &StoredShape| shape.run(&shape.root(), &mut None).map(|run| run.edge(0));
+        search.edges(&edge(a)?, &edge(b)?);
     } else if measure.squared_gap(&a.extent, &b.extent) < beyond {
+        search.margins = measure.margins(beyond);
         search.descend(&Branch::root(a), &Branch::root(b))?;
     }
     Ok((search.best < beyond).then(|| search.best.sqrt()).filter(|&distance| distance <= limit))
@@ -68,19 +73,18 @@ struct Search<'m, M> {
     measure: &'m M,
     /// Only a squared distance below this is of interest.
     best: f64,
+    /// The margins of `best`.
+    margins: (f64, f64),
     limit: f64,
     goal: Goal,
 }
 
 /// Each method returns true when the search is over.
 impl<M: Measure> Search<'_, M> {
+    /// Where anything nearer to `target` than the best so far must be.
     #[inline(always)]
-    fn offer(&mut self, squared: f64) -> bool {
-        if squared < self.best {
-            self.best = squared;
-            return self.goal == Goal::Any && squared.sqrt() <= self.limit;
-        }
-        false
+    fn around(&self, target: &Bounds) -> Bounds {
+        target.grown(self.margins.0, self.margins.1)
     }
 
     fn descend(&mut self, a: &Branch, b: &Branch) -> Result<bool> {
@@ -104,7 +108,7 @@ impl<M: Measure> Search<'_, M> {
     ) -> Result<bool> {
         let mut scratch = None;
         let node = parent.shape.node(&parent.span, &mut scratch)?;
-        let mut queue = Queue::<FANOUT>::new(node.children().count(), self.best, |child| {
+        let mut queue = Queue::<FANOUT>::new(node.meeting(&self.around(target)), |child| {
             self.measure.squared_gap(&node.bounds(child), target)
         });
         while let Some(child) = queue.pop(self.best) {
@@ -140,7 +144,7 @@ impl<M: Measure> Search<'_, M> {
         if run.edge_count() == 1 {
             return visit(self, &run.edge(0));
         }
-        let mut queue = Queue::<RUN_VERTICES>::new(run.edge_count(), self.best, |index| {
+        let mut queue = Queue::<RUN_VERTICES>::new(run.meeting(&self.around(target)), |index| {
             self.measure.squared_gap(&run.edge(index).bounds(), target)
         });
         while let Some(index) = queue.pop(self.best) {
@@ -159,18 +163,32 @@ impl<M: Measure> Search<'_, M> {
     }
 
     fn edge_to_run(&mut self, edge: &Edge, run: &Run) -> Result<bool> {
-        self.each_near_edge(run, &edge.bounds(), |this, other| this.edges(edge, other))
+        let before = self.best;
+        let over =
+            self.each_near_edge(run, &edge.bounds(), |this, other| Ok(this.edges(edge, other)));
+        if self.best < before {
+            self.margins = self.measure.margins(self.best);
+        }
+        over
     }
 
     #[inline]
-    fn edges(&mut self, a: &Edge, b: &Edge) -> Result<bool> {
+    fn edges(&mut self, a: &Edge, b: &Edge) -> bool {
         let (a, b) = if b.start == b.end { (b, a) } else { (a, b) };
-        let mut from =
-            |point, to: &Edge| Ok(self.offer(self.measure.nearest(point, to.start, to.end).1));
         if a.start == a.end {
-            return from(a.start, b);
+            return self.point_to_edge(a.start, b);
         }
-        any([(a.start, b), (a.end, b), (b.start, a), (b.end, a)], |(point, to)| from(point, to))
+        [(a.start, b), (a.end, b), (b.start, a), (b.end, a)].into_iter().any(|(point, edge)| {
+            self.measure.squared_gap(&point.bounds(), &edge.bounds()) < self.best
+                && self.point_to_edge(point, edge)
+        })
+    }
+
+    #[inline(always)]
+    fn point_to_edge(&mut self, point: Point, edge: &Edge) -> bool {
+        let (_, squared) = self.measure.nearest(point, edge.start, edge.end);
+        self.best = lesser(self.best, squared);
+        self.goal == Goal::Any && squared.sqrt() <= self.limit
     }
 }
 
@@ -182,13 +200,10 @@ struct Queue<const N: usize> {
 
 impl<const N: usize> Queue<N> {
     #[inline(always)]
-    fn new(count: usize, below: f64, gap: impl Fn(usize) -> f64) -> Self {
-        let mut queue = Self { gaps: [0.0; N], waiting: Bits(0) };
-        for (index, slot) in queue.gaps.iter_mut().enumerate().take(count) {
-            *slot = gap(index);
-            queue.waiting.0 |= u32::from(*slot < below) << index;
-        }
-        queue
+    fn new(waiting: Bits, gap: impl Fn(usize) -> f64) -> Self {
+        let mut gaps = [0.0; N];
+        waiting.for_each(|index| gaps[index % N] = gap(index));
+        Self { gaps, waiting }
     }
 
     #[inline(always)]
