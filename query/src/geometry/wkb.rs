@@ -2,10 +2,7 @@
 
 use strabo_storage::{Error, Result};
 
-use super::{Coord, Dimensions, Geometry, GeometryType, Shape};
-
-/// How deep collections may nest. Real data stops at two or three.
-const MAX_DEPTH: usize = 32;
+use super::{Coord, Dimensions, Geometry, GeometryType, MAX_NESTING, Shape};
 
 const EXTENDED_Z: u32 = 1 << 31;
 const EXTENDED_M: u32 = 1 << 30;
@@ -169,9 +166,9 @@ impl<'a> Reader<'a> {
     }
 
     fn shape(&mut self, depth: usize) -> Result<Shape> {
-        if depth > MAX_DEPTH {
+        if depth > MAX_NESTING {
             return Err(Error::invalid(format_args!(
-                "geometry collections nest more than {MAX_DEPTH} deep"
+                "geometry collections nest more than {MAX_NESTING} deep"
             )));
         }
         let header = self.header()?;
