@@ -1,29 +1,32 @@
 //! Coordinate reference systems.
 //!
-//! A [`Crs`] is resolved once, when it is parsed, so a stored one is compared and measured in
-//! without the EPSG table.
+//! Every dialect is read into a `System`, which is resolved against the EPSG table once, when it is
+//! parsed. A stored [`Crs`] is compared, measured in and exported without that table.
 
 mod code;
-mod outline;
 #[cfg(feature = "projections")]
-mod registry;
+mod epsg;
+mod method;
+mod proj_string;
+mod projjson;
+mod system;
+#[cfg(all(test, feature = "projections"))]
+mod tests;
 #[cfg(feature = "projections")]
 mod transform;
 mod wkt;
+mod wkt_syntax;
 
 use std::fmt::{self, Display};
 use std::str::FromStr;
 
 use crate::{Error, Result};
-use outline::Outline;
+use system::{Datum, System, datum_key};
 #[cfg(feature = "projections")]
 pub(crate) use transform::Transformer;
 
 /// The longest definition. Real ones stay under 10 KiB.
 const MAX_DEFINITION_BYTES: usize = 256 << 10;
-
-const WGS84_UNITS: Units =
-    Units::Degrees { semi_major: 6_378_137.0, flattening: 1.0 / 298.257_223_563 };
 
 /// A coordinate reference system. X is always longitude or easting, whatever its authority says.
 ///
@@ -41,17 +44,19 @@ const WGS84_UNITS: Units =
 /// ```
 #[derive(Clone, Debug, bincode::Encode, bincode::Decode)]
 pub struct Crs {
-    name: String,
+    /// Of the whole system, which may have heights.
     epsg: Option<u32>,
-    /// The code of the system without its heights: 4326 for 4979.
-    horizontal_epsg: Option<u32>,
-    /// Datum, projection and unit in one spelling, where they are known.
-    identity: Option<String>,
-    units: Units,
-    /// What a system that the EPSG table cannot supply was parsed from.
-    definition: Option<String>,
+    /// The horizontal part, unless only a code is known.
+    system: Option<Box<System>>,
+    /// The definitions that it came as, where they say more than `system` does.
     wkt: Option<String>,
     projjson: Option<String>,
+}
+
+/// What a definition says: the code of the whole, and the horizontal part.
+struct Definition {
+    code: Option<u32>,
+    system: System,
 }
 
 /// What X and Y measure.
@@ -68,13 +73,7 @@ pub(crate) enum Units {
 impl Crs {
     /// Longitude and latitude on WGS 84: EPSG:4326, the system of GPS and GeoJSON.
     pub fn wgs84() -> Self {
-        Self {
-            name: "WGS 84".into(),
-            units: WGS84_UNITS,
-            wkt: Some(include_str!("wgs84.wkt").trim_end().into()),
-            projjson: Some(include_str!("wgs84.json").trim_end().into()),
-            ..Self::label(4326)
-        }
+        Self::new(Some(4326), Some(System::wgs84()))
     }
 
     /// The EPSG code, if the system has one.
@@ -82,77 +81,89 @@ impl Crs {
         self.epsg
     }
 
-    /// The definition as WKT, unless only a code or an unsupported PROJ string is known.
+    /// The definition as WKT. A system with heights that came as a code has none.
     pub fn wkt(&self) -> Option<String> {
-        self.wkt.clone()
+        self.wkt.clone().or_else(|| self.writable().map(wkt::write))
     }
 
-    /// The definition as PROJJSON, if it came as such or its projection is a supported one.
+    /// The definition as PROJJSON. A system with heights has none unless it came as such.
     pub fn projjson(&self) -> Option<String> {
-        self.projjson.clone()
+        self.projjson.clone().or_else(|| Some(projjson::write(self.writable()?).to_string()))
+    }
+
+    /// The horizontal system, if it is all there is, and is on the Earth.
+    fn writable(&self) -> Option<&System> {
+        self.system.as_deref().filter(|s| s.code == self.epsg && s.datum.semi_major > 0.0)
     }
 
     pub(crate) fn units(&self) -> Units {
-        self.units
+        self.system.as_ref().map_or(Units::Unknown, |system| system.units())
     }
 
     /// The system with this EPSG code. One that the table lacks is kept as a bare label.
     pub(crate) fn from_epsg(code: u32) -> Result<Self> {
         match code {
-            4326 => return Ok(Self::wgs84()),
             // What Web Mercator was called before EPSG gave it this code.
-            3785 | 102_100 | 102_113 | 900_913 => return Self::from_epsg(3857),
-            1024..=32767 => {}
-            _ => return Err(Error::invalid(format_args!("there is no system EPSG:{code}"))),
+            3785 | 102_100 | 102_113 | 900_913 => Self::from_epsg(3857),
+            1024..=32767 => Ok(Self::new(Some(code), look_up(code))),
+            _ => Err(Error::invalid(format_args!("there is no system EPSG:{code}"))),
         }
-        #[cfg(feature = "projections")]
-        if let Some(crs) = registry::look_up(code) {
-            return Ok(crs);
-        }
-        let label = Self::label(code);
-        Ok(match code {
-            4979 => Self { horizontal_epsg: Some(4326), units: WGS84_UNITS, ..label },
-            _ => label,
-        })
     }
 
-    fn label(code: u32) -> Self {
-        Self {
-            name: format!("EPSG:{code}"),
-            epsg: Some(code),
-            horizontal_epsg: Some(code),
-            identity: None,
-            units: Units::Unknown,
-            definition: None,
-            wkt: None,
-            projjson: None,
-        }
+    fn new(epsg: Option<u32>, system: Option<System>) -> Self {
+        Self { epsg, system: system.map(Box::new), wkt: None, projjson: None }
     }
 
     fn from_definition(text: &str) -> Result<Self> {
-        let (outline, wkt, projjson) = match text.as_bytes() {
-            [b'{', ..] => (Outline::of_projjson(text)?, None, Some(text.to_owned())),
-            [b'+', ..] => (Outline::of_proj_string(text)?, None, None),
-            _ => (Outline::of_wkt(text)?, Some(text.to_owned()), None),
+        let (json, proj) = (text.starts_with('{'), text.starts_with('+'));
+        let Definition { code, system } = match (json, proj) {
+            (true, _) => projjson::read(text)?,
+            (_, true) => Definition { code: None, system: proj_string::read(text)? },
+            _ => wkt::read(text)?,
         };
-        if outline.is_wgs84() {
-            let crs = Self::from_epsg(outline.epsg.unwrap_or(4326))?;
-            return Ok(Self { projjson: projjson.or(crs.projjson), ..crs });
-        }
-        let crs = Self {
-            name: outline.name.clone(),
-            epsg: outline.epsg,
-            horizontal_epsg: outline.horizontal_epsg,
-            identity: Some(outline.identity()),
-            units: outline.units,
-            definition: Some(text.to_owned()),
-            wkt,
-            projjson,
-        };
-        #[cfg(feature = "projections")]
-        let crs = registry::resolve(crs, &outline);
-        Ok(crs)
+        let (stated, system) = (code.or(system.code), resolve(system));
+        let epsg =
+            stated.filter(|code| (1024..=32767).contains(code) && *code != 3785).or(system.code);
+        // An ESRI .prj is better written as what it was identified with.
+        let wkt = !json && !proj && (system.code.is_none() || system.code != epsg);
+        let (wkt, projjson) = (wkt.then(|| text.into()), json.then(|| text.into()));
+        Ok(Self { wkt, projjson, ..Self::new(epsg, Some(system)) })
     }
+}
+
+fn look_up(code: u32) -> Option<System> {
+    match code {
+        4326 | 4979 => Some(System::wgs84()),
+        #[cfg(feature = "projections")]
+        _ => epsg::system(code),
+        #[cfg(not(feature = "projections"))]
+        _ => None,
+    }
+}
+
+/// The table's version of a system that was read from a definition, if the table has it.
+fn resolve(mut system: System) -> System {
+    if let Some(known) = system.code.and_then(|code| Crs::from_epsg(code).ok()?.system) {
+        return *known;
+    }
+    system.normalize();
+    let names = ["wgs84", "wgs1984", "worldgeodeticsystem1984"];
+    if names.contains(&&*datum_key(&system.datum.name))
+        && system.datum.has_figure_of(&Datum::wgs84())
+    {
+        system.datum = Datum::wgs84();
+    }
+    if system.is_same(&System::wgs84()) {
+        return System::wgs84();
+    }
+    #[cfg(feature = "projections")]
+    let system = epsg::identify(system);
+    system
+}
+
+fn no_system(what: &str) -> Error {
+    let what = what.escape_debug().take(40).collect::<String>();
+    Error::invalid(format_args!("{what} does not define a geographic or projected system in full"))
 }
 
 impl FromStr for Crs {
@@ -180,16 +191,21 @@ impl FromStr for Crs {
 /// `EPSG:4269`, or the name of a system without a code.
 impl Display for Crs {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let name = self.system.as_ref().map_or("", |system| &system.name);
         match self.epsg {
             Some(code) => f.pad(&format!("EPSG:{code}")),
-            None => f.pad(&self.name),
+            None if name.is_empty() => f.pad("an unnamed system"),
+            None => f.pad(&name.chars().filter(|c| !c.is_control()).take(200).collect::<String>()),
         }
     }
 }
 
 impl PartialEq for Crs {
     fn eq(&self, other: &Self) -> bool {
-        (self.horizontal_epsg.is_some() && self.horizontal_epsg == other.horizontal_epsg)
-            || (self.identity.is_some() && self.identity == other.identity)
+        match (&self.system, &other.system) {
+            _ if self.epsg.is_some() && self.epsg == other.epsg => true,
+            (Some(one), Some(other)) => one.is_same(other),
+            _ => false,
+        }
     }
 }

@@ -20,6 +20,8 @@ mod osm;
 mod reproject;
 #[cfg(feature = "shapefile")]
 mod shapefile;
+#[cfg(all(test, feature = "csv", feature = "geojson", feature = "shapefile"))]
+mod tests;
 #[cfg(feature = "_text")]
 mod text;
 #[cfg(any(feature = "flatgeobuf", feature = "geopackage", feature = "geoparquet"))]

@@ -24,7 +24,7 @@ impl<'a> Reproject<'a> {
 
     pub fn finish(&mut self) -> Result<()> {
         for note in self.transformer.iter().flat_map(Transformer::notes) {
-            self.sink.warn(note.clone());
+            self.sink.warn(note);
         }
         self.require_source()
     }
