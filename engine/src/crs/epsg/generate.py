@@ -151,6 +151,11 @@ def shifts() -> Iterator[Row]:
                 yield *map(datum_of, ends), operation.name, operation.accuracy, area, parameters
 
 
+def numbering(shift: Row) -> list[str]:
+    """Sorts "(9)" before "(10)": EPSG numbers the shifts between two datums as it adds them."""
+    return [part.zfill(4) for part in re.split(r"(\d+)", str(shift[2]))]
+
+
 def main() -> None:
     methods: dict[tuple[str, ...], int] = {}
     write("datums.tsv", "code name ellipsoid a rf meridian east frame aliases", datums())
@@ -160,7 +165,7 @@ def main() -> None:
     rows = [(number, names[0], list(names[1:])) for names, number in methods.items()]
     write("methods.tsv", "number name parameters", rows)
     write("heights.tsv", "code horizontal", sorted(with_heights()))
-    write("shifts.tsv", "from to name accuracy area helmert", shifts())
+    write("shifts.tsv", "from to name accuracy area helmert", sorted(shifts(), key=numbering))
 
 
 if __name__ == "__main__":

@@ -35,6 +35,8 @@ pub(super) struct Survey {
     codes: u64,
     /// The type and count of all other cells, and the first of them with its line.
     others: Option<(ColumnType, u64, String)>,
+    /// What all of those resemble, if they are dates or numbers in a form that is not read.
+    lookalike: Option<&'static str>,
     /// By `Mark`: whether a number has it, and whether one has it where it cannot group thousands.
     marks: [bool; 2],
     sure_marks: [bool; 2],
@@ -58,6 +60,9 @@ impl Survey {
                 }
             }
             Class::Other(kind) => {
+                if self.others.is_none() || self.lookalike.is_some() {
+                    self.lookalike = lookalike(cell);
+                }
                 let first = || (kind, 0, format!("line {line} has {}", excerpt(cell)));
                 let (so_far, count, _) = self.others.get_or_insert_with(first);
                 *so_far = if *so_far == kind { kind } else { ColumnType::Text };
@@ -78,6 +83,9 @@ impl Survey {
         let doubtful = |mark: Mark| self.marks[mark as usize] && !self.sure_marks[mark as usize];
         match &self.others {
             _ if self.codes > 0 => (ColumnType::Text, None),
+            Some((ColumnType::Text, _, first)) if let Some(form) = self.lookalike => {
+                text(&format!("{first}, and {form}"))
+            }
             Some((kind, ..)) if numbers + self.not_finite == 0 => (*kind, None),
             Some((_, count, first)) if numbers >= *count => text(first),
             Some(_) => (ColumnType::Text, None),
@@ -144,6 +152,21 @@ fn classify(cell: &str, so_far: Option<ColumnType>) -> Class {
         }
         _ => time(cell).map_or(ColumnType::Text, |time| time.kind()),
     })
+}
+
+/// For a date or number that is written for people, how to write it so that it is read.
+fn lookalike(cell: &str) -> Option<&'static str> {
+    let digits = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
+    if let [first, _, last] = cell.split(['/', '.', '-', ' ']).take(4).collect::<Vec<_>>()[..]
+        && digits(first)
+        && digits(last)
+        && matches!((first.len(), last.len()), (1 | 2, 4) | (4, 1 | 2))
+    {
+        return Some("a date must be a real one, written like 2024-01-31");
+    }
+    let amount = cell.trim_matches(['$', '€', '£', '¥', '%', '-', '\u{2212}', ' ', '\u{a0}']);
+    (amount.split(['.', ',', '\'', '\u{a0}', '\u{202f}']).all(digits))
+        .then_some("a number must be plain, with no unit or separator of thousands")
 }
 
 fn classify_number(cell: &str) -> Option<Class> {

@@ -75,6 +75,9 @@ fn doubtful_numbers_stay_text_with_a_warning() {
     let layer = Layer::of("people;lat;lon\n1.234;47,37;8,54\n");
     assert_eq!(layer.column("people"), ["1.234".into()]);
     assert!(column(&["1", "2", "n/a"]).warnings.contains("line 4 has \"n/a\""));
+    assert!(column(&["31/01/2024", "1/2/2024"]).warnings.contains("like 2024-01-31"));
+    assert!(column(&["$5", "$1,200.50"]).warnings.contains("must be plain"));
+    assert_eq!(column(&["5 Main Street", "2024-01-31"]).warnings, "");
     assert_refused("x;y\n400,500;130,250\n", &["thousands"]);
 }
 
