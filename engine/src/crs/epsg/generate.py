@@ -8,7 +8,7 @@ import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 
 import pyproj
-from pyproj.crs import CoordinateOperation, Datum
+from pyproj._crs import CoordinateOperation, Datum
 
 DB = sqlite3.connect(pathlib.Path(pyproj.datadir.get_data_dir()) / "proj.db")
 Row = Sequence[object]
@@ -54,7 +54,7 @@ def datums() -> Iterator[Row]:
         system, name = pyproj.CRS(crs), Datum.from_epsg(code).name
         figure, meridian = system.ellipsoid, system.prime_meridian
         assert figure and meridian
-        east = math.degrees(meridian.longitude * meridian.unit_conversion_factor)
+        east = math.degrees(float(meridian.longitude) * meridian.unit_conversion_factor)
         frame = by_name.get(name.removesuffix(f" ({meridian.name})"), code)
         shape = (figure.name, figure.semi_major_metre, figure.inverse_flattening)
         others = aliases("geodetic_datum", code)
@@ -81,7 +81,7 @@ def values(operation: CoordinateOperation) -> list[float]:
     """The parameters in degrees, metres and plain ratios."""
     return [
         (math.degrees if param.unit_category == "angular" else float)(
-            param.value * param.unit_conversion_factor
+            float(param.value) * param.unit_conversion_factor
         )
         for param in operation.params
     ]
@@ -122,7 +122,9 @@ def with_heights() -> Iterator[Row]:
 
 def helmert(operation: CoordinateOperation) -> list[float]:
     """Metres, arc-seconds of position-vector rotation about the centre, and parts per million."""
-    si = [param.value * param.unit_conversion_factor for param in operation.params] + [0.0] * 7
+    si = [float(param.value) * param.unit_conversion_factor for param in operation.params] + [
+        0.0
+    ] * 7
     rx, ry, rz = (HELMERT_METHODS[int(operation.method_code)] * angle for angle in si[3:6])
     x, y, z = si[7:10]
     turned = (x - rz * y + ry * z, rz * x + y - rx * z, -ry * x + rx * y + z)
@@ -164,7 +166,7 @@ def main() -> None:
     write("projected.tsv", header, projected(methods))
     rows = [(number, names[0], list(names[1:])) for names, number in methods.items()]
     write("methods.tsv", "number name parameters", rows)
-    write("heights.tsv", "code horizontal", sorted(with_heights()))
+    write("heights.tsv", "code horizontal", sorted(with_heights(), key=str))
     write("shifts.tsv", "from to name accuracy area helmert", sorted(shifts(), key=numbering))
 
 
