@@ -54,7 +54,7 @@ def datums() -> Iterator[Row]:
         system, name = pyproj.CRS(crs), Datum.from_epsg(code).name
         figure, meridian = system.ellipsoid, system.prime_meridian
         assert figure and meridian
-        east = math.degrees(float(meridian.longitude) * meridian.unit_conversion_factor)
+        east = math.degrees(float(meridian.longitude) * float(meridian.unit_conversion_factor))
         frame = by_name.get(name.removesuffix(f" ({meridian.name})"), code)
         shape = (figure.name, figure.semi_major_metre, figure.inverse_flattening)
         others = aliases("geodetic_datum", code)
