@@ -31,8 +31,8 @@ impl<'a> StoredShape<'a> {
     /// Reads the record's header, and nothing more of a large shape.
     #[inline]
     pub fn open(record: Record<'a>) -> Result<Self> {
-        let mut scratch = None;
-        let start = read(&record, 0, record.size().min(HEADER_BYTES), &mut scratch)?;
+        let mut header = [0; HEADER_BYTES];
+        let start = record.slice(0, record.size().min(HEADER_BYTES), &mut header)?;
         let tag = Tag(start.first().copied().unwrap_or(0));
         let mut shape =
             Self { record, extent: Bounds::NOTHING, tag, vertices_at: 1, vertices: 0, parts: 1 };
@@ -147,10 +147,14 @@ impl<'a> StoredShape<'a> {
     }
 
     /// The vertices of a span that is a run.
-    #[inline]
+    #[inline(always)]
     pub(super) fn run<'s>(&'s self, span: &Span, scratch: &'s mut Scratch) -> Result<Run<'s>> {
         let len = (span.segments() as usize + 1) * VERTEX_BYTES;
-        Ok(Run::new(read(&self.record, self.offset_of(span.first), len, scratch)?, span))
+        let room: &mut [u8] = match self.record {
+            Record::Whole(_) => &mut [],
+            Record::Paged { .. } => scratch.get_or_insert([0; _]),
+        };
+        Ok(Run::new(self.record.slice(self.offset_of(span.first), len, room)?, span))
     }
 
     #[inline]
@@ -163,13 +167,5 @@ impl<'a> StoredShape<'a> {
     #[inline]
     fn offset_of(&self, vertex: u32) -> usize {
         self.vertices_at as usize + vertex as usize * VERTEX_BYTES
-    }
-}
-
-#[inline(always)]
-fn read<'s>(record: &Record<'s>, at: usize, len: usize, room: &'s mut Scratch) -> Result<&'s [u8]> {
-    match record {
-        Record::Whole(_) => record.slice(at, len, &mut []),
-        Record::Paged { .. } => record.slice(at, len, room.get_or_insert([0; _])),
     }
 }

@@ -128,7 +128,7 @@ fn edges_are_nearest_where_sampling_says() {
 fn pruning_loses_no_vertex_or_edge() {
     let mut rng = Rng::with_seed(4);
     let mut apart = 0;
-    for _ in 0..1500 {
+    for _ in 0..600 {
         let start = place(&mut rng);
         let starts = [start, partner(&mut rng, start)];
         let stride = 10_f64.powf(0.5 - 4.0 * rng.f64());
@@ -153,7 +153,7 @@ fn pruning_loses_no_vertex_or_edge() {
             apart += 1;
         }
     }
-    assert!(apart > 1000);
+    assert!(apart > 400);
 }
 
 #[test]

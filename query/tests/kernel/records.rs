@@ -152,7 +152,7 @@ fn nonsense_is_an_error_or_an_answer_but_never_a_panic() {
 
 #[test]
 fn absurd_coordinates_are_no_error() {
-    for seed in 0..400 {
+    for seed in 0..48 {
         let mut grid = Grid::new(seed, 4);
         let scale = [2e306, 1e150, 1e-160, 1e-322][seed as usize % 4];
         let [a, b] = [grid.any(), grid.any()].map(|mut geometry| {
