@@ -100,6 +100,30 @@ fn projected(node: &Value) -> Option<System> {
 }
 
 pub(super) fn write(system: &System) -> Value {
+    let Some(shift) = system.datum.to_wgs84 else { return write_system(system) };
+    let unit =
+        |kind, name, size: f64| json!({"type": kind, "name": name, "conversion_factor": size});
+    let second = unit("AngularUnit", "arc-second", (1.0f64 / 3600.0).to_radians());
+    let names = (["X", "Y", "Z"].map(|axis| (format!("{axis}-axis translation"), json!("metre"))))
+        .into_iter()
+        .chain(["X", "Y", "Z"].map(|axis| (format!("{axis}-axis rotation"), second.clone())))
+        .chain([("Scale difference".into(), unit("ScaleUnit", "parts per million", 1e-6))]);
+    let parameters = names.zip(shift).zip(8605..).map(|(((name, unit), value), code)| {
+        json!({"name": name, "value": value, "unit": unit, "id": {"authority": "EPSG", "code": code}})
+    });
+    json!({
+        "type": "BoundCRS",
+        "source_crs": write_system(system),
+        "target_crs": write_system(&System::wgs84()),
+        "transformation": {
+            "name": "to WGS 84",
+            "method": {"name": "Position Vector transformation (geog2D domain)"},
+            "parameters": parameters.collect::<Vec<_>>(),
+        },
+    })
+}
+
+fn write_system(system: &System) -> Value {
     let (unit_name, projected) = (system.unit_name(), system.projected.is_some());
     let unit = match (system.unit == 1.0, projected) {
         (true, _) => json!(unit_name),
@@ -123,7 +147,7 @@ pub(super) fn write(system: &System) -> Value {
         None => json!({"type": "GeographicCRS", "datum": write_datum(&system.datum)}),
         Some((projection, base)) => json!({
             "type": "ProjectedCRS",
-            "base_crs": write(base),
+            "base_crs": write_system(base),
             "conversion": write_projection(projection),
         }),
     };

@@ -62,16 +62,13 @@ impl Datum {
             && (self.meridian_east - other.meridian_east).abs() < 1e-6
     }
 
-    /// Takes the shift to WGS 84 that WKT 2 and PROJJSON attach as a transformation.
+    /// Takes the shift to WGS 84 that WKT 2 and PROJJSON attach as a transformation, in metres,
+    /// arc-seconds and parts per million.
     pub fn bind(&mut self, method: &str, values: impl Iterator<Item = f64>) {
         let turn = if plain(method).contains("coordinateframe") { -1.0 } else { 1.0 };
         self.to_wgs84 = match values.collect::<Vec<_>>()[..] {
             [x, y, z] => Some([x, y, z, 0.0, 0.0, 0.0, 0.0]),
-            [x, y, z, rx, ry, rz, scale] => {
-                // WKT 2 gives the scale as a factor, not in parts per million.
-                let scale = if (scale - 1.0).abs() < 1e-3 { (scale - 1.0) * 1e6 } else { scale };
-                Some([x, y, z, turn * rx, turn * ry, turn * rz, scale])
-            }
+            [x, y, z, rx, ry, rz, scale] => Some([x, y, z, turn * rx, turn * ry, turn * rz, scale]),
             _ => None,
         };
     }
@@ -233,5 +230,8 @@ pub(super) fn plain(name: &str) -> String {
 /// A datum's name without what the dialects add to it.
 pub(super) fn datum_key(name: &str) -> String {
     // CH1903+ is not CH1903.
-    plain(&name.trim_start_matches("D_").trim_end_matches("ensemble").replace('+', "plus"))
+    let key =
+        plain(&name.trim_start_matches("D_").trim_end_matches("ensemble").replace('+', "plus"));
+    // PROJ goes on to describe an unknown datum in its name.
+    if key.starts_with("unknown") { "unknown".into() } else { key }
 }

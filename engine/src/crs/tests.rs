@@ -77,6 +77,11 @@ fn a_custom_system_keeps_its_name_and_equals_only_itself() {
     assert_ne!(custom, crs(&maryland(400_002.0)));
     assert_eq!(custom, crs(&custom.projjson().unwrap()));
 
+    let shifted = crs("+proj=utm +zone=31 +ellps=intl +towgs84=-87,-98,-121,0,0,0.8,1");
+    assert_eq!(shifted, crs(&shifted.projjson().unwrap()));
+    assert_eq!(shifted, crs(&shifted.wkt().unwrap()));
+    assert_ne!(shifted, crs("+proj=utm +zone=31 +ellps=intl +towgs84=0,0,0"));
+
     let bytes = bincode::encode_to_vec(&custom, bincode::config::standard()).unwrap();
     let (stored, _): (Crs, _) =
         bincode::decode_from_slice(&bytes, bincode::config::standard()).unwrap();

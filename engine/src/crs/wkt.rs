@@ -31,7 +31,10 @@ pub(super) fn read(text: &str) -> Result<Definition> {
     if let Some(shift) = whole.child(&["ABRIDGEDTRANSFORMATION"]) {
         let method = shift.child(&["METHOD"]).map_or("", Node::name);
         let values = shift.children.iter().filter(|child| child.keyword == "PARAMETER");
-        system.datum.bind(method, values.filter_map(|parameter| parameter.number(1)));
+        let values = values.filter_map(|parameter| parameter.number(1)).enumerate();
+        // Here the scale is a factor.
+        let millionths = |factor: f64| ((factor - 1.0) * 1e12).round() / 1e6;
+        system.datum.bind(method, values.map(|(at, v)| if at == 6 { millionths(v) } else { v }));
     }
     Ok(Definition { code: authority(&whole), system })
 }

@@ -96,9 +96,12 @@ pub(super) fn identify(mut system: System) -> System {
         let found = current.filter_map(|[code, ..]| geographic(code)).find(|s| s.is_same(&system));
         return found.unwrap_or(system);
     };
-    base.datum = system.datum.clone();
     let bases = rows(GEOGRAPHIC).filter(|[_, _, datum]| *datum == code);
     let bases: Vec<_> = bases.filter_map(|[code, ..]| Some((code, geographic(code)?))).collect();
+    base.datum = system.datum.clone();
+    if let Some((_, listed)) = bases.iter().find(|(_, listed)| listed.is_same(base)) {
+        base.axes.clone_from(&listed.axes);
+    }
     let name = plain(&system.name);
     let same = rows(PROJECTED).filter_map(|row: [_; 9]| {
         let (_, base) = bases.iter().find(|(code, _)| *code == row[2])?;

@@ -106,6 +106,7 @@ fn read_stream(
     read_file(format, spool.path(), options, sink)
 }
 
+#[cfg_attr(not(feature = "projections"), expect(unused_variables, reason = "there is no reader"))]
 fn read_file(
     format: Format,
     path: &Path,
