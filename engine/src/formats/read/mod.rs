@@ -20,7 +20,7 @@ mod osm;
 mod reproject;
 #[cfg(feature = "shapefile")]
 mod shapefile;
-#[cfg(all(test, feature = "csv", feature = "geojson", feature = "shapefile"))]
+#[cfg(all(test, feature = "formats"))]
 mod tests;
 #[cfg(feature = "_text")]
 mod text;

@@ -1,7 +1,7 @@
 //! What the readers of formats with typed columns share.
 
 use crate::formats::FeatureSink;
-use crate::{ColumnType, Geometry, Result, Value};
+use crate::{ColumnType, ErrorKind, Geometry, Result, Value};
 
 /// Passes rows on, and warns of each column with values that are not of its declared type.
 pub(super) struct TypedRows<'a> {
@@ -27,7 +27,7 @@ impl<'a> TypedRows<'a> {
         self.count
     }
 
-    /// An error in `geometry` is returned with the number of its feature.
+    /// An error in `geometry`, or the sink's objection to the row, comes with the feature's number.
     pub(super) fn push(
         &mut self,
         geometry: Result<Option<Geometry>>,
@@ -35,7 +35,7 @@ impl<'a> TypedRows<'a> {
     ) -> Result<()> {
         self.count += 1;
         let number = self.count;
-        let geometry = geometry.map_err(|error| error.context(format_args!("feature {number}")))?;
+
         for (value, watched) in values.iter().zip(&mut self.watched) {
             let found = value.kind();
             let misfit = |(_, kind): &mut (_, ColumnType)| kind.widen(found) != *kind;
@@ -46,7 +46,12 @@ impl<'a> TypedRows<'a> {
                 ));
             }
         }
-        self.sink.push(geometry, values)
+        geometry.and_then(|geometry| self.sink.push(geometry, values)).map_err(|error| match error
+            .kind()
+        {
+            ErrorKind::InvalidInput => error.context(format_args!("feature {number}")),
+            _ => error,
+        })
     }
 
     /// Reports progress now and then; call it for every row.

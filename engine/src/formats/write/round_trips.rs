@@ -6,10 +6,16 @@ use std::path::PathBuf;
 use tempfile::{TempDir, tempdir};
 
 use super::*;
-use crate::formats::collected::{Collected, Row};
+use crate::formats::collected::Layer;
 use crate::{Column, ColumnType, Crs, Dimensions, Geometry, GeometryType, Value};
 
+type Row = (Option<Geometry>, Vec<Value>);
+
 const EXTENSIONS: [&str; 3] = ["fgb", "parquet", "gpkg"];
+
+fn rows_of(layer: &Layer) -> Vec<Row> {
+    layer.geometries.iter().cloned().zip(layer.rows.iter().cloned()).collect()
+}
 
 fn geometry(wkt: &str) -> Option<Geometry> {
     Some(wkt.parse().unwrap())
@@ -63,8 +69,8 @@ impl Export {
         Self { path, notes, folder }
     }
 
-    fn read(&self) -> Collected {
-        Collected::read(&self.path, None).unwrap()
+    fn read(&self) -> Layer {
+        Layer::open(&self.path, &Default::default()).unwrap()
     }
 }
 
@@ -104,9 +110,32 @@ fn types_nulls_heights_and_the_crs_survive() {
     for extension in EXTENSIONS {
         let export = Export::new(extension, &table, &rows);
         let back = export.read();
-        assert_eq!(back.rows, rows, "{extension}");
-        assert_eq!((&back.columns, &back.crs), (&table.columns, &table.crs), "{extension}");
-        assert_eq!([export.notes, back.warnings].concat(), [""; 0], "{extension}");
+        assert_eq!(rows_of(&back), rows, "{extension}");
+        assert!(back.columns.iter().eq(table.columns.iter().map(|column| &column.name)));
+        assert_eq!(back.crs, table.crs, "{extension}");
+        assert_eq!(export.notes.concat() + &back.warnings, "", "{extension}");
+    }
+}
+
+#[test]
+fn each_format_is_read_from_a_stream() {
+    let (table, rows) = sample();
+    for extension in EXTENSIONS {
+        let bytes = fs::read(&Export::new(extension, &table, &rows).path).unwrap();
+        assert_eq!(rows_of(&Layer::of(bytes)), rows, "{extension}");
+    }
+}
+
+#[test]
+fn csv_and_geojson_keep_geometry_and_plain_values() {
+    let (table, rows) = sample();
+    for (extension, crs) in [("csv", None), ("geojson", table.crs.clone())] {
+        let back = Export::new(extension, &table, &rows).read();
+        assert_eq!(back.crs, crs);
+        for (found, written) in rows_of(&back).iter().zip(&rows) {
+            assert_eq!((&found.0, &found.1[..5]), (&written.0, &written.1[..5]), "{extension}");
+        }
+        assert_eq!(back.rows.len(), rows.len());
     }
 }
 
@@ -117,7 +146,7 @@ fn a_crs_without_a_code_survives_and_none_stays_none() {
     for (extension, crs) in EXTENSIONS.into_iter().flat_map(|e| [(e, None), (e, Some(&custom))]) {
         let table = Table { crs: crs.cloned(), ..table(&[], &rows) };
         let back = Export::new(extension, &table, &rows).read();
-        assert_eq!((back.crs.as_ref(), &back.rows[..]), (crs, &rows[..]), "{extension}");
+        assert_eq!((back.crs.as_ref(), &rows_of(&back)[..]), (crs, &rows[..]), "{extension}");
     }
 }
 
@@ -127,9 +156,9 @@ fn no_rows_and_many_rows_survive() {
     let rows: Vec<Row> = (0..140_000).map(point).collect();
     let table = table(&["text"], &rows);
     for extension in EXTENSIONS {
-        assert_eq!(Export::new(extension, &table, &[]).read().rows, []);
+        assert_eq!(Export::new(extension, &table, &[]).read().geometries, []);
     }
-    assert!(Export::new("parquet", &table, &rows).read().rows == rows, "over two row groups");
+    assert!(rows_of(&Export::new("parquet", &table, &rows).read()) == rows, "over two row groups");
 }
 
 #[test]
@@ -172,10 +201,11 @@ fn a_geopackage_keeps_its_other_layers() {
     unfinished(&export.path, &second, &rows).finish().unwrap();
     let notes = unfinished(&export.path, &second, &rows[..2]).finish().unwrap();
     assert!(notes[0].contains("replaced"));
-    let read = |layer| Collected::read(&export.path, layer);
-    assert_eq!(read(Some(&first.name)).unwrap().rows, rows);
-    assert_eq!(read(Some("second")).unwrap().rows, rows[..2]);
-    assert!(read(None).unwrap_err().to_string().contains("--source-layer"));
+    let read = |layer| rows_of(&Layer::named(&export.path, layer).unwrap());
+    assert_eq!(read(&first.name), rows);
+    assert_eq!(read("second"), rows[..2]);
+    let unnamed = Layer::open(&export.path, &Default::default());
+    assert!(unnamed.unwrap_err().to_string().contains("--source-layer"));
 }
 
 #[test]
@@ -188,7 +218,9 @@ fn a_geopackage_view_that_never_ends_is_refused() {
                    PRAGMA foreign_keys = OFF;
                    UPDATE gpkg_geometry_columns SET table_name = 'endless'";
     rusqlite::Connection::open(&export.path).unwrap().execute_batch(endless).unwrap();
-    assert!(Collected::read(&export.path, None).unwrap_err().to_string().contains("views"));
+    assert!(
+        Layer::open(&export.path, &Default::default()).unwrap_err().to_string().contains("views")
+    );
 }
 
 #[test]
@@ -201,7 +233,7 @@ fn a_damaged_file_is_refused_or_keeps_all_its_rows() {
             // A new file each time, as some file systems flush one that is overwritten.
             fs::remove_file(&export.path).unwrap();
             fs::write(&export.path, bytes).unwrap();
-            Collected::read(&export.path, None).map(|back| back.rows.len()).ok()
+            Layer::open(&export.path, &Default::default()).map(|back| back.rows.len()).ok()
         };
         for length in (0..whole.len()).step_by(whole.len() / 100) {
             assert_eq!(count(&whole[..length]), None, "{extension} cut to {length} bytes");

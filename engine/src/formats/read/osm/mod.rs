@@ -11,7 +11,7 @@ mod nodes;
 mod rings;
 mod roads;
 mod tags;
-#[cfg(test)]
+#[cfg(all(test, feature = "formats"))]
 mod tests;
 
 use std::fmt::Display;

@@ -7,7 +7,7 @@ use prost::Message;
 use prost::bytes::Bytes;
 
 use super::messages::*;
-use crate::formats::collected::Collected;
+use crate::formats::collected::Layer;
 use crate::{Result, Value};
 
 #[derive(Default)]
@@ -99,13 +99,13 @@ fn town() -> Vec<u8> {
     map.encode("amenity=cafe name=Ekberg")
 }
 
-fn read(pbf: &[u8], layer: &str) -> Result<Collected> {
+fn read(pbf: &[u8], layer: &str) -> Result<Layer> {
     let mut file = tempfile::Builder::new().suffix(".osm.pbf").tempfile()?;
     file.write_all(pbf)?;
-    Collected::read(file.path(), Some(layer))
+    Layer::named(file.path(), layer)
 }
 
-fn joined(layer: &Collected, column: &str) -> String {
+fn joined(layer: &Layer, column: &str) -> String {
     layer.column(column).iter().map(Value::to_string).collect::<Vec<_>>().join(" ")
 }
 
@@ -116,10 +116,10 @@ fn roads_are_cut_where_they_share_a_node_and_not_under_a_bridge() {
     assert_eq!(joined(&roads, "source"), "5 45 40 20 95 70 73");
     assert_eq!(joined(&roads, "target"), "45 95 45 29 95 71 74");
     assert_eq!(joined(&roads, "oneway"), "no no -1 yes yes no no");
-    assert_eq!(roads.rows[0].0, "LINESTRING (0 5, 2 5, 4 5)".parse().ok());
+    assert_eq!(roads.geometries[0], "LINESTRING (0 5, 2 5, 4 5)".parse().ok());
     assert_eq!(roads.column("maxspeed")[1..3], [50.into(), Value::Null]);
     assert!(roads.column("other_tags")[2].to_string().contains(r#""maxspeed":"walk""#));
-    assert!(roads.warnings[0].starts_with("1 of the roads"));
+    assert!(roads.warnings.starts_with("1 of the roads"));
 }
 
 #[test]
@@ -127,33 +127,36 @@ fn areas_come_from_closed_ways_and_relations() {
     let areas = read(&town(), "areas").unwrap();
     assert_eq!([joined(&areas, "osm_type"), joined(&areas, "osm_id")], ["way relation", "11 1"]);
     let park = "POLYGON ((0 0, 9 0, 9 9, 0 9, 0 0), (3 3, 5 5, 5 3, 3 3))";
-    assert_eq!(areas.rows[1].0, park.parse().ok());
-    assert!(areas.warnings[0].contains("do not close"));
+    assert_eq!(areas.geometries[1], park.parse().ok());
+    assert!(areas.warnings.contains("do not close"));
 
     let buildings = read(&town(), "buildings").unwrap();
     assert_eq!(buildings.column("building_levels"), [2.0.into(), Value::Null]);
     let school = "POLYGON ((0 0, 9 0, 9 9, 0 0), (5 1, 7 3, 7 1, 5 1))";
-    assert_eq!(buildings.rows[1].0, school.parse().ok());
-    assert!(buildings.warnings[0].contains("lacks"));
+    assert_eq!(buildings.geometries[1], school.parse().ok());
+    assert!(buildings.warnings.contains("lacks"));
 }
 
 #[test]
 fn points_are_the_nodes_with_tags() {
     let points = read(&town(), "points").unwrap();
     assert_eq!(points.column("name"), ["Ekberg".into()]);
-    assert_eq!(points.rows[0].0, "POINT (0 1)".parse().ok());
+    assert_eq!(points.geometries[0], "POINT (0 1)".parse().ok());
 }
 
 #[test]
 fn damage_never_passes_for_a_smaller_map() {
     let whole = town();
-    let roads = read(&whole, "roads").unwrap().rows;
+    let roads = read(&whole, "roads").unwrap().geometries;
     for at in 0..whole.len() {
         if let Ok(cut) = read(&whole[..at], "roads") {
-            assert!(cut.warnings[0].contains("cut short"), "cut between blocks at {at}");
+            assert!(cut.warnings.contains("cut short"), "cut between blocks at {at}");
         }
         let mut changed = whole.clone();
         changed[at] ^= 0x41;
-        assert!(read(&changed, "roads").ok().is_none_or(|read| read.rows == roads), "at {at}");
+        assert!(
+            read(&changed, "roads").ok().is_none_or(|read| read.geometries == roads),
+            "at {at}"
+        );
     }
 }

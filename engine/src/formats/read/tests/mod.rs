@@ -5,84 +5,10 @@ mod geojson;
 mod shapefile;
 
 use std::io::Cursor;
-use std::path::Path;
 
-use super::{ReadOptions, Source, read};
-use crate::formats::FeatureSink;
-use crate::{ColumnType, Crs, Geometry, Result, Value};
-
-/// All that a reader gave.
-#[derive(Debug, Default)]
-struct Layer {
-    crs: Option<Crs>,
-    columns: Vec<String>,
-    geometries: Vec<Option<Geometry>>,
-    rows: Vec<Vec<Value>>,
-    warnings: String,
-}
-
-impl FeatureSink for Layer {
-    fn set_crs(&mut self, crs: Crs) -> Result<()> {
-        assert!(self.crs.replace(crs).is_none(), "the system is set once");
-        Ok(())
-    }
-
-    fn add_column(&mut self, name: &str, _: ColumnType) -> Result<usize> {
-        self.columns.push(name.into());
-        Ok(self.columns.len() - 1)
-    }
-
-    fn push(&mut self, geometry: Option<Geometry>, values: &[Value]) -> Result<()> {
-        assert!(values.len() <= self.columns.len());
-        self.geometries.push(geometry);
-        self.rows.push(values.to_vec());
-        Ok(())
-    }
-
-    fn warn(&mut self, message: String) {
-        self.warnings += &message;
-    }
-
-    fn progress(&mut self, done: u64, total: Option<u64>) {
-        assert!(total.is_none_or(|total| done <= total));
-    }
-}
-
-impl Layer {
-    fn read(source: Source, options: &ReadOptions) -> Result<Self> {
-        let mut layer = Self::default();
-        read(source, options, &mut layer).map(|()| layer)
-    }
-
-    fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
-        Self::read(Source::Path(path.into()), options)
-    }
-
-    fn piped(bytes: impl AsRef<[u8]>, options: &ReadOptions) -> Result<Self> {
-        Self::read(Source::Stream(Box::new(Cursor::new(bytes.as_ref().to_vec()))), options)
-    }
-
-    #[track_caller]
-    fn of(bytes: impl AsRef<[u8]>) -> Self {
-        Self::piped(bytes, &ReadOptions::default()).unwrap()
-    }
-
-    fn column(&self, name: &str) -> Vec<Value> {
-        let position = self.columns.iter().position(|column| column == name).expect(name);
-        self.rows.iter().map(|row| row.get(position).cloned().unwrap_or_default()).collect()
-    }
-
-    fn epsg(&self) -> Option<u32> {
-        self.crs.as_ref()?.epsg()
-    }
-
-    /// `expected` is WKT, or nothing for no geometry.
-    #[track_caller]
-    fn assert_shapes(&self, expected: &[&str]) {
-        let parse = |wkt: &&str| (!wkt.is_empty()).then(|| wkt.parse::<Geometry>().unwrap());
-        assert_eq!(self.geometries, expected.iter().map(parse).collect::<Vec<_>>());
-    }
-}
+use super::{ReadOptions, Source};
+use crate::formats::collected::Layer;
+use crate::{Geometry, Result, Value};
 
 #[track_caller]
 fn assert_error(outcome: Result<Layer>, words: &[&str]) {
