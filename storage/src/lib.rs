@@ -22,6 +22,6 @@ pub use error::{Error, ErrorKind, Result};
 pub use meter::{Counts, Meter, Phase};
 pub use page::{Page, PageId, PageKind, Pages, Tag, check_page_size};
 pub use pager::{FORMAT_VERSION, Pager, Reader, Recovered, Snapshot, Writer};
-pub use pool::{MIN_POOL_PAGES, Pool};
+pub use pool::{MIN_POOL_PAGES, Pool, Reservation};
 pub use record::{Record, Scattered};
 pub use sort::{Sorted, Sorter};

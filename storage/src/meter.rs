@@ -56,6 +56,7 @@ impl Phase {
 }
 
 /// One thread's account for one operation. Work is charged to the phase entered last.
+#[repr(align(64))]
 pub struct Meter {
     requests: AtomicU64,
     reads: AtomicU64,
@@ -66,11 +67,16 @@ pub struct Meter {
 
 struct Book {
     open: &'static str,
+    /// The open phase stays open, whatever is entered.
+    is_fixed: bool,
     since: Instant,
     closed: Vec<Phase>,
 }
 
 impl Meter {
+    /// The phase in which the clock stands still: the thread is waiting, or back with the caller.
+    pub const IDLE: &str = "other";
+
     /// A meter that starts in `phase`.
     pub fn new(phase: &'static str) -> Self {
         Self {
@@ -78,13 +84,21 @@ impl Meter {
             reads: 0.into(),
             writes: 0.into(),
             comparisons: 0.into(),
-            book: Mutex::new(Book { open: phase, since: Instant::now(), closed: Vec::new() }),
+            book: Mutex::new(Book {
+                open: phase,
+                is_fixed: false,
+                since: Instant::now(),
+                closed: Vec::new(),
+            }),
         }
     }
 
     /// Charges what follows to `phase`, and returns the phase that was open.
     pub fn enter(&self, phase: &'static str) -> &'static str {
         let mut book = self.book.lock();
+        if book.is_fixed {
+            return book.open;
+        }
         if book.open != phase {
             self.settle(&mut book);
         }
@@ -99,10 +113,20 @@ impl Meter {
         result
     }
 
-    /// Starts the clock afresh in `phase`: the time since the last [`Self::take`] was idle.
-    pub fn resume(&self, phase: &'static str) {
-        let mut book = self.book.lock();
-        (book.open, book.since) = (phase, Instant::now());
+    /// Runs `work` wholly in `fixed` if there is one, whatever it enters; else starting in `first`.
+    pub fn during_as<T>(
+        &self,
+        fixed: Option<&'static str>,
+        first: &'static str,
+        work: impl FnOnce() -> T,
+    ) -> T {
+        let Some(phase) = fixed else { return self.during(first, work) };
+        self.during(phase, || {
+            let was_fixed = std::mem::replace(&mut self.book.lock().is_fixed, true);
+            let result = work();
+            self.book.lock().is_fixed = was_fixed;
+            result
+        })
     }
 
     /// Counts comparisons of box coordinates.
@@ -111,17 +135,11 @@ impl Meter {
         self.comparisons.fetch_add(comparisons, Relaxed);
     }
 
-    /// Takes over work that was counted on other meters.
-    pub fn absorb(&self, phases: impl IntoIterator<Item = Phase>) {
-        let mut book = self.book.lock();
-        phases.into_iter().for_each(|phase| phase.add_to(&mut book.closed));
-    }
-
-    /// Returns everything counted so far, and starts from zero.
-    pub fn take(&self) -> Vec<Phase> {
+    /// Everything counted so far, in the order in which the phases began.
+    pub fn phases(&self) -> Vec<Phase> {
         let mut book = self.book.lock();
         self.settle(&mut book);
-        std::mem::take(&mut book.closed)
+        book.closed.clone()
     }
 
     #[inline]
@@ -146,6 +164,10 @@ impl Meter {
         };
         let now = Instant::now();
         let time = now - std::mem::replace(&mut book.since, now);
-        Phase { name: book.open, counts, time }.add_to(&mut book.closed);
+        if book.open != Self::IDLE {
+            Phase { name: book.open, counts, time }.add_to(&mut book.closed);
+        } else if counts != Counts::default() {
+            Phase { name: book.open, counts, time: Duration::ZERO }.add_to(&mut book.closed);
+        }
     }
 }

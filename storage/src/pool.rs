@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 
 use lru::LruCache;
-use parking_lot::Mutex;
+use parking_lot::{Condvar, Mutex};
 
 use crate::{Error, ErrorKind, Page, Result};
 
@@ -43,6 +43,22 @@ pub struct Pool {
     budget: usize,
     used: Arc<AtomicUsize>,
     files: AtomicU32,
+    /// The bytes promised to running tasks as pins.
+    reserved: Mutex<usize>,
+    released: Condvar,
+}
+
+/// The right to pin some pages, until it is dropped.
+pub struct Reservation<'a> {
+    pool: &'a Pool,
+    bytes: usize,
+}
+
+impl Drop for Reservation<'_> {
+    fn drop(&mut self) {
+        *self.pool.reserved.lock() -= self.bytes;
+        self.pool.released.notify_all();
+    }
 }
 
 impl Pool {
@@ -51,12 +67,34 @@ impl Pool {
         let wanted = if threads > 1 { threads.saturating_mul(8) } else { 1 };
         let shards = 1 << wanted.min(budget / MIN_SHARD_BYTES).clamp(1, 256).ilog2();
         let shards = (0..shards).map(|_| Shard(Mutex::new(LruCache::unbounded()))).collect();
-        Arc::new(Self { shards, budget, used: Arc::default(), files: AtomicU32::new(0) })
+        Arc::new(Self {
+            shards,
+            budget,
+            used: Arc::default(),
+            files: AtomicU32::new(0),
+            reserved: Mutex::new(0),
+            released: Condvar::new(),
+        })
     }
 
     /// The budget in bytes.
     pub fn budget(&self) -> usize {
         self.budget
+    }
+
+    /// The bytes that readers may pin together. The last quarter is for a transaction's dirty pages.
+    pub fn pinnable(&self) -> usize {
+        self.budget - self.budget / 4
+    }
+
+    /// Waits until `bytes` more can be pinned, so that queries in a small pool take turns instead
+    /// of failing. A holder must not wait for anything, a second reservation included.
+    pub fn reserve(&self, bytes: usize) -> Reservation<'_> {
+        let bytes = bytes.min(self.pinnable());
+        let mut reserved = self.reserved.lock();
+        self.released.wait_while(&mut reserved, |reserved| *reserved + bytes > self.pinnable());
+        *reserved += bytes;
+        Reservation { pool: self, bytes }
     }
 
     /// Forgets every page, so that the next query starts cold.

@@ -7,7 +7,7 @@ mod edit;
 mod node;
 
 use self::node::Node;
-use crate::{Error, PageId, PageKind, Pages, Result, Tag, Writer};
+use crate::{PageId, PageKind, Pages, Result, Tag, Writer};
 
 pub use build::BTreeBuilder;
 pub use cursor::BTreeCursor;
@@ -54,28 +54,6 @@ impl<const K: usize, const V: usize> BTree<K, V> {
     /// A cursor before the first entry.
     pub fn cursor<'a>(&self, pages: &'a dyn Pages) -> BTreeCursor<'a, K, V> {
         BTreeCursor::new(self.clone(), pages)
-    }
-
-    /// The first keys of about `parts` stretches that together are the whole tree, to be read in
-    /// parallel. The first is all zeros. It reads no leaves.
-    pub fn split_points(&self, pages: &dyn Pages, parts: usize) -> Result<Vec<[u8; K]>> {
-        let mut row = vec![([0; K], self.root)];
-        for level in (1..=self.top).rev() {
-            if row.len() >= parts {
-                break;
-            }
-            let mut below = Vec::new();
-            for (first, id) in row {
-                let node = self.node(pages, id, level)?;
-                below.push((first, node.child(0)));
-                below.extend((1..node.len()).map(|index| (*node.key(index), node.child(index))));
-            }
-            row = below;
-        }
-        if !row.is_sorted_by(|(one, _), (next, _)| one < next) {
-            return Err(Error::corrupt("the keys of a B+tree are out of order"));
-        }
-        Ok(row.iter().step_by((row.len() / parts.max(1)).max(1)).map(|&(key, _)| key).collect())
     }
 
     /// Frees every page, and leaves the tree empty.

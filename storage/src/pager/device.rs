@@ -4,6 +4,8 @@ use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
+use parking_lot::Mutex;
+
 use super::table::Link;
 use crate::backend::Backend;
 use crate::page::verified_checksum;
@@ -15,13 +17,22 @@ pub(super) struct Device {
     pub pool: Arc<Pool>,
     /// The file's number in the pool.
     pub cache_id: u32,
+    /// Held over a header's write, so that a check does not read half of it.
+    pub headers: Mutex<()>,
     failed: AtomicBool,
 }
 
 impl Device {
     pub fn new(backend: Box<dyn Backend>, page_size: usize, pool: Arc<Pool>) -> Result<Self> {
         super::check_pool(&pool, page_size)?;
-        Ok(Self { backend, page_size, cache_id: pool.register(), pool, failed: false.into() })
+        Ok(Self {
+            backend,
+            page_size,
+            cache_id: pool.register(),
+            pool,
+            headers: Mutex::new(()),
+            failed: false.into(),
+        })
     }
 
     /// The linked page, from the pool or else from the file.
@@ -65,7 +76,7 @@ impl Device {
     pub fn write(&self, place: u32, page: &[u8], meter: &Meter) -> Result<()> {
         self.pool.forget((self.cache_id, place));
         self.change("write", || self.backend.write_at(self.offset(place), page))?;
-        meter.wrote();
+        page.chunks(self.page_size).for_each(|_| meter.wrote());
         Ok(())
     }
 

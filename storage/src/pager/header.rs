@@ -49,7 +49,13 @@ impl Header {
     }
 
     pub fn write(&self, device: &Device, meter: &Meter) -> Result<()> {
+        let _unseen = device.headers.lock();
         device.write(self.slot, &self.page(), meter)
+    }
+
+    /// Starts a file. It is one write, so that a killed process leaves both slots or none.
+    pub fn write_both(&self, device: &Device, meter: &Meter) -> Result<()> {
+        device.write(0, &self.page().repeat(SLOTS as usize), meter)
     }
 
     fn page(&self) -> Vec<u8> {

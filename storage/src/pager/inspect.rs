@@ -13,6 +13,7 @@ impl Snapshot {
         let mut page = vec![0; device.page_size];
         for slot in 0..SLOTS {
             meter.requested();
+            let _steady = device.headers.lock();
             device.read(slot, &mut page, meter)?;
             if !Header::is_intact(&page) {
                 audit.report("header", Error::corrupt_page(slot, "it is not a whole header"))?;

@@ -66,8 +66,7 @@ impl Pager {
         check_page_size(page_size)?;
         let device = Device::new(backend, page_size, pool)?;
         let header = Header::empty(page_size);
-        header.write(&device, meter)?;
-        Header { slot: 1, ..header }.write(&device, meter)?;
+        header.write_both(&device, meter)?;
         device.sync()?;
         Ok(Self::new(device, header, true, Vec::new()))
     }

@@ -71,6 +71,14 @@ impl BoxRange {
         }
     }
 
+    /// Also requires all that `other` does.
+    pub fn intersect(&mut self, other: &Self) {
+        for edge in Edge::ALL {
+            self.at_least(edge, other.lower[edge as usize]);
+            self.at_most(edge, other.upper[edge as usize]);
+        }
+    }
+
     /// The boxes that can lie around a box of this range, as a node's does.
     #[inline]
     #[must_use]
@@ -120,6 +128,13 @@ impl<'a> Boxes<'a> {
     #[inline]
     pub fn count(&self) -> usize {
         self.0[0].len()
+    }
+
+    /// Some of the boxes, numbered from 0.
+    #[inline]
+    #[must_use]
+    pub fn slice(&self, part: std::ops::Range<usize>) -> Self {
+        Self(self.0.map(|column| &column[part.clone()]))
     }
 
     /// Box `index`.

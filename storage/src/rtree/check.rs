@@ -12,7 +12,7 @@ impl RTree {
         pages: &dyn Pages,
         audit: &mut Audit,
         name: &str,
-        mut visit: impl FnMut(&mut Audit, &Entry) -> Result<()>,
+        mut visit: impl FnMut(&Entry) -> Result<()>,
     ) -> Result<()> {
         let (known, mut nodes) = (audit.problem_count(), 0);
         let mut pending = Vec::from_iter(self.root);
@@ -47,8 +47,7 @@ impl RTree {
                 continue;
             }
             for entry in &entries {
-                let visited = visit(audit, entry);
-                audit.pass(name, visited)?;
+                audit.pass(name, visit(entry))?;
             }
         }
         audit.require(name, nodes == self.pages || audit.problem_count() > known, || {

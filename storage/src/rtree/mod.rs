@@ -55,6 +55,11 @@ impl RTree {
         self.pages
     }
 
+    /// The most entries that a node holds, on pages with bodies of that size.
+    pub fn node_capacity(body_size: usize) -> usize {
+        node::capacity(body_size)
+    }
+
     /// Pins the node that `branch` leads to.
     #[inline]
     pub fn node(&self, pages: &dyn Pages, branch: &Branch) -> Result<Node> {

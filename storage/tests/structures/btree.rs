@@ -44,8 +44,6 @@ proptest! {
         cursor.seek(&key(probe)).unwrap();
         let found = std::iter::from_fn(move || cursor.next_entry().unwrap());
         prop_assert!(found.eq(model.range(key(probe)..).map(|(key, value)| (*key, *value))));
-        let points = tree.split_points(&writer, 5).unwrap();
-        prop_assert!(points[0] == key(0) && (points.len() >= 5 || tree.len() < 50));
         tree.clear(&mut writer).unwrap();
         commit_and_check(&pager, writer, |_, _| Ok(()));
     }

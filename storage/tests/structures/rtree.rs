@@ -49,7 +49,7 @@ fn every_size_is_sound_when_loaded_and_when_inserted() {
         inserted.iter().for_each(|&entry| tree.insert(&mut writer, entry).unwrap());
         assert_same(&tree, &writer, &model, &Rect::around(0.0, 0.0, 4.0, 3.0));
         commit_and_check(&pager, writer, |pages, audit| {
-            tree.check(pages, audit, "tree", |_, _| Ok(()))
+            tree.check(pages, audit, "tree", |_| Ok(()))
         });
     }
 }
@@ -84,7 +84,7 @@ proptest! {
                 prop_assert!(!tree.remove(&mut writer, &gone.rect, gone.payload[0]).unwrap());
             }
             assert_same(&tree, &writer, &model, &window);
-            commit_and_check(&pager, writer, |pages, audit| tree.check(pages, audit, "tree", |_, _| Ok(())));
+            commit_and_check(&pager, writer, |pages, audit| tree.check(pages, audit, "tree", |_| Ok(())));
             writer = begin(&pager);
         }
         tree.clear(&mut writer).unwrap();

@@ -22,7 +22,7 @@ proptest! {
             prop_assert_eq!(sorted.next_item().unwrap(), Some((key << 60, &payload[..])));
         }
         prop_assert_eq!(sorted.next_item().unwrap(), None);
-        let counts = meter.take()[0].counts;
+        let counts = meter.phases()[0].counts;
         prop_assert_eq!(counts.reads, counts.writes);
         prop_assert!(memory > 0 || items.len() < 2 || counts.writes > 0);
     }

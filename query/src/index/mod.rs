@@ -1,0 +1,138 @@
+//! Stored structures that are derived from layers, and kept true to them by every transaction.
+
+mod distance;
+mod join;
+mod pairs;
+
+use std::sync::Arc;
+
+use strabo_storage::{Audit, Pages, Result, Writer};
+
+use crate::exec::Context;
+use crate::join::JoinSide;
+use crate::layer::Input;
+
+pub use distance::{DistanceIndex, Partition};
+pub use join::JoinIndex;
+
+/// The phase that indexes are built and maintained in.
+pub const INDEX: &str = "index";
+/// The phase that they are verified in.
+pub const VERIFY: &str = "verify";
+
+/// What a transaction has done to one layer.
+#[derive(Clone)]
+pub struct Edit {
+    /// The layer as the index knows it.
+    pub before: Input,
+    /// The layer now.
+    pub after: Input,
+    /// The features that were inserted, updated or deleted, sorted. No other record has moved.
+    pub touched: Arc<[u32]>,
+}
+
+/// What every kind of index can do. `inputs` and `edits` have one item for each of its layers.
+pub trait Derived {
+    /// Fills it from its layers, after freeing what it held.
+    fn build(
+        &mut self,
+        writer: &mut Writer,
+        context: &Arc<Context>,
+        inputs: &[Input],
+    ) -> Result<()>;
+
+    /// Brings it up to date, at a cost that follows the size of the edits.
+    fn update(&mut self, writer: &mut Writer, context: &Arc<Context>, edits: &[Edit])
+    -> Result<()>;
+
+    /// Frees all its pages.
+    fn clear(&mut self, writer: &mut Writer) -> Result<()>;
+
+    /// Claims its pages and checks their structure.
+    fn check(&self, pages: &dyn Pages, audit: &mut Audit, name: &str) -> Result<()>;
+
+    /// Holds its contents against its layers, which are sound.
+    fn verify(
+        &self,
+        context: &Arc<Context>,
+        inputs: &[Input],
+        audit: &mut Audit,
+        name: &str,
+    ) -> Result<()>;
+
+    /// The number of its pairs, boxes or links.
+    fn entries(&self) -> u64;
+
+    /// The number of its pages.
+    fn pages(&self) -> u64;
+
+    /// What else there is to say about it.
+    fn describe(&self) -> String {
+        String::new()
+    }
+}
+
+/// The kinds of index.
+#[derive(Clone, Debug, bincode::Encode, bincode::Decode)]
+pub enum Body {
+    /// The intersecting pairs of two layers.
+    Join(JoinIndex),
+    /// Their pairs up to some distance.
+    Distance(DistanceIndex),
+}
+
+/// An index, as the catalog holds it.
+#[derive(Clone, Debug, bincode::Encode, bincode::Decode)]
+pub struct Index {
+    /// Its name.
+    pub name: String,
+    /// The owners of the layers that it is derived from.
+    pub layers: Vec<u32>,
+    /// Its structures.
+    pub body: Body,
+}
+
+impl Body {
+    /// The index, whatever its kind.
+    pub fn derived(&self) -> &dyn Derived {
+        match self {
+            Self::Join(index) => index,
+            Self::Distance(index) => index,
+        }
+    }
+
+    /// The same, to be changed.
+    pub fn derived_mut(&mut self) -> &mut dyn Derived {
+        match self {
+            Self::Join(index) => index,
+            Self::Distance(index) => index,
+        }
+    }
+
+    /// Whether one of the two would be enough, on the same layers.
+    pub fn does_the_job_of(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Distance(one), Self::Distance(other)) => one.metric == other.metric,
+            _ => std::mem::discriminant(self) == std::mem::discriminant(other),
+        }
+    }
+
+    /// The number of layers that it is derived from.
+    pub fn layer_count(&self) -> usize {
+        match self {
+            Self::Join(_) | Self::Distance(_) => 2,
+        }
+    }
+}
+
+/// The indexes on both inputs, each with the side that its own left layer is on.
+fn on_both([left, right]: &[Input; 2]) -> impl Iterator<Item = (&Index, JoinSide)> {
+    let owners = [left.layer.owner, right.layer.owner];
+    let indexes = left.indexes.iter().filter(|_| left.snapshot.is_same(&right.snapshot));
+    indexes.filter_map(move |index| {
+        let side = [JoinSide::Left, JoinSide::Right]
+            .into_iter()
+            .find(|side| index.layers == side.order(owners[0], owners[1]))?;
+        Some((index, side))
+    })
+}

@@ -1,0 +1,89 @@
+//! The baseline without trees: a block nested loop over the pages of boxes.
+//!
+//! As many left leaves as the pool can keep form a block, and every right leaf passes each block
+//! once. Every pair of boxes is tested; the refinement is the same as for any method.
+
+use std::sync::Arc;
+
+use strabo_storage::rtree::Branch;
+use strabo_storage::{Meter, Result};
+
+use super::traverse::VISIT_ENTRIES;
+use super::{JoinSide, Pairing};
+use crate::exec::{Task, Worker, task};
+use crate::layer::Input;
+
+/// About how many pairs of boxes one task tests.
+const TASK_PAIRS: usize = 1 << 22;
+
+/// All leaves of a tree, in the order of their records.
+pub(super) fn leaves(input: &Input, meter: &Meter) -> Result<Vec<Branch>> {
+    let mut level = Vec::from_iter(input.layer.tree.root());
+    while level.first().is_some_and(|branch| !branch.is_leaf()) {
+        for branch in std::mem::take(&mut level) {
+            level.extend(input.node(&branch, meter)?.branches());
+        }
+    }
+    Ok(level)
+}
+
+pub(super) fn nested_loop(pairing: Arc<Pairing>) -> Task {
+    task(move |worker| {
+        let lefts = leaves(&pairing.inputs[0], &worker.meter)?;
+        let rights: Arc<[Branch]> = leaves(&pairing.inputs[1], &worker.meter)?.into();
+        let threads = worker.context.threads();
+        let fitting = worker.context.home().pool_pages() * 3 / 4 / threads;
+        for block in lefts.chunks(fitting.min(lefts.len().div_ceil(threads)).max(1)) {
+            let pass = Pass {
+                pairing: pairing.clone(),
+                block: block.into(),
+                rights: rights.clone(),
+                done: 0,
+                start: 0,
+            };
+            worker.spawn(move |worker| pass.run(worker));
+        }
+        Ok(())
+    })
+}
+
+/// One block against all right leaves.
+struct Pass {
+    pairing: Arc<Pairing>,
+    block: Box<[Branch]>,
+    rights: Arc<[Branch]>,
+    /// The pairs of leaves that are done, and the right entries of the next that are.
+    done: usize,
+    start: usize,
+}
+
+impl Pass {
+    fn run(mut self, worker: &mut Worker) -> Result<()> {
+        let (pairing, all) = (self.pairing.clone(), self.block.len() * self.rights.len());
+        let (mut lefts, mut rights, mut tested) = (Vec::new(), Vec::new(), 0);
+        pairing.with_matcher(worker, |matcher, worker| {
+            while self.done < all && tested < TASK_PAIRS && !worker.out.is_full() {
+                let left = pairing.inputs[0]
+                    .node(&self.block[self.done % self.block.len()], &worker.meter)?;
+                let right = pairing.inputs[1]
+                    .node(&self.rights[self.done / self.block.len()], &worker.meter)?;
+                let part = self.start..right.len().min(self.start + VISIT_ENTRIES);
+                tested += left.len() * part.len();
+                (self.done, self.start) = if part.end == right.len() {
+                    (self.done + 1, 0)
+                } else {
+                    (self.done, part.end)
+                };
+                matcher.gather(JoinSide::Left, &left, 0..left.len(), &mut lefts)?;
+                matcher.gather(JoinSide::Right, &right, part, &mut rights)?;
+                matcher.cross(&pairing.condition, worker, [&lefts, &rights]);
+                matcher.refine(worker)?;
+            }
+            Ok(())
+        })?;
+        if self.done < all {
+            worker.spawn(move |worker| self.run(worker));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,119 @@
+//! A layer as an operator reads it: at one snapshot, perhaps through a filter.
+
+use std::sync::Arc;
+
+use strabo_storage::rtree::{Branch, Node};
+use strabo_storage::{Meter, Reader, Result, Snapshot};
+
+use super::{Handle, Layer, RowReader};
+use crate::fid_table::FidTable;
+use crate::filter::Filter;
+use crate::geometry::Bounds;
+use crate::index::Index;
+use crate::probe::bounds_of;
+
+const PASSES: u8 = 1;
+const FAILS: u8 = 2;
+
+/// One input of an operator. It is cheap to clone.
+#[derive(Clone)]
+pub struct Input {
+    /// The layer's name, for messages.
+    pub name: Arc<str>,
+    /// The state of the file that it is read from.
+    pub snapshot: Snapshot,
+    /// Its structures in that state.
+    pub layer: Arc<Layer>,
+    /// The derived indexes of that state, whichever layers they are on.
+    pub indexes: Arc<[Index]>,
+    filter: Option<Arc<Filter>>,
+    /// What the filter has said of each feature so far.
+    verdicts: Option<Arc<FidTable<2>>>,
+}
+
+impl Input {
+    /// All features of a layer.
+    pub fn new(name: Arc<str>, snapshot: Snapshot, layer: Arc<Layer>) -> Self {
+        Self { name, snapshot, layer, indexes: Arc::default(), filter: None, verdicts: None }
+    }
+
+    /// The filter, if there is one.
+    pub fn filter(&self) -> Option<&Filter> {
+        self.filter.as_deref()
+    }
+
+    /// The same features and filter, with these indexes to choose from.
+    #[must_use]
+    pub fn with_indexes(self, indexes: Arc<[Index]>) -> Self {
+        Self { indexes, ..self }
+    }
+
+    /// The box around its features, a little too large as the tree has it.
+    pub fn extent(&self) -> Option<Bounds> {
+        self.layer.tree.root().map(|root| bounds_of(&root.rect))
+    }
+
+    /// `other`, which is the same layer in another state, through this filter.
+    #[must_use]
+    pub fn moved_to(&self, other: &Self) -> Self {
+        Self { filter: self.filter.clone(), ..other.clone() }
+    }
+
+    /// The same layer through another filter, or none.
+    #[must_use]
+    pub fn with_filter(&self, filter: Option<Filter>) -> Self {
+        Self { filter: filter.map(Arc::new), verdicts: None, ..self.clone() }
+    }
+
+    /// For an operator that meets features again and again: each row is then read only once.
+    #[must_use]
+    pub fn remembering(&self) -> Self {
+        let reads_rows = self.filter().is_some_and(Filter::reads_row);
+        Self {
+            verdicts: reads_rows.then(|| Arc::new(FidTable::new(self.layer.last_fid))),
+            ..self.clone()
+        }
+    }
+
+    /// Whether both read the very same features, their filters aside.
+    pub fn is_same_layer(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.layer, &other.layer)
+    }
+
+    /// Its pages, charged to `meter`.
+    #[inline]
+    pub fn pages<'a>(&'a self, meter: &'a Meter) -> Reader<'a> {
+        self.snapshot.reader(meter)
+    }
+
+    /// Pins a node of its tree.
+    #[inline]
+    pub fn node(&self, branch: &Branch, meter: &Meter) -> Result<Node> {
+        self.layer.tree.node(&self.pages(meter), branch)
+    }
+
+    /// Whether the feature passes the filter. `rows` reads this layer.
+    #[inline]
+    pub fn accepts(&self, handle: &Handle, rows: &mut RowReader) -> Result<bool> {
+        match &self.filter {
+            None => Ok(true),
+            Some(filter) => self.ask(filter, handle, rows),
+        }
+    }
+
+    fn ask(&self, filter: &Filter, handle: &Handle, rows: &mut RowReader) -> Result<bool> {
+        if !filter.reads_row() {
+            return filter.accepts(handle.fid, &[]);
+        }
+        if let Some(known @ (PASSES | FAILS)) =
+            self.verdicts.as_ref().map(|verdicts| verdicts.get(handle.fid))
+        {
+            return Ok(known == PASSES);
+        }
+        let passes = filter.accepts(handle.fid, &rows.bytes(handle)?)?;
+        if let Some(verdicts) = &self.verdicts {
+            verdicts.set(handle.fid, if passes { PASSES } else { FAILS });
+        }
+        Ok(passes)
+    }
+}

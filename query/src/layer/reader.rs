@@ -1,0 +1,111 @@
+//! Reading a layer's records.
+
+use std::borrow::Cow;
+
+use strabo_storage::btree::BTreeCursor;
+use strabo_storage::heap::HeapCursor;
+use strabo_storage::{Error, Result};
+
+use super::{Feature, Handle};
+use crate::geometry::Geometry;
+use crate::kernel::StoredShape;
+use crate::row;
+use crate::value::Value;
+
+/// A cursor on the directory. It pins one page.
+pub struct HandleReader<'a>(pub(super) BTreeCursor<'a, 4, 12>);
+
+impl HandleReader<'_> {
+    /// The feature with that fid, if there is one.
+    pub fn get(&mut self, fid: u32) -> Result<Option<Handle>> {
+        Ok(self.0.get(&fid.to_be_bytes())?.map(|places| Handle::at(fid, &places)))
+    }
+
+    /// `handle` with the places of its records, which are looked up if it is bare.
+    #[inline]
+    pub fn resolve(&mut self, handle: Handle) -> Result<Handle> {
+        if handle.row.page != 0 {
+            return Ok(handle);
+        }
+        let missing = || {
+            Error::corrupt(format_args!(
+                "an index names feature {}, which does not exist",
+                handle.fid
+            ))
+        };
+        self.get(handle.fid)?.ok_or_else(missing)
+    }
+
+    /// Moves to just before the first feature whose fid is at least `fid`.
+    pub fn seek(&mut self, fid: u32) -> Result<()> {
+        self.0.seek(&fid.to_be_bytes())
+    }
+
+    /// The next feature in fid order.
+    pub fn next_handle(&mut self) -> Result<Option<Handle>> {
+        Ok(self.0.next_entry()?.map(|(fid, places)| Handle::at(u32::from_be_bytes(fid), &places)))
+    }
+}
+
+/// Reads geometry records.
+pub struct ShapeReader<'a>(pub(super) HeapCursor<'a>);
+
+impl ShapeReader<'_> {
+    /// The shape of a feature whose geometry is not null, in place.
+    #[inline]
+    pub fn shape(&mut self, handle: &Handle) -> Result<StoredShape<'_>> {
+        StoredShape::open(self.0.get(handle.shape, handle.fid)?)
+    }
+
+    /// The feature's geometry, decoded.
+    pub fn geometry(&mut self, handle: &Handle) -> Result<Option<Geometry>> {
+        (handle.shape.page != 0).then(|| self.shape(handle)?.decode()).transpose()
+    }
+
+    /// The bytes of its record: none if the geometry is null.
+    pub(super) fn bytes(&mut self, handle: &Handle) -> Result<Cow<'_, [u8]>> {
+        if handle.shape.page == 0 {
+            Ok(Cow::default())
+        } else {
+            self.0.get(handle.shape, handle.fid)?.bytes()
+        }
+    }
+}
+
+/// Reads attribute rows.
+pub struct RowReader<'a> {
+    pub(super) cursor: HeapCursor<'a>,
+    pub(super) columns: usize,
+}
+
+impl RowReader<'_> {
+    /// The feature's stored row.
+    #[inline]
+    pub fn bytes(&mut self, handle: &Handle) -> Result<Cow<'_, [u8]>> {
+        self.cursor.get(handle.row, handle.fid)?.bytes()
+    }
+
+    /// Its value in one column.
+    pub fn value(&mut self, handle: &Handle, column: usize) -> Result<Value> {
+        row::cell(&self.bytes(handle)?, column)?.to_value()
+    }
+
+    /// The feature with its attributes, and with its geometry if there is a reader for that.
+    pub fn feature(
+        &mut self,
+        handle: &Handle,
+        shapes: Option<&mut ShapeReader>,
+    ) -> Result<Feature> {
+        let columns = self.columns;
+        let values =
+            if columns == 0 { Vec::new() } else { row::decode(&self.bytes(handle)?, columns)? };
+        if values.len() != columns {
+            return Err(Error::corrupt(format_args!(
+                "feature {} has more values than there are columns",
+                handle.fid
+            )));
+        }
+        let geometry = shapes.map(|shapes| shapes.geometry(handle)).transpose()?.flatten();
+        Ok(Feature { fid: handle.fid.into(), geometry, values })
+    }
+}

@@ -1,0 +1,141 @@
+//! Reading a layer's features from its record pages alone.
+
+use strabo_storage::heap::RecordId;
+use strabo_storage::{ErrorKind, PageKind, Pages, Recovered, Result};
+
+use super::{Handle, Layer, Loader, Records, Schema};
+use crate::exec::Context;
+use crate::row;
+use crate::value::ColumnType;
+
+/// What became of a layer's features.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Salvaged {
+    /// The features that were saved, whole or in part.
+    pub saved: u64,
+    /// Of those, the ones that have lost their geometry.
+    pub without_geometry: u64,
+    /// Of those, the ones that have lost their attributes.
+    pub without_attributes: u64,
+    /// The features of which nothing is left.
+    pub lost: u64,
+    /// The first fids of which something or all is lost, as far as they are known.
+    pub damaged_fids: Vec<u64>,
+}
+
+const MAX_LISTED: usize = 100;
+
+/// What is known of one feature: the places of its records, and the directory's word on them.
+#[derive(Default)]
+struct Traces {
+    found: Handle,
+    listed: Option<Handle>,
+}
+
+impl Layer {
+    /// Stages all that can be read of this layer in `recovered`, and widens `target` to take it.
+    /// No tree is needed. The directory is consulted where it can be read, to name what is lost
+    /// and to leave out records that had been deleted.
+    pub fn salvage(
+        &self,
+        recovered: &Recovered,
+        target: &mut Layer,
+        loader: &mut Loader,
+        context: &Context,
+    ) -> Result<Salvaged> {
+        let pages = &recovered.snapshot.reader(context.meter());
+        let mut traces = context.sorter();
+        for &(page, tag) in recovered.pages.iter().filter(|(_, tag)| tag.owner == self.owner) {
+            let heap = match tag.kind {
+                PageKind::Shapes => &self.shapes,
+                PageKind::Rows => &self.rows,
+                _ => continue,
+            };
+            for (fid, id, _) in readable(heap.records_on(pages, page))?.unwrap_or_default() {
+                let (shape, row) = if tag.kind == PageKind::Shapes {
+                    (id, RecordId::default())
+                } else {
+                    (RecordId::default(), id)
+                };
+                traces.push(fid.into(), &Handle { fid, shape, row }.places())?;
+            }
+        }
+        // The directory adds the fids that have no record left, up to its first damaged page.
+        let mut directory = self.handles(pages);
+        while let Some(handle) = readable(directory.next_handle())?.flatten() {
+            traces.push(handle.fid.into(), &Handle::default().places())?;
+        }
+
+        let mut report = Salvaged::default();
+        let mut traces = traces.finish()?;
+        let mut current = Handle::default();
+        loop {
+            let next = traces
+                .next_item()?
+                .and_then(|(fid, places)| Some(Handle::at(fid as u32, places.first_chunk()?)));
+            if current.fid != 0 && next.is_none_or(|next| next.fid != current.fid) {
+                context.check_cancelled()?;
+                let listed = readable(directory.get(current.fid))?.filter(|_| self.count() > 0);
+                if !(recovered.is_guessed && listed == Some(None)) {
+                    let traces = Traces { found: current, listed: listed.flatten() };
+                    self.save(pages, &traces, &mut target.schema, loader, &mut report)?;
+                    target.last_fid = target.last_fid.max(current.fid);
+                }
+                current = Handle::default();
+            }
+            let Some(next) = next else { break };
+            current = Handle {
+                fid: next.fid,
+                shape: current.shape.max(next.shape),
+                row: current.row.max(next.row),
+            };
+        }
+        report.lost = self.count().saturating_sub(report.saved);
+        Ok(report)
+    }
+
+    fn save(
+        &self,
+        pages: &dyn Pages,
+        traces: &Traces,
+        schema: &mut Schema,
+        loader: &mut Loader,
+        report: &mut Salvaged,
+    ) -> Result<()> {
+        let handle = traces.listed.unwrap_or(traces.found);
+        let geometry = readable(self.shapes(pages, 2).geometry(&handle))?;
+        let values =
+            readable(self.rows(pages).bytes(&handle).and_then(|row| row::decode(&row, 0)))?;
+        let values = values.filter(|values| values.len() <= Schema::MAX_COLUMNS);
+        let (has_lost_geometry, has_lost_attributes) = (geometry.is_none(), values.is_none());
+        if (has_lost_geometry || has_lost_attributes) && report.damaged_fids.len() < MAX_LISTED {
+            report.damaged_fids.push(handle.fid.into());
+        }
+        let geometry = geometry.flatten();
+        if geometry.is_none() && has_lost_attributes {
+            return Ok(());
+        }
+        let values = values.unwrap_or_default();
+        while schema.columns.len() < values.len() {
+            schema.add_column(&format!("column_{}", schema.columns.len() + 1), ColumnType::Null)?;
+        }
+        schema.admit(geometry.as_ref(), &values);
+        let mut buffer = Vec::new();
+        let Ok((records, _)) = Records::encode(geometry.as_ref(), &values, &mut buffer) else {
+            return Ok(());
+        };
+        report.saved += 1;
+        report.without_geometry += u64::from(has_lost_geometry);
+        report.without_attributes += u64::from(has_lost_attributes);
+        loader.push(handle.fid, records)
+    }
+}
+
+/// `None` in place of damage.
+fn readable<T>(result: Result<T>) -> Result<Option<T>> {
+    match result {
+        Err(error) if error.kind() == ErrorKind::Corrupt => Ok(None),
+        other => other.map(Some),
+    }
+}

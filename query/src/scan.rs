@@ -1,0 +1,170 @@
+//! Going through one layer in parallel, in the order of its pages.
+
+use std::sync::Arc;
+
+use strabo_storage::rtree::{Branch, Entry, Rect};
+use strabo_storage::{Pages, Result};
+
+use crate::exec::{Task, Worker, task};
+use crate::layer::{Handle, Input};
+use crate::probe::Probe;
+
+/// About how many features one task takes.
+const TASK_FEATURES: u32 = 1024;
+
+/// Is shown some features that pass the input's filter: a leaf's, or about as many. A feature
+/// without a box has [`Rect::EMPTY`].
+pub trait Visit: Fn(&mut Worker, &[Entry]) -> Result<()> + Send + Sync + 'static {}
+
+impl<F: Fn(&mut Worker, &[Entry]) -> Result<()> + Send + Sync + 'static> Visit for F {}
+
+struct Scan<V> {
+    input: Input,
+    /// For features, and for nodes.
+    probes: Option<[Probe; 2]>,
+    visit: V,
+}
+
+/// Visits every feature of `input`.
+pub fn all(input: Input, visit: impl Visit) -> Task {
+    let scan = Arc::new(Scan { input, probes: None, visit });
+    task(move |worker| {
+        let fids = scan.input.filter().map_or(0..=u32::MAX, |filter| filter.fid_range());
+        // A look-up costs a page where the tree's order costs a fraction of one.
+        if u64::from(fids.end().saturating_sub(*fids.start())) < scan.input.layer.count() / 64 {
+            return scan.by_fid(worker, *fids.start(), *fids.end());
+        }
+        let root = scan.input.layer.tree.root();
+        scan.clone().descend(worker, Vec::from_iter(root))?;
+        worker.spawn(move |worker| scan.shapeless(worker, 0));
+        Ok(())
+    })
+}
+
+/// Visits the features of `input` whose boxes match `probe`.
+pub(crate) fn matching(input: Input, probe: Probe, visit: impl Visit) -> Task {
+    let scan = Arc::new(Scan { input, probes: Some([probe, probe.around()]), visit });
+    let root = Vec::from_iter(scan.input.layer.tree.root());
+    task(move |worker| scan.descend(worker, root))
+}
+
+impl<V: Visit> Scan<V> {
+    /// Visits leaves, or hands out the children of an inner node, leaves a few at a time.
+    fn descend(self: Arc<Self>, worker: &mut Worker, mut branches: Vec<Branch>) -> Result<()> {
+        let mut indexes = Vec::new();
+        // A small window leads down a single path, which needs no tasks.
+        while let [branch] = branches[..]
+            && !branch.is_leaf()
+        {
+            let node = self.input.node(&branch, &worker.meter)?;
+            self.choose(worker, &node, 1, &mut indexes);
+            branches = indexes.iter().map(|&index| node.branch(index)).collect();
+        }
+        let features: u64 = branches.iter().map(|branch| u64::from(branch.count)).sum();
+        if branches.len() > 1 && (features > TASK_FEATURES.into() || !branches[0].is_leaf()) {
+            let together = if branches[0].is_leaf() {
+                branches.len() as u64 * u64::from(TASK_FEATURES) / features
+            } else {
+                1
+            };
+            for part in branches.chunks((together as usize).max(1)) {
+                let (scan, part) = (self.clone(), part.to_vec());
+                worker.spawn(move |worker| scan.descend(worker, part));
+            }
+            return Ok(());
+        }
+        let mut entries = Vec::new();
+        for leaf in branches {
+            let node = self.input.node(&leaf, &worker.meter)?;
+            self.choose(worker, &node, 0, &mut indexes);
+            entries.clear();
+            entries.extend(indexes.iter().map(|&index| node.entry(index)));
+            drop(node);
+            self.show(worker, &mut entries)?;
+        }
+        Ok(())
+    }
+
+    fn choose(
+        &self,
+        worker: &Worker,
+        node: &strabo_storage::rtree::Node,
+        probe: usize,
+        indexes: &mut Vec<usize>,
+    ) {
+        indexes.clear();
+        match &self.probes {
+            Some(probes) => {
+                worker.meter.compared(probes[probe].scan(node.boxes(), |index| indexes.push(index)))
+            }
+            None => indexes.extend(0..node.len()),
+        }
+    }
+
+    fn shapeless(self: Arc<Self>, worker: &mut Worker, first: u32) -> Result<()> {
+        let pages = self.input.pages(&worker.meter);
+        let handles = self.input.layer.shapeless_from(&pages, first, TASK_FEATURES as usize)?;
+        let next = handles.last().filter(|_| handles.len() == TASK_FEATURES as usize);
+        if let Some(next) = next.and_then(|last| last.fid.checked_add(1)) {
+            let scan = self.clone();
+            worker.spawn(move |worker| scan.shapeless(worker, next));
+        }
+        let mut entries = handles
+            .iter()
+            .map(|handle| Entry { rect: Rect::EMPTY, payload: handle.payload() })
+            .collect();
+        self.show(worker, &mut entries)
+    }
+
+    fn by_fid(self: Arc<Self>, worker: &mut Worker, first: u32, last: u32) -> Result<()> {
+        let meter = worker.meter.clone();
+        let (layer, pages) = (&self.input.layer, self.input.pages(&meter));
+        let (mut directory, mut entries) = (layer.handles(&pages), Vec::new());
+        directory.seek(first)?;
+        while let Some(handle) = directory.next_handle()?.filter(|handle| handle.fid <= last) {
+            if entries.len() == TASK_FEATURES as usize {
+                let scan = self.clone();
+                worker.spawn(move |worker| scan.by_fid(worker, handle.fid, last));
+                break;
+            }
+            entries.push(entry_of(&self.input, &pages, handle)?);
+        }
+        drop(directory);
+        self.show(worker, &mut entries)
+    }
+
+    fn show(&self, worker: &mut Worker, entries: &mut Vec<Entry>) -> Result<()> {
+        sieve(&self.input, &self.input.pages(&worker.meter), entries)?;
+        if entries.is_empty() { Ok(()) } else { (self.visit)(worker, entries) }
+    }
+}
+
+/// The leaf entry of a feature, worked out from its geometry.
+pub(crate) fn entry_of(input: &Input, pages: &dyn Pages, handle: Handle) -> Result<Entry> {
+    let bounds = if handle.shape.page == 0 {
+        None
+    } else {
+        input.layer.shapes(pages, 2).shape(&handle)?.bounds()
+    };
+    Ok(Entry {
+        rect: bounds.as_ref().map_or(Rect::EMPTY, crate::probe::rect_around),
+        payload: handle.payload(),
+    })
+}
+
+/// Keeps the entries that pass the input's filter.
+#[inline]
+pub(crate) fn sieve(input: &Input, pages: &dyn Pages, entries: &mut Vec<Entry>) -> Result<()> {
+    if input.filter().is_none() {
+        return Ok(());
+    }
+    let (mut rows, mut kept) = (input.layer.rows(pages), 0);
+    for index in 0..entries.len() {
+        if input.accepts(&entries[index].payload.into(), &mut rows)? {
+            entries[kept] = entries[index];
+            kept += 1;
+        }
+    }
+    entries.truncate(kept);
+    Ok(())
+}

@@ -1,0 +1,189 @@
+//! Selecting from one layer: by attributes, by a window, and by relation to a given geometry.
+
+use std::sync::Arc;
+
+use strabo_storage::rtree::{BoxRange, Entry, Rect};
+use strabo_storage::{Record, Result};
+
+use crate::exec::{Context, FILTER, Output, REFINE, Stream, Worker, task};
+use crate::geometry::{Bounds, Geometry};
+use crate::join::{
+    ClassCounts, Condition, JoinSide, Measures, Operand, Relation, Searcher, Verdict, tally_classes,
+};
+use crate::kernel::{self, Predicate, StoredShape};
+use crate::layer::{Handle, Input};
+use crate::probe::{Probe, bounds_of, rect_around};
+use crate::scan;
+
+/// A selection. All that is given must hold.
+pub struct Select {
+    /// The layer, with its filter.
+    pub input: Input,
+    /// A window that the feature's geometry must meet.
+    pub window: Option<Bounds>,
+    /// A geometry, and the relation that the feature, on the left, must have to it.
+    pub geometry: Option<(Geometry, Relation)>,
+    /// Keeps only so many matches, the nearest to the geometry. It goes with no window.
+    pub nearest: Option<usize>,
+}
+
+/// A geometry of the query, in the stored form.
+struct Given {
+    record: Vec<u8>,
+    rect: Rect,
+}
+
+impl Given {
+    /// `None` for an empty geometry, which matches nothing.
+    fn new(geometry: &Geometry) -> Result<Option<Self>> {
+        let mut record = Vec::new();
+        Ok(kernel::encode(geometry, &mut record)?
+            .map(|bounds| Self { record, rect: rect_around(&bounds) }))
+    }
+
+    fn shape(&self) -> Result<StoredShape<'_>> {
+        StoredShape::open(Record::Whole(&self.record))
+    }
+}
+
+struct Tests {
+    input: Input,
+    window: Option<(Given, Bounds)>,
+    geometry: Option<(Given, Condition)>,
+}
+
+impl Select {
+    /// Starts the selection.
+    pub fn start(self, context: &Arc<Context>, output: Output) -> Result<Stream> {
+        let Self { input, window, geometry, nearest } = self;
+        let is_spatial = window.is_some() || geometry.is_some();
+        context.set_method(if is_spatial { "rtree" } else { "scan" });
+        let window = window
+            .map(|bounds| Given::new(&bounds.into()).map(|given| given.zip(window)))
+            .transpose()?
+            .flatten();
+        let geometry = match geometry {
+            Some((geometry, relation)) => match Given::new(&geometry)? {
+                Some(given) => Some((given, relation.into())),
+                None => return Ok(Stream::new(context, output, Vec::new())),
+            },
+            None => None,
+        };
+        let tests = Tests { input: input.clone(), window, geometry };
+        let stage = match nearest {
+            Some(k) => task(move |worker| tests.nearest(worker, k)),
+            None if is_spatial => scan::matching(input, tests.probe(), move |worker, entries| {
+                tests.apply(worker, entries)
+            }),
+            None if input.filter().is_none() && matches!(output, Output::Count) => {
+                task(move |worker| {
+                    worker.out.rows = input.layer.count();
+                    Ok(())
+                })
+            }
+            None => scan::all(input, |worker, entries| {
+                entries.iter().for_each(|entry| worker.out.push(&[entry.payload.into()]));
+                Ok(())
+            }),
+        };
+        Ok(Stream::new(context, output, vec![stage]))
+    }
+}
+
+impl Tests {
+    fn probe(&self) -> Probe {
+        let extent = self.input.layer.tree.root().map_or(Rect::EMPTY, |root| root.rect);
+        let mut probe = match &self.geometry {
+            Some((given, condition)) => {
+                condition.probe(JoinSide::Right, &Operand::feature(given.rect), &extent)
+            }
+            None => BoxRange::ALL.into(),
+        };
+        if let Some((window, _)) = &self.window {
+            std::iter::once(&mut probe.first)
+                .chain(&mut probe.second)
+                .for_each(|range| range.intersect(&BoxRange::meeting(&window.rect)));
+        }
+        probe
+    }
+
+    fn apply(&self, worker: &mut Worker, entries: &[Entry]) -> Result<()> {
+        // Each feature that the boxes do not settle, and whether the window and the geometry are open.
+        let (mut open, mut comparisons) = (Vec::new(), 0);
+        let relation =
+            self.geometry.as_ref().map_or(Relation::default(), |(_, condition)| condition.relation);
+        let settled = self
+            .geometry
+            .as_ref()
+            .map_or(Measures::default(), |(_, condition)| condition.settled_measures());
+        for entry in entries {
+            let crosses_window = self
+                .window
+                .as_ref()
+                .is_some_and(|(_, window)| !window.covers(&bounds_of(&entry.rect)));
+            comparisons += if self.window.is_some() { 4 } else { 0 };
+            let verdict = self.geometry.as_ref().map_or(Verdict::Yes, |(given, condition)| {
+                condition.judge(&[entry.rect, given.rect].map(Operand::feature), &mut comparisons)
+            });
+            worker.candidates += u64::from(verdict != Verdict::No);
+            match (verdict, crosses_window) {
+                (Verdict::No, _) => {}
+                (Verdict::Yes, false) => {
+                    relation.push(&mut worker.out, &[entry.payload.into()], settled)
+                }
+                _ => open.push((
+                    Handle::from(entry.payload),
+                    crosses_window,
+                    verdict == Verdict::Maybe,
+                )),
+            }
+        }
+        worker.meter.compared(comparisons);
+        if open.is_empty() {
+            return Ok(());
+        }
+
+        let meter = worker.meter.clone();
+        meter.enter(REFINE);
+        let pages = self.input.pages(&meter);
+        let mut shapes = self.input.layer.shapes(&pages, worker.context.shape_pins());
+        let window = self.window.as_ref().map(|(given, _)| given.shape()).transpose()?;
+        let geometry = self
+            .geometry
+            .as_ref()
+            .map(|(given, condition)| given.shape().map(|shape| (shape, condition)))
+            .transpose()?;
+        let mut classes = ClassCounts::default();
+        for (handle, crosses_window, is_open) in open {
+            worker.refined += 1;
+            let shape = shapes.shape(&handle)?;
+            if let Some(window) = window.filter(|_| crosses_window)
+                && !Predicate::Intersects.holds(&shape, &window)?
+            {
+                continue;
+            }
+            let measures = match geometry.filter(|_| is_open) {
+                Some((given, condition)) => condition.refine([&shape, &given], &mut classes)?,
+                None => Some(settled),
+            };
+            measures
+                .into_iter()
+                .for_each(|measures| relation.push(&mut worker.out, &[handle], measures));
+        }
+        tally_classes(&worker.context, classes);
+        meter.enter(FILTER);
+        Ok(())
+    }
+
+    fn nearest(&self, worker: &mut Worker, k: usize) -> Result<()> {
+        let Some((given, condition)) = &self.geometry else { return Ok(()) };
+        let meter = worker.meter.clone();
+        let pages = self.input.pages(&meter);
+        let mut searcher = Searcher::new(&self.input, JoinSide::Left, condition, k, &pages, worker);
+        for &(handle, measures) in searcher.search(worker, given.rect, &given.shape()?, 0)? {
+            condition.relation.push(&mut worker.out, &[handle], measures);
+        }
+        searcher.finish(worker);
+        Ok(())
+    }
+}
