@@ -1,9 +1,80 @@
-//! An embedded spatial database.
+//! An embedded spatial database: one file of checksummed pages, fast spatial joins and routes,
+//! and the real page I/O of each.
+//!
+//! ```
+//! use geo::{point, polygon};
+//! use strabo::{Database, NewFeature, Predicate};
+//!
+//! let db = Database::in_memory()?; // or Database::open("city.strabo")
+//! let mut edit = db.begin()?;
+//! edit.create_layer("parks", None)?;
+//! edit.create_layer("cafes", None)?;
+//! let park = polygon![(x: 0.0, y: 0.0), (x: 4.0, y: 0.0), (x: 4.0, y: 4.0), (x: 0.0, y: 4.0)];
+//! edit.insert("parks", NewFeature::new(park).with("name", "Esplanadi"))?;
+//! edit.insert("cafes", NewFeature::new(point!(x: 1.0, y: 2.0)).with("seats", 40))?;
+//! edit.insert("cafes", NewFeature::new(point!(x: 9.0, y: 2.0)).with("seats", 25))?;
+//! edit.commit()?;
+//!
+//! let (cafes, parks) = (db.layer("cafes")?.filter("seats > 20")?, db.layer("parks")?);
+//! let mut rows = cafes.join(&parks).predicate(Predicate::Within).rows()?;
+//! for row in &mut rows {
+//!     let row = row?;
+//!     assert_eq!(row.fid(0), Some(1));
+//!     assert_eq!(*row.value("name")?, "Esplanadi".into());
+//! }
+//! let cost = rows.cost();
+//! assert_eq!(cost.rows, 1);
+//! println!("{} pages asked for, {} read", cost.total().requests, cost.total().reads);
+//! # Ok::<(), strabo::Error>(())
+//! ```
+//!
+//! A [`Database`] is an open file. A [`Transaction`] edits it. A [`Layer`] is a view of one layer
+//! at one commit, and starts every query. A query gives [`Rows`] or a [`Count`], with its [`Cost`].
+//!
+//! # Cargo features
+//!
+//! Without default features there is the database, and CSV, JSON and GeoJSON output.
+//!
+//! | feature | adds |
+//! |---|---|
+//! | `csv`, `geojson`, `shapefile`, `osm` | reading that format |
+//! | `geopackage`, `flatgeobuf`, `geoparquet` | reading and writing that format |
+//! | `formats` | all seven |
+//! | `projections` | the EPSG table, and converting coordinates on import |
+//! | `cli` | the `strabo` command |
 
+mod catalog;
+mod check;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 mod crs;
-pub mod formats;
+mod database;
+mod formats;
+mod index_info;
+mod layer;
+mod options;
+mod query;
+mod salvage;
+mod transaction;
 
+pub use check::{CheckOptions, CheckReport};
 pub use crs::Crs;
+pub use database::{Database, Snapshot};
+pub use formats::{OutputFormat, WriteOptions};
+pub use index_info::{IndexInfo, IndexKind, PartitionInfo};
+pub use layer::{Layer, LayerPages};
+pub use options::Options;
+pub use query::{Count, Distance, Join, Row, Rows, Select};
+pub use salvage::SalvageReport;
+pub use strabo_query::exec::{Cancel, Cost, Fetch};
 pub use strabo_query::geometry::{Bounds, Coord, Dimensions, Geometry, GeometryType, Shape};
+pub use strabo_query::join::{How, JoinMethod, JoinSide};
+pub use strabo_query::kernel::{BoxDirection, DirectionMatrix, Predicate, Refinement, Side, Tile};
+pub use strabo_query::layer::{Build, Feature, Salvaged};
 pub use strabo_query::value::{Column, ColumnType, Value};
-pub use strabo_storage::{Error, ErrorKind, Result};
+pub use strabo_storage::backend::{Backend, MemoryBackend};
+pub use strabo_storage::{Counts, Error, ErrorKind, FORMAT_VERSION, Phase, Problem, Result};
+pub use transaction::{
+    DistanceIndexOptions, ImportMode, ImportOptions, ImportReport, Loader, NewFeature, Transaction,
+};

@@ -1,0 +1,163 @@
+//! `strabo import`.
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use super::counted;
+use crate::cli::session::{Session, warn};
+use crate::cli::terminal::say;
+use crate::cli::values::{self, one_of};
+use crate::{Build, Crs, Database, Error, ImportMode, ImportOptions, Result};
+
+/// Read a file into a layer, making the database if it is missing
+#[derive(clap::Args)]
+#[command(after_help = "\
+It reads GeoJSON and its sequences, shapefiles (zipped too), CSV and TSV, GeoPackage, FlatGeobuf,
+GeoParquet and OpenStreetMap PBF. If it fails, the database is as it was.
+
+Examples:
+  strabo import city.strabo roads.shp
+  strabo import city.strabo more-roads.gpkg --layer roads --append --to-crs EPSG:4326
+  strabo import city.strabo malta.osm.pbf --source-layer buildings --layer buildings")]
+pub struct Import {
+    /// The database file
+    db: PathBuf,
+    /// The file to read, or - for standard input
+    file: PathBuf,
+    /// The layer's name [default: the file's stem]
+    #[arg(long, value_name = "NAME")]
+    layer: Option<String>,
+    /// The layer to read, of a file that has several
+    #[arg(long, value_name = "NAME")]
+    source_layer: Option<String>,
+    /// Add to the layer if it exists
+    #[arg(long, conflicts_with = "replace")]
+    append: bool,
+    /// Replace the layer if it exists
+    #[arg(long)]
+    replace: bool,
+    /// What the file's coordinates are, whatever it says: EPSG:4326, WKT, PROJJSON or a PROJ string
+    #[arg(long)]
+    crs: Option<String>,
+    /// Convert the coordinates to this system
+    #[arg(long, value_name = "CRS")]
+    to_crs: Option<String>,
+    /// The encoding of the file's text, such as windows-1250
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+    /// The page size of a new database: a power of two from 1KiB to 64KiB [default: 4KiB]
+    #[arg(long, value_name = "SIZE", value_parser = values::size)]
+    page_size: Option<usize>,
+    /// Pack the R*-tree, or insert the features one by one
+    #[arg(long, default_value = "bulk", ignore_case = true, value_parser = one_of([("bulk", Build::Bulk), ("insert", Build::Insert)]))]
+    build: Build,
+}
+
+impl Import {
+    pub fn run(self, session: &mut Session) -> Result<()> {
+        let (name, options) = (self.layer_name()?, self.options()?);
+        let is_new = self.db.symlink_metadata().is_err();
+        let opening = self
+            .page_size
+            .into_iter()
+            .fold(session.options().create(true), crate::Options::page_size);
+        let database = session.open_with(&self.db, &opening);
+        let is_unused = match &database {
+            Ok(database) => database.snapshot().commits() == 0,
+            Err(_) => self.db.metadata().is_ok_and(|file| file.len() == 0),
+        };
+        let imported =
+            database.and_then(|database| self.import(session, &database, &name, options));
+        // The session still holds the lock, so nobody else has come to rely on the file.
+        if imported.is_err() && is_new && is_unused {
+            _ = std::fs::remove_file(&self.db);
+        }
+        imported
+    }
+
+    fn import(
+        &self,
+        session: &mut Session,
+        database: &Database,
+        name: &str,
+        options: ImportOptions,
+    ) -> Result<()> {
+        let bar = progress_bar();
+        let options = options.on_progress(follow(bar.clone()));
+        let report = session.edit(&self.db, |transaction| match self.file == Path::new("-") {
+            true => transaction.import_from(name, io::stdin(), &options),
+            false => transaction.import(name, &self.file, &options),
+        });
+        bar.finish_and_clear();
+        let (report, layer) = (report?, database.layer(name)?);
+        report.warnings.iter().for_each(warn);
+        let crs = layer.crs().map_or("no CRS".into(), Crs::to_string);
+        let empty = (report.empty_geometries > 0)
+            .then(|| format!(", {} with a null or empty geometry", report.empty_geometries));
+        say(format_args!(
+            "imported {} into {} ({crs}){}",
+            counted(report.features, "feature"),
+            layer.name(),
+            empty.unwrap_or_default()
+        ));
+        session.set_outcome("import", report.features);
+        Ok(())
+    }
+
+    fn layer_name(&self) -> Result<String> {
+        let stem =
+            self.file.file_stem().map(|stem| stem.to_string_lossy()).filter(|stem| stem != "-");
+        let stem = stem
+            .map(|stem| stem.trim_end_matches(".osm").trim_end_matches(".shp").replace(':', "_"));
+        self.layer.clone().or(stem).ok_or_else(|| Error::invalid("name the layer with --layer"))
+    }
+
+    fn options(&self) -> Result<ImportOptions> {
+        let mode = match (self.append, self.replace) {
+            (true, _) => ImportMode::Append,
+            (_, true) => ImportMode::Replace,
+            _ => ImportMode::Create,
+        };
+        let system = |text: &Option<String>, flag| {
+            text.as_deref().map(str::parse::<Crs>).transpose().map_err(|error| error.context(flag))
+        };
+        let options = ImportOptions::new().mode(mode).build(self.build);
+        let options = system(&self.crs, "--crs")?.into_iter().fold(options, ImportOptions::crs);
+        let options =
+            system(&self.to_crs, "--to-crs")?.into_iter().fold(options, ImportOptions::to_crs);
+        let options = self.source_layer.iter().fold(options, ImportOptions::source_layer);
+        Ok(self.encoding.iter().fold(options, ImportOptions::encoding))
+    }
+}
+
+/// A spinner on standard error, which shows only on a terminal.
+pub(super) fn progress_bar() -> ProgressBar {
+    let bar = ProgressBar::no_length()
+        .with_style(style("{spinner} working, {elapsed}"))
+        .with_finish(ProgressFinish::AndClear);
+    if !bar.is_hidden() {
+        bar.enable_steady_tick(Duration::from_millis(200));
+    }
+    bar
+}
+
+/// Turns the spinner into a bar while a file of known size is read.
+fn follow(bar: ProgressBar) -> impl Fn(u64, Option<u64>) {
+    move |done, total| {
+        let Some(total) = total.filter(|_| !bar.is_hidden()) else { return };
+        if bar.length().is_none() {
+            bar.set_style(style("{spinner} importing {wide_bar} {percent}% read, {elapsed}"));
+        }
+        bar.update(|state| {
+            state.set_len(total);
+            state.set_pos(done);
+        });
+    }
+}
+
+fn style(template: &str) -> ProgressStyle {
+    ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_spinner())
+}

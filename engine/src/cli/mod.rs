@@ -1,0 +1,162 @@
+//! The `strabo` command. It parses arguments, calls the library and formats the results.
+//!
+//! This module is public only so that the binary and the Python package can both start it.
+
+mod commands;
+mod output;
+mod report;
+mod session;
+mod table;
+mod terminal;
+mod values;
+
+use std::ffi::OsString;
+use std::io;
+
+use clap::{Parser, Subcommand};
+
+use self::commands::{check, edit, import, index, info, join, select};
+use self::session::{Session, Shared};
+use crate::{ErrorKind, Result};
+
+const DONE: u8 = 0;
+const CANNOT_BE_DONE: u8 = 1;
+const DAMAGE_FOUND: u8 = 3;
+const INTERRUPTED: u8 = 130;
+
+/// An embedded spatial database: one file, fast spatial joins and routes, and real page counts.
+#[derive(Parser)]
+#[command(
+    name = "strabo",
+    version,
+    max_term_width = 100,
+    after_help = "\
+Example:
+  strabo import city.strabo roads.shp
+  strabo import city.strabo parks.geojson
+  strabo join city.strabo roads parks --count --explain
+
+Exit status: 0 done, 1 cannot be done, 2 wrong usage, 3 damage found."
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    shared: Shared,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Import(import::Import),
+    Info(info::Info),
+    Select(select::Select),
+    Join(join::Join),
+    #[command(subcommand)]
+    Index(index::Index),
+    Delete(edit::Delete),
+    Drop(edit::DropLayer),
+    Compact(edit::Compact),
+    Check(check::Check),
+    Validate(check::Validate),
+    Salvage(check::Salvage),
+    Completions(info::Completions),
+}
+
+impl Command {
+    fn run(self, session: &mut Session) -> Result<()> {
+        match self {
+            Self::Import(command) => command.run(session),
+            Self::Info(command) => command.run(session),
+            Self::Select(command) => command.run(session),
+            Self::Join(command) => command.run(session),
+            Self::Index(command) => command.run(session),
+            Self::Delete(command) => command.run(session),
+            Self::Drop(command) => command.run(session),
+            Self::Compact(command) => command.run(session),
+            Self::Check(command) => command.run(session),
+            Self::Validate(command) => command.run(session),
+            Self::Salvage(command) => command.run(session),
+            Self::Completions(command) => command.run(),
+        }
+    }
+}
+
+/// Runs the command with these arguments, the program's name first, and returns its exit status.
+pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let Cli { command, shared } = match Cli::try_parse_from(arguments) {
+        Ok(parsed) => parsed,
+        Err(usage) => {
+            _ = usage.print();
+            return usage.exit_code() as u8;
+        }
+    };
+    let mut session = Session::new(shared);
+    let Err(error) = command.run(&mut session).and_then(|()| session.finish()) else {
+        return if session.has_found_damage { DAMAGE_FOUND } else { DONE };
+    };
+    match error.kind() {
+        ErrorKind::Io
+            if error.io().is_some_and(|cause| cause.kind() == io::ErrorKind::BrokenPipe) =>
+        {
+            if session.has_found_damage {
+                DAMAGE_FOUND
+            } else {
+                DONE
+            }
+        }
+        ErrorKind::Cancelled => {
+            terminal::say("interrupted");
+            INTERRUPTED
+        }
+        ErrorKind::Corrupt => {
+            terminal::say(format_args!(
+                "error: {error}\n`strabo check` lists the damage, and `strabo salvage` copies what is left."
+            ));
+            DAMAGE_FOUND
+        }
+        _ => {
+            terminal::say(format_args!("error: {error}"));
+            CANNOT_BE_DONE
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    use super::*;
+
+    /// Splits a line as a shell would, as far as the examples need it.
+    fn words(line: &str) -> Vec<String> {
+        let (mut words, mut quote) = (vec![String::new()], None);
+        for character in line.trim().chars() {
+            match (quote, character) {
+                (None, '\'' | '"') => quote = Some(character),
+                (Some(open), _) if open == character => quote = None,
+                (None, '>' | '|') => break,
+                (None, ' ') => words.push(String::new()),
+                _ => words.last_mut().unwrap().push(character),
+            }
+        }
+        words.retain(|word| !word.is_empty());
+        words
+    }
+
+    #[test]
+    fn every_command_has_examples_that_parse() {
+        Cli::command().debug_assert();
+        let mut pending = vec![Cli::command()];
+        while let Some(command) = pending.pop() {
+            let help = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+            let examples: Vec<_> =
+                help.lines().filter(|line| line.starts_with("  strabo ")).collect();
+            assert!(!examples.is_empty(), "{} has no example", command.get_name());
+            for example in examples {
+                Cli::try_parse_from(words(example))
+                    .unwrap_or_else(|error| panic!("{example}: {error}"));
+            }
+            pending.extend(command.get_subcommands().cloned());
+        }
+    }
+}

@@ -1,0 +1,69 @@
+//! `--explain` and `--stats`.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use serde_json::json;
+
+use super::{table, terminal};
+use crate::formats::OutputFile;
+use crate::{Column, ColumnType, Cost, Counts, Result, Value};
+
+pub fn explain(cost: &Cost, page_size: usize) -> Result<()> {
+    terminal::say(format_args!("method: {}", cost.method));
+    cost.plan.iter().for_each(|sentence| terminal::say(format_args!("  {sentence}")));
+    let numbers = ["requests", "reads", "writes", "comparisons", "thread ms"]
+        .map(|name| Column::new(name, ColumnType::Int));
+    let columns = [&[Column::new("phase", ColumnType::Text)], &numbers[..]].concat();
+    let line = |name: &str, counts: Counts, seconds: f64| {
+        let counts = [counts.requests, counts.reads, counts.writes, counts.comparisons]
+            .map(|count| Value::Int(count as i64));
+        Ok([&[name.into()], &counts[..], &[format!("{:.2}", 1e3 * seconds).into()]].concat())
+    };
+    let total =
+        line("total", cost.total(), cost.phases.iter().map(|phase| phase.time.as_secs_f64()).sum());
+    let phases =
+        cost.phases.iter().map(|phase| line(phase.name, phase.counts, phase.time.as_secs_f64()));
+    table::write(io::stderr(), &columns, phases.chain([total]))?;
+    let own = [("candidates", cost.candidates), ("refined", cost.refined)];
+    own.iter()
+        .chain(&cost.figures)
+        .for_each(|(name, figure)| terminal::say(format_args!("{name}: {figure}")));
+    terminal::say(format_args!(
+        "rows: {}, in {:.2?}, with pages of {page_size} bytes",
+        cost.rows, cost.elapsed
+    ));
+    Ok(())
+}
+
+pub fn write_stats(path: &Path, cost: &Cost, page_size: usize) -> Result<()> {
+    let with_counts = |mut object: serde_json::Value, counts: Counts| {
+        let Counts { requests, reads, writes, comparisons, .. } = counts;
+        for (name, count) in [
+            ("requests", requests),
+            ("reads", reads),
+            ("writes", writes),
+            ("comparisons", comparisons),
+        ] {
+            object[name] = count.into();
+        }
+        object
+    };
+    let phases = cost.phases.iter().map(|phase| {
+        with_counts(json!({"name": phase.name, "seconds": phase.time.as_secs_f64()}), phase.counts)
+    });
+    let stats = json!({
+        "method": cost.method,
+        "page_size": page_size,
+        "rows": cost.rows,
+        "seconds": cost.elapsed.as_secs_f64(),
+        "candidates": cost.candidates,
+        "refined": cost.refined,
+        "phases": phases.collect::<Vec<_>>(),
+        "figures": cost.figures.iter().copied().collect::<serde_json::Value>(),
+        "plan": cost.plan,
+    });
+    let mut file = OutputFile::create(path)?;
+    file.write_all(format!("{:#}\n", with_counts(stats, cost.total())).as_bytes())?;
+    file.commit()
+}

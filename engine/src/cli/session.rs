@@ -1,0 +1,187 @@
+//! What every command shares: opening databases, interruption, and adding up the cost.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::{Duration, Instant};
+
+use signal_hook::consts::TERM_SIGNALS;
+
+use super::{INTERRUPTED, report, terminal, values};
+use crate::{Cancel, Cost, Database, Error, Layer, Options, Result, Snapshot, Transaction};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Cost")]
+pub struct Shared {
+    /// The size of the buffer pool [default: 64MiB]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = values::size)]
+    buffer: Option<usize>,
+    /// The same in pages: 24 or more
+    #[arg(long, global = true, value_name = "N", conflicts_with = "buffer")]
+    buffer_pages: Option<usize>,
+    /// The most threads. With 1, page counts repeat exactly [default: all cores]
+    #[arg(long, global = true, value_name = "N", value_parser = values::positive)]
+    threads: Option<usize>,
+    /// Read through a memory map, unless the command writes
+    #[arg(long, global = true)]
+    mmap: bool,
+    /// How long to wait for a database that another process has locked
+    #[arg(long, global = true, value_name = "SECONDS", default_value_t = 5)]
+    wait: u32,
+    /// Show the plan and its measured cost on standard error
+    #[arg(long, global = true)]
+    explain: bool,
+    /// Write the measured cost to a file, as JSON
+    #[arg(long, global = true, value_name = "FILE")]
+    stats: Option<PathBuf>,
+}
+
+pub struct Session {
+    shared: Shared,
+    started: Instant,
+    /// The command's own database comes first.
+    opened: Vec<(PathBuf, Database)>,
+    interrupted: Arc<AtomicBool>,
+    cost: Cost,
+    pub page_size: usize,
+    pub has_found_damage: bool,
+}
+
+impl Session {
+    pub fn new(shared: Shared) -> Self {
+        let (started, cost) = (Instant::now(), Cost::default());
+        Self {
+            shared,
+            started,
+            opened: Vec::new(),
+            interrupted: Arc::default(),
+            cost,
+            page_size: 0,
+            has_found_damage: false,
+        }
+    }
+
+    /// The options that the flags ask for, for a file that exists.
+    pub fn options(&self) -> Options {
+        let Shared { buffer, buffer_pages, threads, mmap, wait, .. } = self.shared;
+        let options =
+            Options::new().create(false).mmap(mmap).lock_timeout(Duration::from_secs(wait.into()));
+        let options = threads.into_iter().fold(options, Options::threads);
+        let options = buffer.into_iter().fold(options, Options::buffer_bytes);
+        let options = buffer_pages.into_iter().fold(options, Options::buffer_pages);
+        self.opened
+            .first()
+            .into_iter()
+            .fold(options, |options, (_, first)| options.share_buffer_with(first))
+    }
+
+    pub fn open_with(&mut self, path: &Path, options: &Options) -> Result<Database> {
+        if let Some((_, database)) = self.opened.iter().find(|(known, _)| is_same_file(known, path))
+        {
+            return Ok(database.clone());
+        }
+        let database = options.open(path)?;
+        self.protect(path)?;
+        if self.opened.is_empty() {
+            self.page_size = database.snapshot().page_size();
+        }
+        self.opened.push((path.into(), database.clone()));
+        self.add_cost(database.opening_cost().clone());
+        Ok(database)
+    }
+
+    pub fn read(&mut self, path: &Path) -> Result<Database> {
+        self.open_with(path, &self.options().read_only(true))
+    }
+
+    pub fn write(&mut self, path: &Path) -> Result<Database> {
+        self.open_with(path, &self.options())
+    }
+
+    /// Runs `edit` in a transaction on a file that exists, and commits it.
+    pub fn edit<T>(
+        &mut self,
+        path: &Path,
+        edit: impl FnOnce(&mut Transaction) -> Result<T>,
+    ) -> Result<T> {
+        let mut transaction = self.write(path)?.begin_with(self.interruptible())?;
+        let outcome = edit(&mut transaction)?;
+        self.add_cost(transaction.commit()?);
+        Ok(outcome)
+    }
+
+    /// A layer of `home`, or with `OTHER_DB::LAYER` of another file, through any filter.
+    pub fn layer(&mut self, home: &Snapshot, name: &str, filter: Option<&str>) -> Result<Layer> {
+        let layer = match name.rsplit_once("::") {
+            Some((path, name)) => self.read(Path::new(path))?.layer(name)?,
+            None => home.layer(name)?,
+        };
+        filter.map_or(Ok(layer.clone()), |filter| layer.filter(filter))
+    }
+
+    /// Refuses to write output over a database that is in use.
+    pub fn check_output(&self, output: &Path) -> Result<()> {
+        self.opened.iter().try_for_each(|(database, _)| keep_apart(database, output))
+    }
+
+    /// Refuses to write the statistics over a database.
+    pub fn protect(&self, database: &Path) -> Result<()> {
+        self.shared.stats.iter().try_for_each(|stats| keep_apart(database, stats))
+    }
+
+    /// A switch that Ctrl-C throws, for work that has something to clean up. A second Ctrl-C ends
+    /// the process at once, which is as safe for the database.
+    pub fn interruptible(&self) -> Cancel {
+        // Only the first call finds the flag unshared.
+        let signals = if Arc::strong_count(&self.interrupted) == 1 { TERM_SIGNALS } else { &[] };
+        for &signal in signals {
+            _ = signal_hook::flag::register_conditional_shutdown(
+                signal,
+                INTERRUPTED.into(),
+                self.interrupted.clone(),
+            );
+            _ = signal_hook::flag::register(signal, self.interrupted.clone());
+        }
+        self.interrupted.clone().into()
+    }
+
+    /// Books some work, and shows its warnings.
+    pub fn add_cost(&mut self, cost: Cost) {
+        cost.warnings.iter().for_each(warn);
+        self.cost.append(cost);
+    }
+
+    /// Names what the command did, where the library's cost does not.
+    pub fn set_outcome(&mut self, method: &'static str, rows: u64) {
+        (self.cost.method, self.cost.rows) = (method, rows);
+    }
+
+    pub fn finish(&mut self) -> Result<()> {
+        self.cost.elapsed = self.started.elapsed();
+        if self.shared.explain {
+            report::explain(&self.cost, self.page_size)?;
+        }
+        self.shared
+            .stats
+            .iter()
+            .try_for_each(|path| report::write_stats(path, &self.cost, self.page_size))
+    }
+}
+
+pub fn warn(warning: impl std::fmt::Display) {
+    terminal::say(format_args!("warning: {warning}"));
+}
+
+fn keep_apart(database: &Path, output: &Path) -> Result<()> {
+    if is_same_file(database, output) {
+        return Err(Error::invalid(format_args!(
+            "{} is the database itself: write to another file",
+            output.display()
+        )));
+    }
+    Ok(())
+}
+
+fn is_same_file(one: &Path, other: &Path) -> bool {
+    matches!((one.canonicalize(), other.canonicalize()), (Ok(one), Ok(other)) if one == other)
+}

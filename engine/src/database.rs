@@ -1,0 +1,190 @@
+//! An open database, and unchanging views of it.
+
+use std::path::Path;
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use strabo_query::exec::Context;
+use strabo_query::layer::Input;
+use strabo_storage::{Meter, Pager};
+
+use crate::catalog::{Catalog, Entry};
+use crate::{Cancel, Cost, IndexInfo, Layer, MemoryBackend, Options, Result, Transaction};
+
+/// One state of a database.
+pub(crate) struct View {
+    pub pages: strabo_storage::Snapshot,
+    pub catalog: Catalog,
+}
+
+impl View {
+    pub fn input(&self, entry: &Entry) -> Input {
+        Input::new(entry.name.clone(), self.pages.clone(), entry.layer.clone())
+            .with_indexes(self.catalog.indexes.clone())
+    }
+
+    /// The layers with these owners, which the catalog has checked to exist.
+    pub fn inputs(&self, owners: &[u32]) -> Vec<Input> {
+        owners
+            .iter()
+            .filter_map(|&owner| self.catalog.owned_by(owner))
+            .map(|entry| self.input(entry))
+            .collect()
+    }
+}
+
+pub(crate) struct Shared {
+    pub pager: Arc<Pager>,
+    pub current: Mutex<Arc<View>>,
+    pub threads: usize,
+    pub lock_timeout: Duration,
+    opening: Cost,
+}
+
+/// An open database. Its clones are the same handle, and any thread may use them: one writes at a
+/// time, beside any number of readers that neither wait for it nor see its edits before a commit.
+#[derive(Clone)]
+pub struct Database(pub(crate) Arc<Shared>);
+
+impl Database {
+    /// Opens a file for reading and writing, making it if it is missing. See [`Options`] for more.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Options::new().open(path)
+    }
+
+    /// Opens a file for reading. Nothing is written to it or beside it.
+    pub fn open_read_only(path: impl AsRef<Path>) -> Result<Self> {
+        Options::new().read_only(true).open(path)
+    }
+
+    /// A new database in memory.
+    pub fn in_memory() -> Result<Self> {
+        Options::new().open_backend(MemoryBackend::default())
+    }
+
+    pub(crate) fn load(
+        pager: Arc<Pager>,
+        threads: usize,
+        lock_timeout: Duration,
+        meter: &Meter,
+    ) -> Result<Self> {
+        let pages = pager.snapshot();
+        let (bytes, damage) = pages.reader(meter).catalog()?;
+        let current = Mutex::new(Arc::new(View { catalog: Catalog::decode(&bytes)?, pages }));
+        let mut opening = Cost::default();
+        opening.phases = meter.phases();
+        opening.elapsed = opening.phases.iter().map(|phase| phase.time).sum();
+        opening.warnings = pager.warnings().to_vec();
+        opening.warnings.extend(
+            damage.map(|damage| format!("the catalog was read from its spare copy: {damage}")),
+        );
+        Ok(Self(Arc::new(Shared { pager, current, threads, lock_timeout, opening })))
+    }
+
+    /// The damage that opening had to work around, such as a header that could not be used.
+    /// Show these to someone: the last commit may be lost.
+    pub fn warnings(&self) -> &[String] {
+        &self.0.opening.warnings
+    }
+
+    /// What opening cost.
+    pub fn opening_cost(&self) -> &Cost {
+        &self.0.opening
+    }
+
+    /// The newest commit. Use it to query several layers in one and the same state.
+    pub fn snapshot(&self) -> Snapshot {
+        self.viewing(self.0.current.lock().clone())
+    }
+
+    pub(crate) fn viewing(&self, view: Arc<View>) -> Snapshot {
+        Snapshot { view, database: Arc::downgrade(&self.0), threads: self.0.threads }
+    }
+
+    /// A layer as the newest commit has it.
+    pub fn layer(&self, name: &str) -> Result<Layer> {
+        self.snapshot().layer(name)
+    }
+
+    /// Starts a transaction, once any other has ended.
+    pub fn begin(&self) -> Result<Transaction> {
+        self.begin_with(Cancel::new())
+    }
+
+    /// The same, with a switch that stops its long operations.
+    pub fn begin_with(&self, cancel: Cancel) -> Result<Transaction> {
+        Transaction::begin(self, self.snapshot().context(None, cancel), self.0.lock_timeout)
+    }
+
+    /// Empties the buffer pool, so that the next query reads every page that it needs.
+    pub fn clear_buffer(&self) {
+        self.snapshot().pages().pool().clear();
+    }
+
+    /// Gives up this handle, and fails if any write or sync through it has failed.
+    /// Commits are durable when they return, so dropping it instead loses nothing.
+    pub fn close(self) -> Result<()> {
+        self.0.pager.check_health()
+    }
+}
+
+/// A database at one commit. It never changes, and keeps that commit's pages from being reused.
+#[derive(Clone)]
+pub struct Snapshot {
+    pub(crate) view: Arc<View>,
+    database: Weak<Shared>,
+    threads: usize,
+}
+
+impl Snapshot {
+    /// The layer of that name, in any letter case.
+    pub fn layer(&self, name: &str) -> Result<Layer> {
+        Ok(Layer::new(self.clone(), self.view.catalog.position(name)?))
+    }
+
+    /// All layers, oldest first.
+    pub fn layers(&self) -> Vec<Layer> {
+        (0..self.view.catalog.layers.len())
+            .map(|position| Layer::new(self.clone(), position))
+            .collect()
+    }
+
+    /// All derived indexes and networks.
+    pub fn indexes(&self) -> Vec<IndexInfo> {
+        self.view
+            .catalog
+            .indexes
+            .iter()
+            .map(|index| IndexInfo::of(index, &self.view.catalog))
+            .collect()
+    }
+
+    /// The size of a page in bytes.
+    pub fn page_size(&self) -> usize {
+        self.pages().page_size()
+    }
+
+    /// The size of the file in pages.
+    pub fn file_pages(&self) -> u64 {
+        self.pages().file_pages().into()
+    }
+
+    /// How many commits led to this state.
+    pub fn commits(&self) -> u64 {
+        self.pages().commit()
+    }
+
+    pub(crate) fn pages(&self) -> &strabo_storage::Snapshot {
+        &self.view.pages
+    }
+
+    /// The handle that it came from, unless that is closed.
+    pub(crate) fn database(&self) -> Option<Database> {
+        self.database.upgrade().map(Database)
+    }
+
+    pub(crate) fn context(&self, threads: Option<usize>, cancel: Cancel) -> Arc<Context> {
+        Context::new(self.pages(), threads.unwrap_or(self.threads), cancel)
+    }
+}

@@ -1,0 +1,156 @@
+//! The rows of an answer.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::sync::Arc;
+
+use strabo_query::exec::{Batch, Context, Stream};
+use strabo_query::names;
+
+use super::layout::{Layout, Origin};
+use crate::{Column, Cost, DirectionMatrix, Feature, Geometry, Layer, Result, Value};
+
+/// Some rows, and what their columns are.
+struct Chunk {
+    batch: Batch,
+    layout: Arc<Layout>,
+}
+
+/// The rows of a running query. After an error there are no more. Dropping it stops the query.
+pub struct Rows {
+    stream: Stream,
+    context: Arc<Context>,
+    pub(super) layout: Arc<Layout>,
+    chunk: Option<Arc<Chunk>>,
+    next: usize,
+    given: u64,
+}
+
+impl Rows {
+    pub(super) fn new(stream: Stream, context: Arc<Context>, layout: Layout) -> Self {
+        Self { stream, context, layout: Arc::new(layout), chunk: None, next: 0, given: 0 }
+    }
+
+    /// The columns: the fids, any of `distance`, `direction` and `count`, then the attributes.
+    /// An attribute whose name would clash has `left_`, `right_` or its layer's alias in front.
+    pub fn columns(&self) -> &[Column] {
+        self.layout.columns()
+    }
+
+    /// The layer of each feature in a row.
+    pub fn layers(&self) -> impl Iterator<Item = &Layer> {
+        self.layout.parts.iter().map(|(_, layer)| layer)
+    }
+
+    /// What the query has cost so far. Once the last row is read, that is all of it.
+    pub fn cost(&self) -> Cost {
+        self.context.cost(self.given)
+    }
+}
+
+impl Iterator for Rows {
+    type Item = Result<Row>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        loop {
+            if let Some(chunk) =
+                self.chunk.as_ref().filter(|chunk| (self.next as u64) < chunk.batch.rows)
+            {
+                (self.next, self.given) = (self.next + 1, self.given + 1);
+                return Some(Ok(Row { chunk: chunk.clone(), index: self.next - 1 }));
+            }
+            (self.chunk, self.next) = (None, 0);
+            match self.stream.next()? {
+                Ok(batch) => {
+                    self.chunk = Some(Arc::new(Chunk { batch, layout: self.layout.clone() }))
+                }
+                Err(error) => return Some(Err(error)),
+            }
+        }
+    }
+}
+
+/// One row. Its features are numbered from 0: in a join, left is 0 and right is 1.
+#[derive(Clone)]
+pub struct Row {
+    chunk: Arc<Chunk>,
+    index: usize,
+}
+
+impl Row {
+    /// The fid of one of its features. The unmatched side of a left join has none.
+    #[inline]
+    pub fn fid(&self, part: usize) -> Option<u64> {
+        Some(self.chunk.batch.fids[self.slot(part)?].into()).filter(|&fid| fid != 0)
+    }
+
+    /// One of its features, unless only ids were fetched.
+    pub fn feature(&self, part: usize) -> Option<&Feature> {
+        self.chunk.batch.features.get(self.slot(part)?)?.as_deref()
+    }
+
+    /// The geometry of one of its features, if that was fetched and is not null.
+    pub fn geometry(&self, part: usize) -> Option<&Geometry> {
+        self.feature(part)?.geometry.as_ref()
+    }
+
+    /// The distance, in a query by distance.
+    pub fn distance(&self) -> Option<f64> {
+        self.chunk.batch.distances.get(self.index).copied().filter(|distance| !distance.is_nan())
+    }
+
+    /// The direction matrix, if it was asked for.
+    pub fn direction(&self) -> Option<DirectionMatrix> {
+        self.chunk.batch.directions.get(self.index).copied().filter(|matrix| !matrix.is_empty())
+    }
+
+    /// The number of pairs, in a join that counts by one side.
+    pub fn count(&self) -> Option<u64> {
+        self.chunk.batch.counts.get(self.index).copied()
+    }
+
+    /// The value in the column of that name, in any letter case.
+    pub fn value(&self, column: &str) -> Result<Cow<'_, Value>> {
+        let known = self.chunk.layout.columns().iter().map(|column| column.name.as_str());
+        let position = names::position(known.clone(), column)
+            .ok_or_else(|| names::unknown("column", column, known))?;
+        Ok(self.value_from(self.chunk.layout.origins()[position]))
+    }
+
+    /// A value for each of [`Rows::columns`].
+    #[inline]
+    pub fn values(&self) -> impl Iterator<Item = Cow<'_, Value>> {
+        self.chunk.layout.origins().iter().map(|&origin| self.value_from(origin))
+    }
+
+    #[inline]
+    fn value_from(&self, origin: Origin) -> Cow<'_, Value> {
+        Cow::Owned(match origin {
+            Origin::Fid(part) => self.fid(part).map(|fid| fid as i64).into(),
+            Origin::Distance => self.distance().into(),
+            Origin::Direction => self.direction().map(|matrix| matrix.to_string()).into(),
+            Origin::Count => self.count().map(|count| count as i64).into(),
+            Origin::Attribute { part, column } => match self.feature(part) {
+                Some(feature) => return Cow::Borrowed(&feature.values[column]),
+                None => Value::Null,
+            },
+        })
+    }
+
+    #[inline]
+    fn slot(&self, part: usize) -> Option<usize> {
+        let width = self.chunk.layout.parts.len();
+        (part < width).then(|| self.index * width + part)
+    }
+}
+
+impl fmt::Debug for Row {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_map()
+            .entries(
+                self.chunk.layout.columns().iter().map(|column| &column.name).zip(self.values()),
+            )
+            .finish()
+    }
+}

@@ -1,0 +1,135 @@
+//! Copying what can be read of a damaged file to a new one.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+use std::sync::Arc;
+
+use strabo_query::layer::{Build, Layer, Loader};
+use strabo_storage::{Meter, PageKind, Recovered};
+
+use crate::catalog::Catalog;
+use crate::{Cost, Crs, Database, Error, Options, Result, Salvaged};
+
+/// What a salvage saved and lost.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct SalvageReport {
+    /// Each layer's name, and what became of its features.
+    pub layers: Vec<(String, Salvaged)>,
+    /// The damage that was met, and what else is not in the new file.
+    pub notes: Vec<String>,
+    /// Whether the new file is known to have every feature as it was.
+    pub is_complete: bool,
+    /// What the salvage cost.
+    pub cost: Cost,
+}
+
+impl Options {
+    /// Copies every readable feature of the file `damaged`, under its fid, to a new file.
+    /// It needs no tree, and gets by without a header, the page table or the catalog.
+    /// The damaged file is only read, and derived indexes are not copied.
+    pub fn salvage(
+        &self,
+        damaged: impl AsRef<Path>,
+        new: impl AsRef<Path>,
+    ) -> Result<SalvageReport> {
+        let (damaged, new, meter) = (damaged.as_ref(), new.as_ref(), Meter::new("scan"));
+        let scan = |backend| Recovered::scan(backend, |page_size| self.pool(page_size, 1), &meter);
+        let recovered = self.clone().read_only(true).open_file(damaged).and_then(scan);
+        let recovered = recovered.map_err(|error| error.context(damaged.display()))?;
+        std::fs::File::create_new(new).map_err(|error| {
+            match error.kind() {
+                std::io::ErrorKind::AlreadyExists => {
+                    Error::invalid("this file exists, and salvage only writes a new one")
+                }
+                _ => error.into(),
+            }
+            .context(new.display())
+        })?;
+        let options =
+            self.clone().read_only(false).create(true).page_size(recovered.snapshot.page_size());
+        let copied = options
+            .sharing(recovered.snapshot.pool())
+            .open(new)
+            .and_then(|target| copy(&recovered, &target, &meter));
+        if copied.is_err() {
+            _ = std::fs::remove_file(new);
+        }
+        copied
+    }
+}
+
+fn copy(recovered: &Recovered, target: &Database, meter: &Meter) -> Result<SalvageReport> {
+    let mut report = SalvageReport {
+        notes: recovered.notes.clone(),
+        is_complete: !recovered.is_guessed,
+        ..SalvageReport::default()
+    };
+    if recovered.is_guessed {
+        report.notes.push("some pages were found without the page table, so deleted or older features may be back".into());
+    }
+    let layers = find_layers(recovered, meter, &mut report);
+    report.cost.phases = meter.phases();
+    report.cost.append(target.opening_cost().clone());
+    let mut transaction = target.begin()?;
+    for (position, (name, crs, source)) in layers.into_iter().enumerate() {
+        // A catalog can be damaged under a valid checksum.
+        if transaction.create_layer(&name, crs.clone()).is_err() {
+            transaction.create_layer(&format!("layer_{}", position + 1), crs)?;
+        }
+        let salvaged = transaction.edit_layer(position, |layer, writer, context| {
+            (layer.schema, layer.last_fid) = (source.schema.clone(), source.last_fid);
+            let mut loader = Loader::new(context);
+            let salvaged = source.salvage(recovered, layer, &mut loader, context)?;
+            loader.rebuild(layer, writer, Build::Bulk, context).map(|()| salvaged)
+        })?;
+        report.is_complete &=
+            salvaged.lost + salvaged.without_geometry + salvaged.without_attributes == 0;
+        report.layers.push((name, salvaged));
+    }
+    report.cost.append(transaction.commit()?);
+    (report.cost.method, report.cost.rows) =
+        ("salvage", report.layers.iter().map(|(_, layer)| layer.saved).sum());
+    Ok(report)
+}
+
+/// The layers of the catalog, or if that is lost one for each owner of attribute rows.
+fn find_layers(
+    recovered: &Recovered,
+    meter: &Meter,
+    report: &mut SalvageReport,
+) -> Vec<(String, Option<Crs>, Arc<Layer>)> {
+    let bytes = recovered.snapshot.reader(meter).catalog().map(|(bytes, _)| bytes);
+    let catalog = bytes.and_then(|bytes| Catalog::decode(&bytes)).ok();
+    if let Some(catalog) =
+        catalog.filter(|catalog| !(catalog.layers.is_empty() && recovered.is_guessed))
+    {
+        report.notes.extend(
+            catalog
+                .indexes
+                .iter()
+                .map(|index| format!("index {} is not copied: create it again", index.name)),
+        );
+        let crs = |entry| catalog.crs(entry).map(|crs| Crs::clone(crs));
+        return catalog
+            .layers
+            .iter()
+            .map(|entry| (entry.name.to_string(), crs(entry), entry.layer.clone()))
+            .collect();
+    }
+    report.is_complete = false;
+    report.notes.push(
+        "the catalog is lost, and with it the names of layers and columns, and their CRSs".into(),
+    );
+    let holds_records = |kind| matches!(kind, PageKind::Rows | PageKind::Shapes);
+    let owners: BTreeSet<u32> = recovered
+        .pages
+        .iter()
+        .filter(|(_, tag)| holds_records(tag.kind))
+        .map(|(_, tag)| tag.owner)
+        .collect();
+    owners
+        .into_iter()
+        .map(|owner| (format!("layer_{owner}"), None, Arc::new(Layer::new(owner))))
+        .collect()
+}

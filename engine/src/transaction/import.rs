@@ -1,0 +1,134 @@
+//! Importing a file as a layer.
+
+use std::io::Read;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::Transaction;
+use crate::formats::{self, ReadOptions, Source};
+use crate::{Build, Crs, Result};
+
+/// What an import does about a layer that exists.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ImportMode {
+    /// It refuses.
+    #[default]
+    Create,
+    /// It adds to it, matching columns by name. The fids count on.
+    Append,
+    /// It takes its place, with fids from 1. The layer's indexes are built anew.
+    Replace,
+}
+
+/// Is told how much of a file has been read, and how much there is if that is known.
+pub(super) type Progress = Arc<dyn Fn(u64, Option<u64>) + Send + Sync>;
+
+/// Choices for an import.
+#[derive(Clone, Default)]
+#[must_use]
+pub struct ImportOptions {
+    pub(super) mode: ImportMode,
+    pub(super) build: Build,
+    pub(super) progress: Option<Progress>,
+    read: ReadOptions,
+}
+
+impl ImportOptions {
+    /// A new layer with a bulk-loaded tree, and all else as the file says.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// What to do if the layer exists. If it does not, it is made in any mode.
+    pub fn mode(self, mode: ImportMode) -> Self {
+        Self { mode, ..self }
+    }
+
+    /// How the R*-tree is built.
+    pub fn build(self, build: Build) -> Self {
+        Self { build, ..self }
+    }
+
+    /// The layer to read, of a file that has several.
+    pub fn source_layer(mut self, name: impl Into<String>) -> Self {
+        self.read.source_layer = Some(name.into());
+        self
+    }
+
+    /// The encoding of the file's text, such as `windows-1250`.
+    pub fn encoding(mut self, name: impl Into<String>) -> Self {
+        self.read.encoding = Some(name.into());
+        self
+    }
+
+    /// What the file's coordinates are, whatever it says itself.
+    pub fn crs(mut self, crs: Crs) -> Self {
+        self.read.crs = Some(crs);
+        self
+    }
+
+    /// The system to convert the file's coordinates to.
+    pub fn to_crs(mut self, crs: Crs) -> Self {
+        self.read.to_crs = Some(crs);
+        self
+    }
+
+    /// Calls `report` now and then with how much of the file is read, and how much there is.
+    pub fn on_progress(self, report: impl Fn(u64, Option<u64>) + Send + Sync + 'static) -> Self {
+        Self { progress: Some(Arc::new(report)), ..self }
+    }
+
+    pub(super) fn stated_crs(&self) -> Option<Crs> {
+        self.read.crs.clone()
+    }
+}
+
+/// What an import did.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ImportReport {
+    /// The features that were added.
+    pub features: u64,
+    /// Of those, the ones with a null or empty geometry.
+    pub empty_geometries: u64,
+    /// The fid of the first; the others follow it.
+    pub first_fid: u64,
+    /// What was guessed, renamed or not kept.
+    pub warnings: Vec<String>,
+}
+
+impl Transaction {
+    /// Reads a file of any supported format into `layer`, in bounded memory. The database is not
+    /// touched until all of the file is read, so bad input leaves the transaction as it was.
+    pub fn import(
+        &mut self,
+        layer: &str,
+        path: impl AsRef<Path>,
+        options: &ImportOptions,
+    ) -> Result<ImportReport> {
+        self.import_source(layer, Source::Path(path.as_ref().into()), options)
+    }
+
+    /// The same from a stream, whose format is told by its content.
+    pub fn import_from(
+        &mut self,
+        layer: &str,
+        stream: impl Read + 'static,
+        options: &ImportOptions,
+    ) -> Result<ImportReport> {
+        self.import_source(layer, Source::Stream(Box::new(stream)), options)
+    }
+
+    fn import_source(
+        &mut self,
+        layer: &str,
+        source: Source,
+        options: &ImportOptions,
+    ) -> Result<ImportReport> {
+        let meter = self.context.meter().clone();
+        let mut loader = self.loader(layer, options)?;
+        meter.during("read", || formats::read(source, &options.read, &mut loader))?;
+        loader.finish()
+    }
+}
