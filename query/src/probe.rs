@@ -39,6 +39,12 @@ impl Probe {
         Self { first: self.first.around(), second: self.second.map(|second| second.around()) }
     }
 
+    /// Also requires a box to meet `window`.
+    pub fn confine_to(&mut self, window: &Rect) {
+        let ranges = std::iter::once(&mut self.first).chain(&mut self.second);
+        ranges.for_each(|range| range.intersect(&BoxRange::meeting(window)));
+    }
+
     /// Calls `visit` with the index of each matching box, and returns the comparisons made.
     #[inline]
     pub fn scan(&self, boxes: Boxes, mut visit: impl FnMut(usize)) -> u64 {

@@ -23,7 +23,7 @@ pub struct Select {
     pub window: Option<Bounds>,
     /// A geometry, and the relation that the feature, on the left, must have to it.
     pub geometry: Option<(Geometry, Relation)>,
-    /// Keeps only so many matches, the nearest to the geometry. It goes with no window.
+    /// Keeps only so many matches, the nearest to the geometry.
     pub nearest: Option<usize>,
 }
 
@@ -99,11 +99,7 @@ impl Tests {
             }
             None => BoxRange::ALL.into(),
         };
-        if let Some((window, _)) = &self.window {
-            std::iter::once(&mut probe.first)
-                .chain(&mut probe.second)
-                .for_each(|range| range.intersect(&BoxRange::meeting(&window.rect)));
-        }
+        self.window.iter().for_each(|(window, _)| probe.confine_to(&window.rect));
         probe
     }
 
@@ -180,6 +176,11 @@ impl Tests {
         let meter = worker.meter.clone();
         let pages = self.input.pages(&meter);
         let mut searcher = Searcher::new(&self.input, JoinSide::Left, condition, k, &pages, worker);
+        searcher.window = self
+            .window
+            .as_ref()
+            .map(|(window, _)| window.shape().map(|shape| (window.rect, shape)))
+            .transpose()?;
         for &(handle, measures) in searcher.search(worker, given.rect, &given.shape()?, 0)? {
             condition.relation.push(&mut worker.out, &[handle], measures);
         }

@@ -15,7 +15,7 @@ use super::{
     ClassCounts, Condition, DistanceRange, JoinSide, Measures, Operand, Pairing, tally_classes,
 };
 use crate::exec::{REFINE, Task, Worker};
-use crate::kernel::{Metric, StoredShape};
+use crate::kernel::{Metric, Predicate, StoredShape};
 use crate::layer::{Handle, Input, RowReader, ShapeReader};
 use crate::probe::{Probe, bounds_of};
 use crate::scan;
@@ -39,6 +39,8 @@ pub(crate) struct Searcher<'a> {
     condition: Condition,
     range: DistanceRange,
     k: usize,
+    /// A window that the neighbours must meet.
+    pub window: Option<(Rect, StoredShape<'a>)>,
     /// For the baseline: every leaf, to be read whatever its box.
     all_leaves: Option<&'a [Branch]>,
     pages: &'a Reader<'a>,
@@ -76,6 +78,7 @@ impl<'a> Searcher<'a> {
                 .range
                 .unwrap_or(DistanceRange::within(Metric::Planar, f64::INFINITY)),
             k,
+            window: None,
             all_leaves: None,
             pages,
             shapes: input.layer.shapes(pages, worker.context.shape_pins()),
@@ -131,11 +134,12 @@ impl<'a> Searcher<'a> {
             let (_, [for_features, for_nodes]) = *match &mut probes {
                 Some(current) if current.0 == limit => current,
                 stale => {
-                    let probe = self.limited().probe(
+                    let mut probe = self.limited().probe(
                         self.side.other(),
                         &Operand::feature(rect),
                         &root.rect,
                     );
+                    self.window.iter().for_each(|(window, _)| probe.confine_to(window));
                     stale.insert((limit, [probe, probe.around()]))
                 }
             };
@@ -198,8 +202,11 @@ impl<'a> Searcher<'a> {
         worker.refined += 1;
         let condition = self.limited();
         let refine = || {
-            condition
-                .refine(self.side.order(&self.shapes.shape(&handle)?, shape), &mut self.classes)
+            let other = self.shapes.shape(&handle)?;
+            match self.window {
+                Some((_, window)) if !Predicate::Intersects.holds(&other, &window)? => Ok(None),
+                _ => condition.refine(self.side.order(&other, shape), &mut self.classes),
+            }
         };
         if let Some(measures) = worker.meter.during(REFINE, refine)? {
             self.best.push((measures.distance.to_bits(), handle.fid, self.found.len()));
