@@ -31,7 +31,10 @@ fn rows_have_fids_then_measures_then_attributes() {
             &["left_fid,right_fid,left_name,right_name,level", "1,1,\"a,\"\"b\",park,3"],
         ),
         ("join db dots zones --how left --ids", &["left_fid,right_fid", "1,1", "2,", "3,"]),
-        ("join db dots zones --how anti --spreadsheet-safe", &["fid,name", "2,'=1+1", "3,nowhere"]),
+        (
+            "join db dots zones --how anti --spreadsheet-safe",
+            &["fid,name", "2,\"'=1+1\"", "3,nowhere"],
+        ),
         ("join db dots zones --count-by left", &["fid,count", "1,1", "2,0", "3,0"]),
         (
             "join db dots zones --beyond 0 --show-direction --ids",
