@@ -14,6 +14,8 @@ pub enum IndexKind {
     Join,
     /// Their pairs in order of distance.
     Distance,
+    /// The boxes of one layer, in the order of their DT keys.
+    Dt,
 }
 
 impl fmt::Display for IndexKind {
@@ -72,6 +74,7 @@ impl IndexInfo {
         };
         match &index.body {
             Body::Join(_) => plain(IndexKind::Join),
+            Body::Dt(_) => plain(IndexKind::Dt),
             Body::Distance(index) => {
                 let partitions = index.partitions.iter().map(|partition| PartitionInfo {
                     reach: partition.reach,

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use strabo_storage::rtree::{BoxRange, Entry, Rect};
-use strabo_storage::{Record, Result};
+use strabo_storage::{Error, Record, Result};
 
 use crate::exec::{Context, FILTER, Output, REFINE, Stream, Worker, task};
 use crate::geometry::{Bounds, Geometry};
+use crate::index::{DtIndex, Splitting};
 use crate::join::{
     ClassCounts, Condition, JoinSide, Measures, Operand, Relation, Searcher, Verdict, tally_classes,
 };
@@ -14,6 +15,33 @@ use crate::kernel::{self, Predicate, StoredShape};
 use crate::layer::{Handle, Input};
 use crate::probe::{Probe, bounds_of, rect_around};
 use crate::scan;
+
+/// How a selection by a window or a geometry finds its features. All give the same rows.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum SelectMethod {
+    /// The layer's R*-tree.
+    #[default]
+    RTree,
+    /// Its DT-index.
+    Dt,
+    /// The same without quadtree splitting, for comparison.
+    DtUnsplit,
+}
+
+impl SelectMethod {
+    /// Every method.
+    pub const ALL: &[Self] = &[Self::RTree, Self::Dt, Self::DtUnsplit];
+
+    /// Its name on the command line and in a cost.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::RTree => "rtree",
+            Self::Dt => "dt",
+            Self::DtUnsplit => "dt-unsplit",
+        }
+    }
+}
 
 /// A selection. All that is given must hold.
 pub struct Select {
@@ -25,6 +53,8 @@ pub struct Select {
     pub geometry: Option<(Geometry, Relation)>,
     /// Keeps only so many matches, the nearest to the geometry.
     pub nearest: Option<usize>,
+    /// How to find the features.
+    pub method: SelectMethod,
 }
 
 /// A geometry of the query, in the stored form.
@@ -53,11 +83,27 @@ struct Tests {
 }
 
 impl Select {
+    /// Every feature that passes the input's filter.
+    pub fn all(input: Input) -> Self {
+        Self { input, window: None, geometry: None, nearest: None, method: SelectMethod::RTree }
+    }
+
     /// Starts the selection.
     pub fn start(self, context: &Arc<Context>, output: Output) -> Result<Stream> {
-        let Self { input, window, geometry, nearest } = self;
+        let Self { input, window, geometry, nearest, method } = self;
         let is_spatial = window.is_some() || geometry.is_some();
-        context.set_method(if is_spatial { "rtree" } else { "scan" });
+        context.set_method(if is_spatial { method.name() } else { "scan" });
+        let dt_index = match method {
+            SelectMethod::RTree => None,
+            _ if nearest.is_some() || !is_spatial => {
+                return Err(Error::invalid(format_args!(
+                    "the method {} needs a window or a geometry, and finds no nearest features; use rtree",
+                    method.name()
+                )));
+            }
+            SelectMethod::Dt => Some(DtIndex::on(&input, Splitting::Quadtree, context)?),
+            SelectMethod::DtUnsplit => Some(DtIndex::on(&input, Splitting::None, context)?),
+        };
         let window = window
             .map(|bounds| Given::new(&bounds.into()).map(|given| given.zip(window)))
             .transpose()?
@@ -72,9 +118,15 @@ impl Select {
         let tests = Tests { input: input.clone(), window, geometry };
         let stage = match nearest {
             Some(k) => task(move |worker| tests.nearest(worker, k)),
-            None if is_spatial => scan::matching(input, tests.probe(), move |worker, entries| {
-                tests.apply(worker, entries)
-            }),
+            None if is_spatial => {
+                let probe = tests.probe();
+                let visit =
+                    move |worker: &mut Worker, entries: &[Entry]| tests.apply(worker, entries);
+                match dt_index {
+                    Some(index) => index.matching(probe, visit),
+                    None => scan::matching(input, probe, visit),
+                }
+            }
             None if input.filter().is_none() && matches!(output, Output::Count) => {
                 task(move |worker| {
                     worker.out.rows = input.layer.count();

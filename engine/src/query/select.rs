@@ -7,7 +7,7 @@ use strabo_query::exec::{Context, Output, Stream};
 use super::layout::{Extras, Layout};
 use super::spatial::{Spatial, spatial_methods};
 use super::{Query, Settings, Space, query_methods};
-use crate::{Bounds, Error, Fetch, Geometry, Layer, Result};
+use crate::{Bounds, Error, Fetch, Geometry, Layer, Result, SelectMethod};
 
 /// A query of one layer. All its conditions must hold. In those that relate a feature to the
 /// [`geometry`](Self::geometry), the feature is left and the geometry is right.
@@ -39,6 +39,7 @@ pub struct Select {
     window: Option<Bounds>,
     geometry: Option<Geometry>,
     spatial: Spatial,
+    method: SelectMethod,
     settings: Settings,
 }
 
@@ -49,6 +50,7 @@ impl Select {
             window: None,
             geometry: None,
             spatial: Spatial::default(),
+            method: SelectMethod::default(),
             settings: Settings::default(),
         }
     }
@@ -68,6 +70,11 @@ impl Select {
     pub fn nearest(mut self, k: usize) -> Self {
         self.spatial.nearest = Some(k);
         self
+    }
+
+    /// The index that finds the features near the window or the geometry.
+    pub fn method(self, method: SelectMethod) -> Self {
+        Self { method, ..self }
     }
 
     spatial_methods!();
@@ -118,12 +125,16 @@ impl Query for Select {
             }
             None => None,
         };
-        let input = self.layer.input.clone();
+        let input = match self.method {
+            SelectMethod::RTree => self.layer.input.clone(),
+            _ => Layer::inputs([&self.layer]).swap_remove(0),
+        };
         strabo_query::select::Select {
             input,
             window: self.window,
             geometry,
             nearest: self.spatial.nearest,
+            method: self.method,
         }
         .start(context, output)
     }

@@ -79,9 +79,7 @@ impl Transaction {
         let view = self.view()?;
         let input = Layer::new(self.database.viewing(view), position).filter(condition)?.input;
         let (total, mut fids) = (input.layer.count(), Vec::new());
-        for batch in (Select { input, window: None, geometry: None, nearest: None })
-            .start(&self.context, Output::Ids)?
-        {
+        for batch in Select::all(input).start(&self.context, Output::Ids)? {
             fids.append(&mut batch?.fids);
         }
         let count = fids.len() as u64;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use strabo_query::index::{Body, DistanceIndex, Edit, INDEX, Index, JoinIndex};
+use strabo_query::index::{Body, DistanceIndex, DtIndex, Edit, INDEX, Index, JoinIndex};
 use strabo_query::kernel::Metric;
 use strabo_query::layer::Input;
 use strabo_query::names;
@@ -98,6 +98,12 @@ impl Transaction {
             ));
         }
         Ok(info)
+    }
+
+    /// Stores the boxes of a layer in the order of their DT keys, in place of any such index.
+    pub fn create_dt_index(&mut self, layer: &str) -> Result<IndexInfo> {
+        let layers = self.layers_to_index([layer])?;
+        self.add_index("dt", &layers, |owner| Body::Dt(DtIndex::new(owner)))
     }
 
     /// Removes an index or a network.

@@ -1,6 +1,7 @@
 //! Stored structures that are derived from layers, and kept true to them by every transaction.
 
 mod distance;
+mod dt;
 mod join;
 mod pairs;
 
@@ -13,6 +14,8 @@ use crate::join::JoinSide;
 use crate::layer::Input;
 
 pub use distance::{DistanceIndex, Partition};
+pub use dt::{DtIndex, dt_key};
+pub(crate) use dt::{Splitting, dt_join};
 pub use join::JoinIndex;
 
 /// The phase that indexes are built and maintained in.
@@ -79,6 +82,8 @@ pub enum Body {
     Join(JoinIndex),
     /// Their pairs up to some distance.
     Distance(DistanceIndex),
+    /// The boxes of one layer, in the order of their DT keys.
+    Dt(DtIndex),
 }
 
 /// An index, as the catalog holds it.
@@ -98,6 +103,7 @@ impl Body {
         match self {
             Self::Join(index) => index,
             Self::Distance(index) => index,
+            Self::Dt(index) => index,
         }
     }
 
@@ -106,6 +112,7 @@ impl Body {
         match self {
             Self::Join(index) => index,
             Self::Distance(index) => index,
+            Self::Dt(index) => index,
         }
     }
 
@@ -121,6 +128,7 @@ impl Body {
     pub fn layer_count(&self) -> usize {
         match self {
             Self::Join(_) | Self::Distance(_) => 2,
+            Self::Dt(_) => 1,
         }
     }
 }

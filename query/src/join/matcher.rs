@@ -25,7 +25,7 @@ pub(crate) struct Matcher<'a> {
 }
 
 /// The box around some entries.
-pub(super) fn union_of(entries: &[Entry]) -> Rect {
+pub(crate) fn union_of(entries: &[Entry]) -> Rect {
     entries.iter().fold(Rect::EMPTY, |all, entry| all.union(&entry.rect))
 }
 

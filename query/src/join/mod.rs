@@ -28,6 +28,7 @@ pub(crate) use condition::{ClassCounts, Condition, Measures, Verdict};
 pub use condition::{DistanceRange, Relation};
 pub use direction::Direction;
 pub(crate) use lookup::lookup;
+pub(crate) use matcher::union_of;
 pub(crate) use nearest::Searcher;
 pub use plan::{Join, JoinMethod};
 pub(crate) use refine::tally_classes;

@@ -8,7 +8,7 @@ use super::nearest::nearest;
 use super::nested_loop::nested_loop;
 use super::{Answer, JoinSide, Pairing, Relation, traverse};
 use crate::exec::{Context, FILTER, Output, REFINE, Stream, Task};
-use crate::index::{DistanceIndex, JoinIndex};
+use crate::index::{DistanceIndex, JoinIndex, Splitting, dt_join};
 use crate::kernel::Predicate;
 use crate::layer::Input;
 
@@ -154,9 +154,8 @@ impl Join {
             (_, Some(_)) => return Err(cannot(method, "finds no nearest features")),
             (JoinMethod::JoinIndex, None) => vec![self.by_join_index(pairing, context)?],
             (JoinMethod::Dji, None) => self.by_distance_index(pairing, context)?,
-            (JoinMethod::Dt | JoinMethod::DtUnsplit, None) => {
-                return Err(cannot(method, "is not built yet"));
-            }
+            (JoinMethod::Dt, None) => vec![dt_join(pairing, Splitting::Quadtree, context)?],
+            (JoinMethod::DtUnsplit, None) => vec![dt_join(pairing, Splitting::None, context)?],
         };
         stages.extend(last);
         Ok(stages)

@@ -5,12 +5,14 @@ mod check;
 mod cursor;
 mod edit;
 mod node;
+mod walk;
 
 use self::node::Node;
 use crate::{PageId, PageKind, Pages, Result, Tag, Writer};
 
 pub use build::BTreeBuilder;
 pub use cursor::BTreeCursor;
+pub use walk::{OpenNode, Subtree};
 
 /// A B+tree from `K` bytes to `V` bytes. Four entries must fit the smallest page.
 #[derive(Clone, Debug, bincode::Encode, bincode::Decode)]

@@ -81,12 +81,19 @@ pub enum Kind {
         #[arg(long, value_name = "SIZE", value_parser = values::size)]
         budget: Option<usize>,
     },
+    /// The DT-index: a layer's boxes in Z-order, for `--method dt` in `join` and `select`
+    #[command(after_help = "Example:\n  strabo index create city.strabo dt roads")]
+    Dt {
+        /// The layer
+        layer: String,
+    },
 }
 
 impl Kind {
     fn create(&self, transaction: &mut Transaction) -> Result<IndexInfo> {
         match self {
             Self::Join { left, right } => transaction.create_join_index(left, right),
+            Self::Dt { layer } => transaction.create_dt_index(layer),
             Self::Distance { left, right, initial, all, planar, budget } => {
                 let options = DistanceIndexOptions::new().all_pairs(*all).planar(*planar);
                 let options = initial.iter().copied().fold(options, DistanceIndexOptions::initial);

@@ -6,7 +6,7 @@ use super::relation::{RelationFlags, relate};
 use crate::cli::output::RowFlags;
 use crate::cli::session::Session;
 use crate::cli::values;
-use crate::{Bounds, Geometry, Result};
+use crate::{Bounds, Geometry, Result, SelectMethod};
 
 /// List, count or export the features of a layer
 #[derive(clap::Args)]
@@ -31,6 +31,10 @@ pub struct Select {
     /// A geometry to relate the features to, in the layer's coordinates
     #[arg(long, value_name = "WKT")]
     geometry: Option<String>,
+    /// The index that finds the features near the window or geometry
+    #[arg(long, default_value = "rtree", ignore_case = true,
+          value_parser = values::one_of(SelectMethod::ALL.iter().map(|&method| (method.name(), method))))]
+    method: SelectMethod,
     #[command(flatten)]
     relation: RelationFlags,
     #[command(flatten)]
@@ -40,7 +44,8 @@ pub struct Select {
 impl Select {
     pub fn run(self, session: &mut Session) -> Result<()> {
         let home = session.read(&self.db)?.snapshot();
-        let select = session.layer(&home, &self.layer, self.filter.as_deref())?.select();
+        let select =
+            session.layer(&home, &self.layer, self.filter.as_deref())?.select().method(self.method);
         let geometry = self
             .geometry
             .map(|text| text.parse::<Geometry>())
