@@ -43,7 +43,7 @@ fn rows_have_fids_then_measures_then_attributes() {
         ("join db dots db::zones --nearest 1 --count", &["2"]),
         (
             "select db DOTS --bbox -1,-1,1,1 --with-geometry",
-            &["fid,name,geometry", "1,\"a,\"\"b\",POINT (1 1)"],
+            &["fid,name,geometry", "1,\"a,\"\"b\",\"POINT (1 1)\""],
         ),
         (
             "select db zones --format table",
