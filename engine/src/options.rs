@@ -141,8 +141,12 @@ impl Options {
 
     fn open_boxed(&self, backend: Box<dyn Backend>) -> Result<Database> {
         let (meter, threads) = (Meter::new("open"), self.thread_count());
-        let pager = if self.creates && !self.is_read_only && backend.size()? == 0 {
-            let page_size = self.page_size.unwrap_or(DEFAULT_PAGE_SIZE);
+        let wanted = self.page_size.unwrap_or(DEFAULT_PAGE_SIZE);
+        check_page_size(wanted)?;
+        let pager = if self.creates
+            && !self.is_read_only
+            && let Some(page_size) = Pager::vacancy(&*backend, wanted)?
+        {
             Pager::create(backend, page_size, self.pool(page_size, threads), &meter)?
         } else {
             Pager::open(backend, !self.is_read_only, |page_size| self.pool(page_size, threads))?

@@ -84,12 +84,11 @@ impl Device {
         self.change("sync", || self.backend.sync())
     }
 
-    /// Cuts the file down to `pages` if it is longer.
+    /// Cuts the file down to `pages` if it is longer, even after a failure: a disk may be full.
     pub fn trim(&self, pages: u32) -> Result<()> {
-        self.change("shorten", || {
-            let size = self.offset(pages);
-            if self.backend.size()? > size { self.backend.truncate(size) } else { Ok(()) }
-        })
+        let size = self.offset(pages);
+        let cut = |found| if found > size { self.backend.truncate(size) } else { Ok(()) };
+        self.backend.size().and_then(cut).map_err(|error| self.fail("shorten", error))
     }
 
     pub fn check_health(&self) -> Result<()> {
@@ -104,10 +103,12 @@ impl Device {
 
     fn change(&self, verb: &str, operation: impl FnOnce() -> io::Result<()>) -> Result<()> {
         self.check_health()?;
-        operation().map_err(|error| {
-            self.failed.store(true, SeqCst);
-            Error::from(error).context(format_args!("cannot {verb} the file"))
-        })
+        operation().map_err(|error| self.fail(verb, error))
+    }
+
+    fn fail(&self, verb: &str, error: io::Error) -> Error {
+        self.failed.store(true, SeqCst);
+        Error::from(error).context(format_args!("cannot {verb} the file"))
     }
 
     fn offset(&self, place: u32) -> u64 {

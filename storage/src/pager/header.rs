@@ -53,9 +53,9 @@ impl Header {
         device.write(self.slot, &self.page(), meter)
     }
 
-    /// Starts a file. It is one write, so that a killed process leaves both slots or none.
-    pub fn write_both(&self, device: &Device, meter: &Meter) -> Result<()> {
-        device.write(0, &self.page().repeat(SLOTS as usize), meter)
+    /// The bytes that a file starts as.
+    pub fn both_slots(&self) -> Vec<u8> {
+        self.page().repeat(SLOTS as usize)
     }
 
     fn page(&self) -> Vec<u8> {
@@ -132,8 +132,35 @@ fn probe(backend: &dyn Backend, slot: u32, page_size: usize) -> Result<Probe> {
     Ok(Probe { has_magic: bytes.chunks(COPY).any(|copy| copy.starts_with(MAGIC)), copies })
 }
 
-/// The newest sound header, and a warning for each damaged slot.
-pub(super) fn newest(backend: &dyn Backend) -> Result<(Header, Vec<String>)> {
+/// The page size of a file that has some, but not all, of a new file's bytes, and else only zeros.
+/// Zeros alone tell no size, and count only if they are no longer than the wanted file would be.
+pub(super) fn unfinished(backend: &dyn Backend, wanted: usize) -> Result<Option<usize>> {
+    let len = backend.size()?;
+    if len > u64::from(SLOTS) * PAGE_SIZES[PAGE_SIZES.len() - 1] as u64 {
+        return Ok(None);
+    }
+    let mut found = vec![0; len as usize];
+    backend.read_at(0, &mut found)?;
+    let is_part_of = |page_size: &usize| {
+        let whole = Header::empty(*page_size).both_slots();
+        found.len() <= whole.len()
+            && found != whole
+            && found.iter().zip(&whole).all(|(found, whole)| found == whole || *found == 0)
+    };
+    let others = PAGE_SIZES.into_iter().filter(|_| found.iter().any(|&byte| byte != 0));
+    Ok(std::iter::once(wanted).chain(others).find(is_part_of))
+}
+
+/// The newest sound header.
+pub(super) struct Newest {
+    pub header: Header,
+    /// One for each damaged slot.
+    pub warnings: Vec<String>,
+    /// Nothing is left of the other slot, which may have held a later commit.
+    pub is_alone: bool,
+}
+
+pub(super) fn newest(backend: &dyn Backend) -> Result<Newest> {
     let first = probe(backend, 0, 0)?;
     // Without the first slot the page size is unknown, and with it the place of the second.
     let known = first.copies.first().map(|header| header.page_size);
@@ -154,20 +181,23 @@ pub(super) fn newest(backend: &dyn Backend) -> Result<(Header, Vec<String>)> {
     else {
         return Err(if slots.iter().any(|slot| slot.has_magic) {
             Error::corrupt("both headers are damaged")
+        } else if backend.size()? == 0 {
+            Error::invalid("the file is empty, so this is not a Strabo database yet")
         } else {
             Error::invalid("this is not a Strabo database")
         });
     };
-    let warnings = slots.iter().enumerate().filter_map(|(number, slot)| match slot.copies.len() {
-        0 => Some(format!(
+    let warnings = slots.iter().enumerate().filter_map(|(number, slot)| match slot.copies[..] {
+        [] => Some(format!(
             "header {number} is damaged, so the database was opened from the other, at commit {}; \
              if that is the older header, the last commit is lost",
             header.commit
         )),
-        1 => Some(format!(
-            "header {number} is damaged, but its spare copy is whole: nothing is lost"
+        [one, other] if one == other => None,
+        _ => Some(format!(
+            "header {number} is damaged, but one of its copies is whole: nothing is lost"
         )),
-        _ => None,
     });
-    Ok((header, warnings.collect()))
+    let is_alone = slots.iter().any(|slot| slot.copies.is_empty());
+    Ok(Newest { header, warnings: warnings.collect(), is_alone })
 }

@@ -15,6 +15,8 @@
 //!    everything else. So a stale or misplaced page is caught like a damaged one.
 //! 5. Free space is not stored. It is whatever the table does not reach.
 //! 6. After a failed write or sync the state of the file is unknown, and nothing more is written.
+//! 7. A header that was only read is not known to be durable. So before a handle first writes a
+//!    page, it copies that header to the other slot and syncs it.
 
 mod catalog;
 mod device;
@@ -28,6 +30,7 @@ mod table;
 mod writer;
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex};
@@ -48,6 +51,8 @@ pub use writer::Writer;
 pub struct Pager {
     device: Arc<Device>,
     writable: bool,
+    /// The newest header was read from the file, and has not been written since.
+    is_in_doubt: AtomicBool,
     current: Mutex<Arc<State>>,
     /// The writer takes this for as long as it lives.
     space: Mutex<Option<Space>>,
@@ -56,7 +61,13 @@ pub struct Pager {
 }
 
 impl Pager {
-    /// Makes a database in an empty backend.
+    /// The page size to [`Self::create`] a database with, if `backend` is empty or holds only what
+    /// a crash has left of an earlier try.
+    pub fn vacancy(backend: &dyn Backend, wanted_page_size: usize) -> Result<Option<usize>> {
+        header::unfinished(backend, wanted_page_size)
+    }
+
+    /// Makes a database in a backend that has a [`Self::vacancy`].
     pub fn create(
         backend: Box<dyn Backend>,
         page_size: usize,
@@ -66,7 +77,7 @@ impl Pager {
         check_page_size(page_size)?;
         let device = Device::new(backend, page_size, pool)?;
         let header = Header::empty(page_size);
-        header.write_both(&device, meter)?;
+        device.write(0, &header.both_slots(), meter)?;
         device.sync()?;
         Ok(Self::new(device, header, true, Vec::new()))
     }
@@ -77,16 +88,22 @@ impl Pager {
         writable: bool,
         pool: impl FnOnce(usize) -> Arc<Pool>,
     ) -> Result<Arc<Self>> {
-        let (header, warnings) = header::newest(&*backend)?;
+        let header::Newest { mut header, warnings, is_alone } = header::newest(&*backend)?;
         let (size, needed) =
             (backend.size()?, u64::from(header.file_pages) * header.page_size as u64);
-        if size < needed {
+        let present = size / header.page_size as u64;
+        if size < needed && is_alone && present >= header::SLOTS.into() {
+            // The commit whose header is lost may have cut off pages that were free in this one.
+            header.file_pages = present as u32;
+        } else if size < needed {
             return Err(Error::corrupt(format_args!(
                 "the file is truncated: it has {size} of its {needed} bytes"
             )));
         }
         let device = Device::new(backend, header.page_size, pool(header.page_size))?;
-        Ok(Self::new(device, header, writable, warnings))
+        let pager = Self::new(device, header, writable, warnings);
+        pager.is_in_doubt.store(true, Relaxed);
+        Ok(pager)
     }
 
     fn new(device: Device, header: Header, writable: bool, warnings: Vec<String>) -> Arc<Self> {
@@ -94,6 +111,7 @@ impl Pager {
             current: Mutex::new(Arc::new(State::stored(header, device.cache_id))),
             device: Arc::new(device),
             writable,
+            is_in_doubt: false.into(),
             space: Mutex::new(Some(Space::default())),
             space_returned: Condvar::new(),
             warnings,
@@ -106,7 +124,7 @@ impl Pager {
         let device = Device::new(backend, like.page_size, like.pool.clone())?;
         let pager = Self::new(device, Header::empty(like.page_size), true, Vec::new());
         pager.space.lock().take();
-        Writer::new(pager, Space::never_synced(), meter)
+        Writer::new(pager, Space::default(), meter)
     }
 
     /// The newest commit, which stays readable for as long as the snapshot lives.

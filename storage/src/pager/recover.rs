@@ -33,6 +33,12 @@ struct Candidate {
     commit: u32,
 }
 
+impl Candidate {
+    fn is_catalog(&self) -> bool {
+        self.tag.kind == PageKind::Catalog
+    }
+}
+
 impl Recovered {
     /// Reads through `backend`. `pool` is given the file's page size.
     pub fn scan(
@@ -42,24 +48,33 @@ impl Recovered {
     ) -> Result<Self> {
         // The logical pages about which the table says nothing.
         let mut unmapped = Vec::new();
-        let (mut header, mut notes) = match header::newest(&*backend) {
-            Ok(found) => found,
-            Err(error) => {
-                let Some(page_size) = guess_page_size(&*backend) else { return Err(error) };
+        let (page_size, newest) = match header::newest(&*backend) {
+            Ok(newest) => (newest.header.page_size, Some(newest)),
+            Err(error) => (guess_page_size(&*backend).ok_or(error)?, None),
+        };
+        let file_pages = u32::try_from(backend.size()? / page_size as u64).unwrap_or(u32::MAX);
+        let device = Device::new(backend, page_size, pool(page_size))?;
+        let mut page = vec![0; page_size];
+        // A transaction writes the catalog last, so a later one means that it came to commit.
+        let mut has_later_catalog = |header: &Header| {
+            let mut pages =
+                (SLOTS..file_pages).filter_map(|at| identify(&device, at, &mut page, meter));
+            pages.any(|(_, page)| page.is_catalog() && u64::from(page.commit) > header.commit)
+        };
+        let (header, mut notes) = match newest {
+            Some(newest) if !(newest.is_alone && has_later_catalog(&newest.header)) => {
+                (newest.header, newest.warnings)
+            }
+            _ => {
                 unmapped.push(0..u64::MAX);
-                (
-                    Header { commit: u32::MAX.into(), ..Header::empty(page_size) },
-                    vec!["both headers are damaged".into()],
-                )
+                let header = Header { commit: u32::MAX.into(), ..Header::empty(page_size) };
+                (header, vec!["the header of the last commit is damaged".into()])
             }
         };
-        header.file_pages =
-            u32::try_from(backend.size()? / header.page_size as u64).unwrap_or(u32::MAX);
-        let device = Device::new(backend, header.page_size, pool(header.page_size))?;
+        let mut header = Header { file_pages, ..header };
 
         let mut found = BTreeMap::new();
         let mut reached = HashSet::new();
-        let mut page = vec![0; device.page_size];
         let mut damaged = 0u64;
         State::stored(header, 0).table.walk(&device, meter, &mut |entry| {
             match entry {
@@ -96,10 +111,10 @@ impl Recovered {
                 found.insert(id, candidate);
             }
         }
-        if header.catalog[0] == 0 {
-            let catalogs = found.iter().filter(|(_, page)| page.tag.kind == PageKind::Catalog);
-            header.catalog =
-                [catalogs.max_by_key(|(_, page)| page.commit).map_or(0, |(&id, _)| id); 2];
+        if is_guessed {
+            let mut catalogs: Vec<_> = found.iter().filter(|(_, page)| page.is_catalog()).collect();
+            catalogs.sort_by_key(|(_, page)| page.commit);
+            header.catalog = [0; 2].map(|_| catalogs.pop().map_or(0, |(&id, _)| id));
         }
 
         let mut state = State::stored(

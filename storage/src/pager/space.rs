@@ -27,6 +27,8 @@ struct Changes {
     savepoints: Vec<Weak<State>>,
     /// Given up, but part of the last commit or of a savepoint.
     retiring: Vec<u32>,
+    /// Whether any page number or place was taken or given up.
+    any: bool,
 }
 
 /// Free space. It is worked out from the page table by the first transaction, and again after a
@@ -34,8 +36,6 @@ struct Changes {
 #[derive(Default)]
 pub(super) struct Space {
     is_known: bool,
-    /// The header that this handle opened is known to be on the disk.
-    is_synced: bool,
     places: Ranges,
     ids: Ranges,
     retired: VecDeque<Retired>,
@@ -43,19 +43,8 @@ pub(super) struct Space {
 }
 
 impl Space {
-    /// For a temporary file.
-    pub fn never_synced() -> Self {
-        Self { is_synced: true, ..Self::default() }
-    }
-
     /// Gets ready for a transaction on top of `base`.
     pub fn begin(&mut self, base: &State, device: &Device, meter: &Meter) -> Result<()> {
-        // A process that was killed may have left its header in the system's cache only. The
-        // commit before it is then the durable one, and its pages must not be reused yet.
-        if !self.is_synced {
-            device.sync()?;
-            self.is_synced = true;
-        }
         if !self.is_known {
             self.survey(base, device, meter)?;
         }
@@ -70,9 +59,9 @@ impl Space {
         base.table.walk(device, meter, &mut |found| {
             let place = match found {
                 Found::Node { place, .. } => place,
-                Found::Page(id, link) => {
-                    self.ids.remove(id);
-                    link.place
+                Found::Page(id, link) if self.ids.remove(id) => link.place,
+                Found::Page(_, link) => {
+                    return Err(Error::corrupt_page(link.place, "no page can have its number"));
                 }
                 Found::Unreadable(error, _) => return Err(error),
             };
@@ -89,14 +78,17 @@ impl Space {
     }
 
     pub fn take_ids(&mut self, count: u32) -> Result<PageId> {
+        self.changes.any = true;
         self.ids.take(count).ok_or_else(full)
     }
 
     pub fn release_id(&mut self, id: PageId) {
+        self.changes.any = true;
         self.ids.insert(id);
     }
 
     pub fn take_place(&mut self) -> Result<u32> {
+        self.changes.any = true;
         let place = self.places.take(1).ok_or_else(full)?;
         self.changes.fresh.insert(place);
         Ok(place)
@@ -109,6 +101,7 @@ impl Space {
     /// Gives up a place. It is free at once only if nobody else can be reading it.
     pub fn release_place(&mut self, place: u32) {
         let changes = &mut self.changes;
+        changes.any = true;
         if changes.fresh.remove(place)
             || (all_gone(&changes.savepoints) && changes.saved.remove(place))
         {
@@ -140,8 +133,8 @@ impl Space {
 
     /// Ends a transaction that is forgotten. Returns whether all that it wrote is unused now.
     pub fn rolled_back(&mut self) -> bool {
-        let Changes { savepoints: readers, saved, .. } = std::mem::take(&mut self.changes);
-        self.is_known = false;
+        let Changes { savepoints: readers, saved, any, .. } = std::mem::take(&mut self.changes);
+        self.is_known &= !any;
         if !all_gone(&readers) {
             self.retired.push_back(Retired { readers, places: saved.iter().collect() });
         }

@@ -143,6 +143,7 @@ impl Table {
         while u64::from(id) >= fanout.saturating_pow(self.height) {
             let mut root =
                 Arc::unwrap_or_clone(Node::load(Link::NONE, self.height, device, meter)?);
+            root.dirty = true;
             root.set_link(0, self.root_link);
             root.children[0] = std::mem::take(&mut self.root);
             *self = Self {

@@ -1,6 +1,7 @@
 //! A transaction: editing pages, and committing them.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use lru::LruCache;
 
@@ -24,7 +25,18 @@ pub struct Writer {
     space: Space,
     dirty: LruCache<PageId, Page>,
     meter: Arc<Meter>,
-    is_committed: bool,
+    stage: Stage,
+}
+
+/// How far a transaction has got with the file.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Stage {
+    Untouched,
+    /// No header reaches what it has written.
+    WritingPages,
+    /// Its header may be on the disk, whatever the disk says.
+    WritingHeader,
+    Committed,
 }
 
 impl Writer {
@@ -34,7 +46,7 @@ impl Writer {
         state.header.commit += 1;
         state.header.slot ^= 1;
         let dirty = LruCache::unbounded();
-        let mut writer = Self { pager, base, state, space, dirty, meter, is_committed: false };
+        let mut writer = Self { pager, base, state, space, dirty, meter, stage: Stage::Untouched };
         writer.pager.check_health()?;
         writer.space.begin(&writer.base, &writer.pager.device, &writer.meter)?;
         Ok(writer)
@@ -151,6 +163,7 @@ impl Writer {
 
     /// Makes the transaction durable, and runs `publish` on it before the next one can begin.
     pub fn commit(mut self, publish: impl FnOnce(Snapshot)) -> Result<()> {
+        self.start_writing()?;
         self.flush()?;
         let (device, meter, commit) = (&self.pager.device, &self.meter, self.state.header.commit);
         self.state
@@ -163,15 +176,30 @@ impl Writer {
             ..self.state.header
         };
         device.sync()?;
+        self.stage = Stage::WritingHeader;
         self.state.header.write(device, meter)?;
         device.sync()?;
 
-        self.is_committed = true;
+        self.stage = Stage::Committed;
         self.space.committed(&self.base);
         *self.pager.current.lock() = Arc::new(self.state.clone());
         publish(self.pager.snapshot());
         // The commit stands even if this fails, and the next write reports the failure.
         _ = device.trim(self.state.header.file_pages);
+        Ok(())
+    }
+
+    /// A killed process or a failed sync can leave a header in the system's cache only, and in the
+    /// second case no later sync writes it. The commit before it is then the durable one, and the
+    /// places that look free are its pages.
+    fn start_writing(&mut self) -> Result<()> {
+        if self.pager.is_in_doubt.load(Relaxed) {
+            let copy = Header { slot: self.state.header.slot, ..self.base.header };
+            copy.write(&self.pager.device, &self.meter)?;
+            self.pager.device.sync()?;
+            self.pager.is_in_doubt.store(false, Relaxed);
+        }
+        self.stage = Stage::WritingPages;
         Ok(())
     }
 
@@ -204,6 +232,7 @@ impl Writer {
 
     /// Writes a labelled page to a free place, links it, and returns the place.
     fn store(&mut self, id: PageId, page: &mut [u8]) -> Result<u32> {
+        self.start_writing()?;
         let (device, meter) = (&self.pager.device, &self.meter);
         let old = self.state.table.get(id, device, meter)?;
         let link =
@@ -258,7 +287,8 @@ impl Pages for Writer {
 
 impl Drop for Writer {
     fn drop(&mut self) {
-        if !self.is_committed && self.space.rolled_back() {
+        let is_unused = self.stage != Stage::Committed && self.space.rolled_back();
+        if is_unused && self.stage == Stage::WritingPages {
             // Only tidiness: what lies past the committed length is free either way.
             _ = self.pager.device.trim(self.base.header.file_pages);
         }

@@ -67,6 +67,8 @@ impl Import {
         let database = session.open_with(&self.db, &opening);
         let is_unused = match &database {
             Ok(database) => database.snapshot().commits() == 0,
+            // Whoever holds the lock is making the file.
+            Err(error) if error.kind() == crate::ErrorKind::Locked => false,
             Err(_) => self.db.metadata().is_ok_and(|file| file.len() == 0),
         };
         let imported =
