@@ -5,7 +5,7 @@ use std::sync::Arc;
 use strabo_query::index::Index;
 use strabo_query::layer::Layer;
 use strabo_query::names;
-use strabo_storage::Tag;
+use strabo_storage::{Pages, Tag};
 
 use crate::{Crs, Error, ErrorKind, Result};
 
@@ -32,7 +32,7 @@ pub(crate) struct Catalog {
     pub indexes: Arc<[Index]>,
     /// Definitions run to kilobytes and most layers share one, so each is stored once.
     systems: Vec<Arc<Crs>>,
-    last_owner: u32,
+    pub last_owner: u32,
 }
 
 impl Catalog {
@@ -52,7 +52,11 @@ impl Catalog {
             index.layers.len() == index.body.layer_count()
                 && index.layers.iter().all(|&owner| catalog.owned_by(owner).is_some())
         };
+        // Owners are given out in order, and a layer keeps its place.
+        let owners = catalog.layers.iter().map(|entry| u64::from(entry.layer.owner));
+        let owners = [0].into_iter().chain(owners).chain([u64::from(catalog.last_owner) + 1]);
         if used == bytes.len()
+            && owners.is_sorted_by(|one, next| one < next)
             && catalog.layers.iter().all(knows_system)
             && catalog.indexes.iter().all(has_layers)
         {
@@ -60,6 +64,23 @@ impl Catalog {
         } else {
             Err(damaged(&"its parts do not fit together"))
         }
+    }
+
+    /// Refuses counts that the file has no room for. Trees are held to their counts as they are
+    /// read, so no shared or cyclic pointer can make a query outlast the file's size.
+    pub fn check_size(&self, pages: &dyn Pages) -> Result<()> {
+        let bytes = u64::from(pages.file_pages()) * pages.body_size() as u64;
+        let entries = self
+            .layers
+            .iter()
+            .map(|entry| entry.layer.count().max(entry.layer.tree.count().into()));
+        // A feature takes 16 bytes of its layer's directory alone.
+        if entries.fold(0, u64::saturating_add) <= bytes / 16 {
+            return Ok(());
+        }
+        Err(Error::corrupt(
+            "the catalog is damaged: it counts more features than the file can hold",
+        ))
     }
 
     /// Refuses a catalog that could not be decoded again.

@@ -71,7 +71,9 @@ impl Database {
     ) -> Result<Self> {
         let pages = pager.snapshot();
         let (bytes, damage) = pages.reader(meter).catalog()?;
-        let current = Mutex::new(Arc::new(View { catalog: Catalog::decode(&bytes)?, pages }));
+        let catalog = Catalog::decode(&bytes)?;
+        catalog.check_size(&pages.reader(meter))?;
+        let current = Mutex::new(Arc::new(View { catalog, pages }));
         let mut opening = Cost::default();
         opening.phases = meter.phases();
         opening.elapsed = opening.phases.iter().map(|phase| phase.time).sum();

@@ -4,8 +4,9 @@ use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
 
+use strabo_query::index::Index;
 use strabo_query::layer::{Build, Layer, Loader};
-use strabo_storage::{Meter, PageKind, Recovered};
+use strabo_storage::{Meter, PageKind, Recovered, Tag};
 
 use crate::catalog::Catalog;
 use crate::{Cost, Crs, Database, Error, Options, Result, Salvaged};
@@ -74,9 +75,10 @@ fn copy(recovered: &Recovered, target: &Database, meter: &Meter) -> Result<Salva
     let mut transaction = target.begin()?;
     for (position, (name, crs, source)) in layers.into_iter().enumerate() {
         // A catalog can be damaged under a valid checksum.
-        if transaction.create_layer(&name, crs.clone()).is_err() {
-            transaction.create_layer(&format!("layer_{}", position + 1), crs)?;
-        }
+        let spare_names = (position + 1..).map(|number| format!("layer_{number}"));
+        let is_free = |name: &String| transaction.catalog.check_new_name(name).is_ok();
+        let name = std::iter::once(name).chain(spare_names).find(is_free).unwrap_or_default();
+        transaction.create_layer(&name, crs)?;
         let salvaged = transaction.edit_layer(position, |layer, writer, context| {
             (layer.schema, layer.last_fid) = (source.schema.clone(), source.last_fid);
             let mut loader = Loader::new(context);
@@ -93,43 +95,34 @@ fn copy(recovered: &Recovered, target: &Database, meter: &Meter) -> Result<Salva
     Ok(report)
 }
 
-/// The layers of the catalog, or if that is lost one for each owner of attribute rows.
+/// The layers of the catalog, and one for each later owner of records: the catalog may be lost, or
+/// be that of an earlier commit.
 fn find_layers(
     recovered: &Recovered,
     meter: &Meter,
     report: &mut SalvageReport,
 ) -> Vec<(String, Option<Crs>, Arc<Layer>)> {
     let bytes = recovered.snapshot.reader(meter).catalog().map(|(bytes, _)| bytes);
-    let catalog = bytes.and_then(|bytes| Catalog::decode(&bytes)).ok();
-    if let Some(catalog) =
-        catalog.filter(|catalog| !(catalog.layers.is_empty() && recovered.is_guessed))
-    {
-        report.notes.extend(
-            catalog
-                .indexes
-                .iter()
-                .map(|index| format!("index {} is not copied: create it again", index.name)),
-        );
-        let crs = |entry| catalog.crs(entry).map(|crs| Crs::clone(crs));
-        return catalog
-            .layers
-            .iter()
-            .map(|entry| (entry.name.to_string(), crs(entry), entry.layer.clone()))
-            .collect();
+    let catalog = bytes.and_then(|bytes| Catalog::decode(&bytes));
+    let is_lost = catalog.is_err();
+    let catalog = catalog.unwrap_or_default();
+    let advice = |index: &Index| format!("index {} is not copied: create it again", index.name);
+    report.notes.extend(catalog.indexes.iter().map(advice));
+
+    let holds_records = |tag: &Tag| matches!(tag.kind, PageKind::Rows | PageKind::Shapes);
+    let owners =
+        recovered.pages.iter().map(|&(_, tag)| tag).filter(holds_records).map(|tag| tag.owner);
+    let was_dropped = |owner| recovered.is_guessed && owner <= catalog.last_owner;
+    let mut strays: BTreeSet<u32> = owners.filter(|&owner| !was_dropped(owner)).collect();
+    catalog.layers.iter().for_each(|entry| _ = strays.remove(&entry.layer.owner));
+    if is_lost || !strays.is_empty() {
+        report.is_complete = false;
+        let note = "the last catalog is lost, and with it names of layers and columns, and CRSs";
+        report.notes.push(note.into());
     }
-    report.is_complete = false;
-    report.notes.push(
-        "the catalog is lost, and with it the names of layers and columns, and their CRSs".into(),
-    );
-    let holds_records = |kind| matches!(kind, PageKind::Rows | PageKind::Shapes);
-    let owners: BTreeSet<u32> = recovered
-        .pages
-        .iter()
-        .filter(|(_, tag)| holds_records(tag.kind))
-        .map(|(_, tag)| tag.owner)
-        .collect();
-    owners
-        .into_iter()
-        .map(|owner| (format!("layer_{owner}"), None, Arc::new(Layer::new(owner))))
-        .collect()
+    let named = catalog.layers.iter().map(|entry| {
+        (entry.name.to_string(), catalog.crs(entry).map(|crs| Crs::clone(crs)), entry.layer.clone())
+    });
+    let nameless = |owner| (format!("layer_{owner}"), None, Arc::new(Layer::new(owner)));
+    named.chain(strays.into_iter().map(nameless)).collect()
 }

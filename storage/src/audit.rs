@@ -3,7 +3,7 @@
 //! A structure claims a page before it reads it, and a page can be claimed once. So a check takes
 //! linear time whatever the pointers say, and a page that nobody claims has leaked.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use crate::{Error, ErrorKind, Meter, PageId, Result, Snapshot, Tag};
 
@@ -42,6 +42,7 @@ pub struct Audit {
     pub(crate) findings: Findings,
     max_listed: usize,
     pages: BTreeMap<PageId, Listed>,
+    by_tag: HashMap<Tag, Vec<PageId>>,
     unreadable: Vec<Error>,
     blamed: HashSet<u32>,
 }
@@ -53,6 +54,7 @@ impl Audit {
             findings: Findings::default(),
             max_listed,
             pages: BTreeMap::new(),
+            by_tag: HashMap::new(),
             unreadable: Vec::new(),
             blamed: HashSet::new(),
         };
@@ -66,7 +68,7 @@ impl Audit {
         match tag {
             Err(error) if error.kind() != ErrorKind::Corrupt => return Err(error),
             Err(damage) => self.unreadable.push(damage),
-            Ok(_) => {}
+            Ok(tag) => self.by_tag.entry(tag).or_default().push(id),
         }
         Ok(())
     }
@@ -121,9 +123,9 @@ impl Audit {
         self.report(structure, problem).map(|()| false)
     }
 
-    /// The readable pages that carry `tag`.
-    pub fn pages_tagged(&self, tag: Tag) -> Vec<PageId> {
-        self.pages.iter().filter(|(_, page)| page.tag == Some(tag)).map(|(&id, _)| id).collect()
+    /// The readable pages that carry `tag`, in order. They are handed out once.
+    pub fn pages_tagged(&mut self, tag: Tag) -> Vec<PageId> {
+        self.by_tag.remove(&tag).unwrap_or_default()
     }
 
     /// How many problems there are so far, unreadable pages aside that nobody has met yet.

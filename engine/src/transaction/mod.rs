@@ -43,7 +43,7 @@ pub struct Transaction {
     database: Database,
     writer: Writer,
     context: Arc<Context>,
-    catalog: Catalog,
+    pub(crate) catalog: Catalog,
     /// The state that the indexes are true to.
     indexed: Arc<View>,
     /// By the owner of the layer.

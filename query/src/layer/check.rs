@@ -26,6 +26,8 @@ impl Layer {
         self.shapeless.check(pages, audit, &part("features without a box"))?;
         let shape_records = self.shapes.check(pages, audit, &part("geometry"))?;
         let row_records = self.rows.check(pages, audit, &part("attributes"))?;
+        // Records that share their pages would take more than linear time to decode.
+        let deep = deep && audit.problem_count() == known;
 
         let (mut directory, mut shapes, mut rows) =
             (self.handles(pages), self.shapes(pages, 2), self.rows(pages));

@@ -27,7 +27,6 @@ pub struct Salvaged {
 const MAX_LISTED: usize = 100;
 
 /// What is known of one feature: the places of its records, and the directory's word on them.
-#[derive(Default)]
 struct Traces {
     found: Handle,
     listed: Option<Handle>,
@@ -62,10 +61,13 @@ impl Layer {
             }
         }
         // The directory adds the fids that have no record left, up to its first damaged page.
-        let mut directory = self.handles(pages);
+        let (mut directory, mut listed_count) = (self.handles(pages), 0);
         while let Some(handle) = readable(directory.next_handle())?.flatten() {
             traces.push(handle.fid.into(), &Handle::default().places())?;
+            listed_count += 1;
         }
+        // Guessed pages may be of different commits, and the catalog older than all of them.
+        let knows_deleted = recovered.is_guessed && listed_count == self.count();
 
         let mut report = Salvaged::default();
         let mut traces = traces.finish()?;
@@ -76,8 +78,8 @@ impl Layer {
                 .and_then(|(fid, places)| Some(Handle::at(fid as u32, places.first_chunk()?)));
             if current.fid != 0 && next.is_none_or(|next| next.fid != current.fid) {
                 context.check_cancelled()?;
-                let listed = readable(directory.get(current.fid))?.filter(|_| self.count() > 0);
-                if !(recovered.is_guessed && listed == Some(None)) {
+                let listed = readable(directory.get(current.fid))?;
+                if !(knows_deleted && listed == Some(None) && current.fid <= self.last_fid) {
                     let traces = Traces { found: current, listed: listed.flatten() };
                     self.save(pages, &traces, &mut target.schema, loader, &mut report)?;
                     target.last_fid = target.last_fid.max(current.fid);
@@ -103,10 +105,22 @@ impl Layer {
         loader: &mut Loader,
         report: &mut Salvaged,
     ) -> Result<()> {
-        let handle = traces.listed.unwrap_or(traces.found);
-        let geometry = readable(self.shapes(pages, 2).geometry(&handle))?;
-        let values =
-            readable(self.rows(pages).bytes(&handle).and_then(|row| row::decode(&row, 0)))?;
+        let handle = traces.found;
+        let (mut geometry, mut values) = (None, None);
+        for handle in traces.listed.iter().chain([&handle]) {
+            let is_vouched_for = traces.listed == Some(*handle);
+            if geometry.is_none()
+                && (is_vouched_for
+                    || handle.shape.page != 0
+                    || self.may_be_null(pages, handle.fid)?)
+            {
+                geometry = readable(self.shapes(pages, 2).geometry(handle))?;
+            }
+            if values.is_none() {
+                let mut rows = self.rows(pages);
+                values = readable(rows.bytes(handle).and_then(|row| row::decode(&row, 0)))?;
+            }
+        }
         let values = values.filter(|values| values.len() <= Schema::MAX_COLUMNS);
         let (has_lost_geometry, has_lost_attributes) = (geometry.is_none(), values.is_none());
         if (has_lost_geometry || has_lost_attributes) && report.damaged_fids.len() < MAX_LISTED {
@@ -129,6 +143,12 @@ impl Layer {
         report.without_geometry += u64::from(has_lost_geometry);
         report.without_attributes += u64::from(has_lost_attributes);
         loader.push(handle.fid, records)
+    }
+
+    /// Whether a feature of which no geometry was found may never have had one.
+    fn may_be_null(&self, pages: &dyn Pages, fid: u32) -> Result<bool> {
+        let listed = readable(self.shapeless.get(pages, &fid.to_be_bytes()))?;
+        Ok(fid > self.last_fid || listed.flatten().is_some())
     }
 }
 
