@@ -128,6 +128,11 @@ impl Audit {
         self.by_tag.remove(&tag).unwrap_or_default()
     }
 
+    /// Whether every page has passed its checksum. If not, counts of pages say nothing new.
+    pub(crate) fn has_all_pages(&self) -> bool {
+        self.unreadable.is_empty()
+    }
+
     /// How many problems there are so far, unreadable pages aside that nobody has met yet.
     pub fn problem_count(&self) -> u64 {
         self.findings.problem_count

@@ -2,9 +2,16 @@
 
 #[cfg(all(feature = "cli", feature = "formats"))]
 mod command;
+mod crashes;
+mod damage;
 mod indexes;
 mod joins;
+#[cfg(all(unix, feature = "cli", feature = "formats"))]
+mod locks;
+mod model;
 #[cfg(target_os = "linux")]
 mod page_counts;
+mod rig;
+mod salvage;
 mod selections;
 mod support;

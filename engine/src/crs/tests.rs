@@ -89,6 +89,16 @@ fn a_custom_system_keeps_its_name_and_equals_only_itself() {
 }
 
 #[test]
+fn a_stored_base_that_is_projected_itself_is_refused() {
+    let mut system = look_up(25832).unwrap();
+    let copy = Box::new(system.clone());
+    system.projected.as_mut().unwrap().1 = copy;
+    let config = bincode::config::standard();
+    let bytes = bincode::encode_to_vec(&system, config).unwrap();
+    assert!(bincode::decode_from_slice::<super::system::System, _>(&bytes, config).is_err());
+}
+
+#[test]
 fn written_definitions_are_identified_again_without_their_codes() {
     for code in [2053, 2056, 2263, 3031, 3857, 4807, 5070, 5514, 21781, 25832, 27572, 31467] {
         let mut system = look_up(code).unwrap();

@@ -30,6 +30,8 @@ const MAX_LISTED: usize = 100;
 struct Traces {
     found: Handle,
     listed: Option<Handle>,
+    /// If no geometry is found, it may never have had one.
+    may_be_null: bool,
 }
 
 impl Layer {
@@ -44,14 +46,18 @@ impl Layer {
         context: &Context,
     ) -> Result<Salvaged> {
         let pages = &recovered.snapshot.reader(context.meter());
-        let mut traces = context.sorter();
+        let (mut traces, mut shape_pages) = (context.sorter(), 0);
         for &(page, tag) in recovered.pages.iter().filter(|(_, tag)| tag.owner == self.owner) {
             let heap = match tag.kind {
                 PageKind::Shapes => &self.shapes,
                 PageKind::Rows => &self.rows,
                 _ => continue,
             };
-            for (fid, id, _) in readable(heap.records_on(pages, page))?.unwrap_or_default() {
+            let Some(records) = readable(heap.records_on(pages, page))? else { continue };
+            if tag.kind == PageKind::Shapes {
+                shape_pages += 1 + records.iter().map(|(.., more)| more.len() as u64).sum::<u64>();
+            }
+            for (fid, id, _) in records {
                 let (shape, row) = if tag.kind == PageKind::Shapes {
                     (id, RecordId::default())
                 } else {
@@ -80,7 +86,12 @@ impl Layer {
                 context.check_cancelled()?;
                 let listed = readable(directory.get(current.fid))?;
                 if !(knows_deleted && listed == Some(None) && current.fid <= self.last_fid) {
-                    let traces = Traces { found: current, listed: listed.flatten() };
+                    let may_be_null = shape_pages >= self.shapes.pages().into()
+                        || matches!(
+                            readable(self.shapeless.get(pages, &current.fid.to_be_bytes()))?,
+                            Some(Some(_))
+                        );
+                    let traces = Traces { found: current, listed: listed.flatten(), may_be_null };
                     self.save(pages, &traces, &mut target.schema, loader, &mut report)?;
                     target.last_fid = target.last_fid.max(current.fid);
                 }
@@ -110,9 +121,7 @@ impl Layer {
         for handle in traces.listed.iter().chain([&handle]) {
             let is_vouched_for = traces.listed == Some(*handle);
             if geometry.is_none()
-                && (is_vouched_for
-                    || handle.shape.page != 0
-                    || self.may_be_null(pages, handle.fid)?)
+                && (is_vouched_for || handle.shape.page != 0 || traces.may_be_null)
             {
                 geometry = readable(self.shapes(pages, 2).geometry(handle))?;
             }
@@ -143,12 +152,6 @@ impl Layer {
         report.without_geometry += u64::from(has_lost_geometry);
         report.without_attributes += u64::from(has_lost_attributes);
         loader.push(handle.fid, records)
-    }
-
-    /// Whether a feature of which no geometry was found may never have had one.
-    fn may_be_null(&self, pages: &dyn Pages, fid: u32) -> Result<bool> {
-        let listed = readable(self.shapeless.get(pages, &fid.to_be_bytes()))?;
-        Ok(fid > self.last_fid || listed.flatten().is_some())
     }
 }
 

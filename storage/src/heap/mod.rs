@@ -133,11 +133,14 @@ impl Heap {
                 }
             }
         }
+        if !audit.has_all_pages() {
+            return Ok(records);
+        }
         audit.require(name, self.tail == 0 || own.binary_search(&self.tail).is_ok(), || {
             "its last page is missing".into()
         })?;
         audit.require(name, claimed == u64::from(self.pages), || {
-            format!("it should have {} pages, and has {claimed} that can be read", self.pages)
+            format!("it should have {} pages, and has {claimed}", self.pages)
         })?;
         Ok(records)
     }

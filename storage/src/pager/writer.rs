@@ -194,8 +194,11 @@ impl Writer {
     /// places that look free are its pages.
     fn start_writing(&mut self) -> Result<()> {
         if self.pager.is_in_doubt.load(Relaxed) {
-            let copy = Header { slot: self.state.header.slot, ..self.base.header };
-            copy.write(&self.pager.device, &self.meter)?;
+            // Before the first commit, neither slot is known to be on the disk.
+            let both = [self.state.header.slot, self.base.header.slot];
+            for &slot in &both[..if self.base.header.commit == 0 { 2 } else { 1 }] {
+                Header { slot, ..self.base.header }.write(&self.pager.device, &self.meter)?;
+            }
             self.pager.device.sync()?;
             self.pager.is_in_doubt.store(false, Relaxed);
         }

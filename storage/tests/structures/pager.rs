@@ -116,3 +116,18 @@ fn a_newer_format_is_refused() {
         Pager::open(Box::new(MemoryBackend::from(bytes)), false, smallest_pool).err().unwrap();
     assert!(error.to_string().contains("format version 2"), "{error}");
 }
+
+#[test]
+fn a_page_table_that_gains_two_levels_at_once_keeps_its_pages() {
+    let (pager, disk) = new_pager();
+    let mut writer = begin(&pager);
+    let near = writer.allocate(1).unwrap();
+    writer.put(near, TAG, &[1]).unwrap();
+    writer.commit(drop).unwrap();
+    let mut writer = begin(&pager);
+    let far = writer.allocate(20_000).unwrap() + 19_999;
+    writer.put(far, TAG, &[2]).unwrap();
+    writer.commit(drop).unwrap();
+    let reopened = Pager::open(Box::new(disk), false, smallest_pool).unwrap();
+    assert_holds(&reopened.snapshot(), &Model::from([(near, 1), (far, 2)]));
+}

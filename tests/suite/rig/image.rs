@@ -1,0 +1,119 @@
+//! The bytes of a database, taken apart as `docs/file-format.md` describes them, so that a test
+//! can put nonsense under valid checksums.
+
+use std::collections::BTreeMap;
+
+use super::PAGE;
+
+pub const TABLE: u8 = 1;
+pub const CATALOG: u8 = 2;
+pub const OVERFLOW: u8 = 3;
+pub const RTREE: u8 = 4;
+pub const BTREE: u8 = 5;
+pub const SHAPES: u8 = 6;
+pub const ROWS: u8 = 7;
+
+/// Where the body of a page starts.
+pub const BODY: usize = 16;
+const HEADER_COPY: usize = 64;
+
+pub fn get(bytes: &[u8], at: usize) -> u32 {
+    u32::from_le_bytes(bytes[at..at + 4].try_into().unwrap())
+}
+
+pub fn put(bytes: &mut [u8], at: usize, value: u32) {
+    bytes[at..at + 4].copy_from_slice(&value.to_le_bytes());
+}
+
+#[derive(Clone)]
+pub struct Image {
+    pub bytes: Vec<u8>,
+    /// The slot of the newest header.
+    pub header: usize,
+    /// For the place of each live page, the offset in the file of the link to it.
+    links: BTreeMap<usize, usize>,
+}
+
+impl Image {
+    /// Of a sound file.
+    pub fn of(bytes: Vec<u8>) -> Self {
+        let header = usize::from(get(&bytes, PAGE + 16) > get(&bytes, 16));
+        let (mut links, mut pending) = (BTreeMap::new(), vec![header * PAGE + 32]);
+        while let Some(link) = pending.pop() {
+            let place = get(&bytes, link) as usize;
+            if place != 0 {
+                links.insert(place, link);
+                if bytes[place * PAGE + 12] == TABLE {
+                    pending.extend((place * PAGE + BODY..(place + 1) * PAGE).step_by(8));
+                }
+            }
+        }
+        Self { bytes, header, links }
+    }
+
+    /// The places in use, both headers included.
+    pub fn live(&self) -> Vec<usize> {
+        [0, 1].into_iter().chain(self.links.keys().copied()).collect()
+    }
+
+    /// The places of the live pages of one kind and owner. Layers are numbered from 1.
+    pub fn find(&self, kind: u8, owner: u32) -> Vec<usize> {
+        let has_tag = |&place: &usize| get(self.page(place), 12) == owner << 8 | u32::from(kind);
+        self.links.keys().copied().filter(has_tag).collect()
+    }
+
+    pub fn page(&self, place: usize) -> &[u8] {
+        &self.bytes[place * PAGE..][..PAGE]
+    }
+
+    /// The logical number of a page.
+    pub fn id(&self, place: usize) -> u32 {
+        get(self.page(place), 4)
+    }
+
+    /// Overwrites pages, checksums and all.
+    pub fn destroy(&mut self, places: impl IntoIterator<Item = usize>) {
+        places.into_iter().for_each(|place| self.bytes[place * PAGE..][..PAGE].fill(0xa5));
+    }
+
+    /// Changes a live page, and mends every checksum from there up to the header.
+    pub fn forge(&mut self, place: usize, change: impl FnOnce(&mut [u8])) {
+        let page = &mut self.bytes[place * PAGE..][..PAGE];
+        change(page);
+        let Some(&link) = self.links.get(&place) else {
+            put(page, HEADER_COPY - 4, crc32fast::hash(&page[..HEADER_COPY - 4]));
+            return page.copy_within(..HEADER_COPY, HEADER_COPY);
+        };
+        let checksum = crc32fast::hash(&page[4..]);
+        put(page, 0, checksum);
+        // Boxed, or each level would be a new instance of this function.
+        let relink: Box<dyn FnOnce(&mut [u8])> =
+            Box::new(move |page| put(page, link % PAGE + 4, checksum));
+        self.forge(link / PAGE, relink);
+    }
+
+    /// The places of each copy of the catalog.
+    pub fn catalogs(&self) -> [Vec<usize>; 2] {
+        let own = [self.find(CATALOG, 0), self.find(OVERFLOW, 0)].concat();
+        [40, 44].map(|at| {
+            let first = get(self.page(self.header), at);
+            let place_of = |id| own.iter().copied().find(|&place| self.id(place) == id);
+            (first..).take(own.len() / 2).filter_map(place_of).collect()
+        })
+    }
+
+    /// Changes both copies of the catalog, which keep their pages.
+    pub fn forge_catalog(&mut self, change: impl FnOnce(&mut Vec<u8>)) {
+        let copies = self.catalogs();
+        let framed: Vec<u8> =
+            copies[0].iter().flat_map(|&place| &self.page(place)[BODY..]).copied().collect();
+        let mut catalog = framed[4..][..get(&framed, 0) as usize].to_vec();
+        change(&mut catalog);
+        let framed = [&(catalog.len() as u32).to_le_bytes(), &catalog[..]].concat();
+        for copy in copies {
+            for (place, chunk) in copy.into_iter().zip(framed.chunks(PAGE - BODY)) {
+                self.forge(place, |page| page[BODY..][..chunk.len()].copy_from_slice(chunk));
+            }
+        }
+    }
+}
