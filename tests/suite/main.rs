@@ -4,6 +4,7 @@
 mod command;
 mod crashes;
 mod damage;
+mod dt;
 mod indexes;
 mod joins;
 #[cfg(all(unix, feature = "cli", feature = "formats"))]
