@@ -11,6 +11,7 @@ pub mod index;
 pub mod join;
 pub mod kernel;
 pub mod layer;
+pub mod multiway;
 pub mod names;
 mod probe;
 pub mod row;

@@ -51,6 +51,7 @@ enum Command {
     Info(info::Info),
     Select(select::Select),
     Join(join::Join),
+    Multijoin(commands::multijoin::Multijoin),
     #[command(subcommand)]
     Index(index::Index),
     Delete(edit::Delete),
@@ -69,6 +70,7 @@ impl Command {
             Self::Info(command) => command.run(session),
             Self::Select(command) => command.run(session),
             Self::Join(command) => command.run(session),
+            Self::Multijoin(command) => command.run(session),
             Self::Index(command) => command.run(session),
             Self::Delete(command) => command.run(session),
             Self::Drop(command) => command.run(session),

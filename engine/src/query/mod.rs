@@ -4,6 +4,7 @@ mod export;
 mod join;
 mod layout;
 mod measure;
+mod multijoin;
 mod rows;
 mod select;
 mod spatial;
@@ -18,6 +19,7 @@ use crate::{Cancel, Cost, Fetch, Layer, Result};
 pub use join::Join;
 pub use measure::Distance;
 pub(crate) use measure::{Space, is_in_range};
+pub use multijoin::Multijoin;
 pub use rows::{Row, Rows};
 pub use select::Select;
 
@@ -41,6 +43,11 @@ struct Settings {
 
 /// What each kind of query adds to [`query_methods`].
 trait Query {
+    /// Refuses a query that is not complete enough to have a home.
+    fn check(&self) -> Result<()> {
+        Ok(())
+    }
+
     /// The layer whose pool and number of threads it uses.
     fn home(&self) -> &Layer;
 
@@ -50,6 +57,7 @@ trait Query {
     fn start(&self, context: &Arc<Context>, output: Output) -> Result<Stream>;
 
     fn run_for_rows(&self, settings: &Settings) -> Result<Rows> {
+        self.check()?;
         let context = self.home().snapshot.context(settings.threads, settings.cancel.clone());
         let layout = self.layout(settings.fetch);
         let stream = self.start(&context, layout.output())?;
@@ -57,6 +65,7 @@ trait Query {
     }
 
     fn run_for_count(&self, settings: &Settings) -> Result<Count> {
+        self.check()?;
         let context = self.home().snapshot.context(settings.threads, settings.cancel.clone());
         let rows = self.start(&context, Output::Count)?.total()?;
         Ok(Count { rows, cost: context.cost(rows) })

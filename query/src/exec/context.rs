@@ -167,7 +167,7 @@ impl Context {
         meter
     }
 
-    pub(super) fn reserve_pins(&self) -> Reservation<'_> {
+    pub(crate) fn reserve_pins(&self) -> Reservation<'_> {
         self.home.pool().reserve(self.task_pins() * self.home.page_size())
     }
 }

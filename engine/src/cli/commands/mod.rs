@@ -6,6 +6,7 @@ pub mod import;
 pub mod index;
 pub mod info;
 pub mod join;
+pub mod multijoin;
 mod relation;
 pub mod select;
 
