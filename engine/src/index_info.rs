@@ -4,6 +4,7 @@ use std::fmt;
 
 use strabo_query::index::{Body, Index};
 
+use crate::NetworkInfo;
 use crate::catalog::Catalog;
 
 /// A kind of derived structure.
@@ -16,6 +17,8 @@ pub enum IndexKind {
     Distance,
     /// The boxes of one layer, in the order of their DT keys.
     Dt,
+    /// The LINK table of one layer's lines.
+    Network,
 }
 
 impl fmt::Display for IndexKind {
@@ -54,6 +57,8 @@ pub struct IndexInfo {
     pub m0: Option<f64>,
     /// The partitions of a distance index, nearest first.
     pub partitions: Vec<PartitionInfo>,
+    /// The size and state of a network.
+    pub network: Option<NetworkInfo>,
     /// The rest, in words.
     pub details: String,
 }
@@ -70,10 +75,14 @@ impl IndexInfo {
             pages: derived.pages(),
             m0: None,
             partitions: Vec::new(),
+            network: None,
             details: derived.describe(),
         };
         match &index.body {
             Body::Join(_) => plain(IndexKind::Join),
+            Body::Network(network) => {
+                Self { network: Some(network.info), ..plain(IndexKind::Network) }
+            }
             Body::Dt(_) => plain(IndexKind::Dt),
             Body::Distance(index) => {
                 let partitions = index.partitions.iter().map(|partition| PartitionInfo {

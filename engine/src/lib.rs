@@ -53,6 +53,7 @@ mod database;
 mod formats;
 mod index_info;
 mod layer;
+mod map;
 mod options;
 mod query;
 mod salvage;
@@ -64,9 +65,10 @@ pub use database::{Database, Snapshot};
 pub use formats::{OutputFormat, WriteOptions};
 pub use index_info::{IndexInfo, IndexKind, PartitionInfo};
 pub use layer::{Layer, LayerPages};
+pub use map::Map;
 pub use options::Options;
 pub use query::Multijoin;
-pub use query::{Count, Distance, Join, Row, Rows, Select};
+pub use query::{Count, Distance, Join, Route, RouteEnd, RouteQuery, Row, Rows, Select};
 pub use salvage::SalvageReport;
 pub use strabo_query::exec::{Cancel, Cost, Fetch};
 pub use strabo_query::geometry::{Bounds, Coord, Dimensions, Geometry, GeometryType, Shape};
@@ -75,10 +77,12 @@ pub use strabo_query::join::{How, JoinMethod, JoinSide};
 pub use strabo_query::kernel::{BoxDirection, DirectionMatrix, Predicate, Refinement, Side, Tile};
 pub use strabo_query::layer::{Build, Feature, Salvaged};
 pub use strabo_query::multiway::MultijoinMethod;
+pub use strabo_query::route::{Leg, NetworkInfo, RouteStrategy};
 pub use strabo_query::select::SelectMethod;
 pub use strabo_query::value::{Column, ColumnType, Value};
 pub use strabo_storage::backend::{Backend, MemoryBackend};
 pub use strabo_storage::{Counts, Error, ErrorKind, FORMAT_VERSION, Phase, Problem, Result};
 pub use transaction::{
-    DistanceIndexOptions, ImportMode, ImportOptions, ImportReport, Loader, NewFeature, Transaction,
+    DistanceIndexOptions, ImportMode, ImportOptions, ImportReport, Loader, NetworkOptions,
+    NewFeature, Transaction,
 };

@@ -14,6 +14,7 @@ pub mod layer;
 pub mod multiway;
 pub mod names;
 mod probe;
+pub mod route;
 pub mod row;
 pub mod scan;
 pub mod select;

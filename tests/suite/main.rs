@@ -13,6 +13,7 @@ mod model;
 #[cfg(target_os = "linux")]
 mod page_counts;
 mod rig;
+mod routes;
 mod salvage;
 mod selections;
 mod support;

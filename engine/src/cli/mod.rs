@@ -15,7 +15,7 @@ use std::io;
 
 use clap::{Parser, Subcommand};
 
-use self::commands::{check, edit, import, index, info, join, select};
+use self::commands::{check, edit, import, index, info, join, network, route, select};
 use self::session::{Session, Shared};
 use crate::{ErrorKind, Result};
 
@@ -52,6 +52,8 @@ enum Command {
     Select(select::Select),
     Join(join::Join),
     Multijoin(commands::multijoin::Multijoin),
+    Network(network::Network),
+    Route(route::Route),
     #[command(subcommand)]
     Index(index::Index),
     Delete(edit::Delete),
@@ -71,6 +73,8 @@ impl Command {
             Self::Select(command) => command.run(session),
             Self::Join(command) => command.run(session),
             Self::Multijoin(command) => command.run(session),
+            Self::Network(command) => command.run(session),
+            Self::Route(command) => command.run(session),
             Self::Index(command) => command.run(session),
             Self::Delete(command) => command.run(session),
             Self::Drop(command) => command.run(session),

@@ -1,12 +1,12 @@
 //! Where rows go, and in what form.
 
 use std::io::{self, IsTerminal, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::session::{Session, warn};
 use super::{table, terminal, values};
 use crate::formats::{self, Destination, Table};
-use crate::{Cancel, Column, Count, Fetch, OutputFormat, Result, Rows, Value, WriteOptions};
+use crate::{Cancel, Column, Count, Fetch, Map, OutputFormat, Result, Rows, Value, WriteOptions};
 
 /// An aligned table, or a format that programs read.
 #[derive(Clone, Copy, PartialEq)]
@@ -15,7 +15,7 @@ pub enum Form {
     Data(OutputFormat),
 }
 
-const FORMS: [(&str, Form); 7] = [
+pub const FORMS: [(&str, Form); 7] = [
     ("table", Form::Table),
     ("csv", Form::Data(OutputFormat::Csv)),
     ("json", Form::Data(OutputFormat::Json)),
@@ -26,6 +26,17 @@ const FORMS: [(&str, Form); 7] = [
 ];
 
 impl Form {
+    pub fn choose(format: Option<Self>, output: Option<&Path>) -> Result<Self> {
+        match (format, output) {
+            (Some(Self::Table), Some(_)) => Err(crate::Error::invalid(
+                "a table goes to standard output: redirect that in place of -o",
+            )),
+            (Some(form), _) => Ok(form),
+            (None, Some(path)) => OutputFormat::from_path(path).map(Self::Data),
+            (None, None) => Ok(Self::for_stdout()),
+        }
+    }
+
     fn for_stdout() -> Self {
         if io::stdout().is_terminal() { Self::Table } else { Self::Data(OutputFormat::Csv) }
     }
@@ -107,16 +118,30 @@ impl RowFlags {
             )
     }
 
-    fn form(&self) -> Result<Form> {
-        match (self.format, &self.output) {
-            (Some(Form::Table), Some(_)) => Err(crate::Error::invalid(
-                "a table goes to standard output: redirect that in place of -o",
-            )),
-            (Some(form), _) => Ok(form),
-            (None, Some(path)) => OutputFormat::from_path(path).map(Form::Data),
-            (None, None) => Ok(Form::for_stdout()),
-        }
+    /// The output file, if it is to be a map.
+    pub fn map_file(&self) -> Option<&Path> {
+        map_file(self.format, self.output.as_deref())
     }
+
+    fn form(&self) -> Result<Form> {
+        Form::choose(self.format, self.output.as_deref())
+    }
+}
+
+pub fn map_file(format: Option<Form>, output: Option<&Path>) -> Option<&Path> {
+    let is_svg = |path: &&Path| path.extension().is_some_and(|end| end.eq_ignore_ascii_case("svg"));
+    output.filter(is_svg).filter(|_| format.is_none())
+}
+
+pub fn save_map(
+    session: &mut Session,
+    path: &Path,
+    map: impl FnOnce(Cancel) -> Result<Map>,
+) -> Result<()> {
+    session.check_output(path)?;
+    let cost = map(session.interruptible())?.save(path)?;
+    session.add_cost(cost);
+    Ok(())
 }
 
 fn print_table(rows: &mut Rows, has_geometry: bool) -> Result<()> {

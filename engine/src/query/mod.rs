@@ -5,6 +5,7 @@ mod join;
 mod layout;
 mod measure;
 mod multijoin;
+mod route;
 mod rows;
 mod select;
 mod spatial;
@@ -20,6 +21,7 @@ pub use join::Join;
 pub use measure::Distance;
 pub(crate) use measure::{Space, is_in_range};
 pub use multijoin::Multijoin;
+pub use route::{Route, RouteEnd, RouteQuery};
 pub use rows::{Row, Rows};
 pub use select::Select;
 
@@ -73,7 +75,7 @@ trait Query {
 }
 
 /// The methods that every query has. It keeps its [`Settings`] in the field `settings`.
-macro_rules! query_methods {
+macro_rules! run_methods {
     () => {
         /// The most threads to use, in place of the database's number.
         pub fn threads(mut self, threads: usize) -> Self {
@@ -92,6 +94,14 @@ macro_rules! query_methods {
             self.settings.fetch = Some(fetch);
             self
         }
+    };
+}
+use run_methods;
+
+/// Those, and the methods of a query that gives rows.
+macro_rules! query_methods {
+    () => {
+        crate::query::run_methods!();
 
         /// Starts the query. Its rows come as they are found, in no promised order.
         pub fn rows(&self) -> crate::Result<crate::Rows> {

@@ -7,7 +7,7 @@ use strabo_query::exec::{Context, Output, Stream};
 use super::layout::{Extras, Layout};
 use super::spatial::{Spatial, spatial_methods};
 use super::{Query, Settings, Space, query_methods};
-use crate::{Bounds, Error, Fetch, Geometry, Layer, Result, SelectMethod};
+use crate::{Bounds, Error, Fetch, Geometry, Layer, Map, Result, SelectMethod};
 
 /// A query of one layer. All its conditions must hold. In those that relate a feature to the
 /// [`geometry`](Self::geometry), the feature is left and the geometry is right.
@@ -75,6 +75,11 @@ impl Select {
     /// The index that finds the features near the window or the geometry.
     pub fn method(self, method: SelectMethod) -> Self {
         Self { method, ..self }
+    }
+
+    /// A map of the selected features. It runs the query once, to learn where they are.
+    pub fn map(&self) -> Result<Map> {
+        Map::of_selection(self, &self.layer, self.window)
     }
 
     spatial_methods!();

@@ -5,6 +5,7 @@ mod features;
 mod import;
 mod indexes;
 mod loader;
+mod network;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -22,6 +23,7 @@ pub use features::NewFeature;
 pub use import::{ImportMode, ImportOptions, ImportReport};
 pub use indexes::DistanceIndexOptions;
 pub use loader::Loader;
+pub use network::NetworkOptions;
 
 /// The phase that layers are edited in.
 const EDIT: &str = "edit";

@@ -12,6 +12,7 @@ use strabo_storage::{Audit, Pages, Result, Writer};
 use crate::exec::Context;
 use crate::join::JoinSide;
 use crate::layer::Input;
+use crate::route::Network;
 
 pub use distance::{DistanceIndex, Partition};
 pub use dt::{DtIndex, dt_key};
@@ -84,6 +85,8 @@ pub enum Body {
     Distance(DistanceIndex),
     /// The boxes of one layer, in the order of their DT keys.
     Dt(DtIndex),
+    /// The LINK table of one layer's lines.
+    Network(Box<Network>),
 }
 
 /// An index, as the catalog holds it.
@@ -104,6 +107,7 @@ impl Body {
             Self::Join(index) => index,
             Self::Distance(index) => index,
             Self::Dt(index) => index,
+            Self::Network(network) => &**network,
         }
     }
 
@@ -113,6 +117,7 @@ impl Body {
             Self::Join(index) => index,
             Self::Distance(index) => index,
             Self::Dt(index) => index,
+            Self::Network(network) => &mut **network,
         }
     }
 
@@ -128,7 +133,7 @@ impl Body {
     pub fn layer_count(&self) -> usize {
         match self {
             Self::Join(_) | Self::Distance(_) => 2,
-            Self::Dt(_) => 1,
+            Self::Dt(_) | Self::Network(_) => 1,
         }
     }
 }

@@ -101,6 +101,12 @@ impl Input {
         }
     }
 
+    /// Whether the feature is remembered not to pass it, which spares looking it up.
+    #[inline]
+    pub(crate) fn is_known_to_fail(&self, fid: u32) -> bool {
+        self.verdicts.as_ref().is_some_and(|verdicts| verdicts.get(fid) == FAILS)
+    }
+
     fn ask(&self, filter: &Filter, handle: &Handle, rows: &mut RowReader) -> Result<bool> {
         if !filter.reads_row() {
             return filter.accepts(handle.fid, &[]);

@@ -182,6 +182,14 @@ pub(super) fn to_json(index: &IndexInfo) -> serde_json::Value {
         "pages": index.pages,
         "m0": index.m0,
         "partitions": partitions.collect::<Vec<_>>(),
+        "network": index.network.map(|network| json!({
+            "nodes": network.nodes,
+            "links": network.links,
+            "one_way_links": network.one_way_links,
+            "components": network.components,
+            "largest_component": network.largest_component,
+            "stale": network.is_stale,
+        })),
         "details": index.details,
     })
 }

@@ -7,7 +7,9 @@ pub mod index;
 pub mod info;
 pub mod join;
 pub mod multijoin;
+pub mod network;
 mod relation;
+pub mod route;
 pub mod select;
 
 /// `1 feature`, `2 features`.

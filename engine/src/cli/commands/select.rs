@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::relation::{RelationFlags, relate};
-use crate::cli::output::RowFlags;
+use crate::cli::output::{RowFlags, save_map};
 use crate::cli::session::Session;
 use crate::cli::values;
 use crate::{Bounds, Geometry, Result, SelectMethod};
@@ -11,12 +11,14 @@ use crate::{Bounds, Geometry, Result, SelectMethod};
 /// List, count or export the features of a layer
 #[derive(clap::Args)]
 #[command(after_help = "\
-In a relation, the feature is left and the --geometry is right.
+In a relation, the feature is left and the --geometry is right. An output file that ends in .svg
+is a map.
 
 Examples:
   strabo select city.strabo roads --where \"name LIKE 'A%'\" --bbox 24.9,60.1,25.0,60.2
   strabo select city.strabo parks --geometry 'POINT(24.94 60.17)' --nearest 3
-  strabo select city.strabo roads -o roads.gpkg")]
+  strabo select city.strabo roads -o roads.gpkg
+  strabo select city.strabo parks -o parks.svg")]
 pub struct Select {
     /// The database file
     db: PathBuf,
@@ -54,6 +56,9 @@ impl Select {
         let select = geometry.into_iter().fold(select, crate::Select::geometry);
         let select =
             relate!(self.bbox.into_iter().fold(select, crate::Select::bbox), self.relation);
+        if let Some(path) = self.rows.map_file() {
+            return save_map(session, path, |cancel| select.cancel_with(cancel).map());
+        }
         self.rows.print(
             session,
             true,

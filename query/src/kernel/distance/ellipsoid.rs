@@ -32,6 +32,15 @@ impl Ellipsoid {
         self.flattening * (2.0 - self.flattening)
     }
 
+    /// A point on it, in metres from its centre.
+    pub(super) fn geocentric(&self, at: Point) -> [f64; 3] {
+        let ((sin_x, cos_x), (sin_y, cos_y)) =
+            (libm::sincos(at.x * DEGREE), libm::sincos(at.y * DEGREE));
+        let e2 = self.eccentricity_squared();
+        let normal = self.radius / (1.0 - e2 * sin_y * sin_y).sqrt();
+        [normal * cos_y * cos_x, normal * cos_y * sin_x, normal * (1.0 - e2) * sin_y]
+    }
+
     /// The length of the geodesic, within one part in a million.
     pub(super) fn length(&self, a: Point, b: Point) -> f64 {
         match differences(a, b) {

@@ -110,6 +110,14 @@ impl Metric {
         }
     }
 
+    /// A point as three coordinates, between which the straight line is no longer than the way.
+    pub(crate) fn place_in_space(&self, [x, y]: [f64; 2]) -> [f64; 3] {
+        match self {
+            Self::Planar => [x, y, 0.0],
+            Self::Geodesic(ellipsoid) => ellipsoid.geocentric([x, y].into()),
+        }
+    }
+
     /// How far from `a` (0) to `b` (1) the segment is nearest to `point`, and the distance there.
     pub fn nearest_on_segment(&self, point: [f64; 2], a: [f64; 2], b: [f64; 2]) -> (f64, f64) {
         let (point, a, b): (Point, Point, Point) = (point.into(), a.into(), b.into());

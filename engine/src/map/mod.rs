@@ -1,0 +1,253 @@
+//! Maps, as SVG.
+
+mod frame;
+mod pen;
+mod sheet;
+mod text;
+
+use std::io::{BufWriter, Write};
+use std::path::Path;
+
+use strabo_query::kernel::Metric;
+use strabo_query::route::Network;
+
+use self::frame::{FOOTER, Frame, UNITS};
+use self::sheet::{Sheet, Style};
+use self::text::{Labels, escaped, shortened};
+use crate::formats::OutputFile;
+use crate::{Bounds, Cancel, Cost, Crs, Fetch, Geometry, Layer, Result, Route, Select};
+
+const PAPER: &str = "#f8f6f1";
+const INK: &str = "#30343b";
+
+/// A route as it is drawn.
+#[derive(Clone)]
+struct Track {
+    geometry: Geometry,
+    legend: String,
+    is_contrast: bool,
+}
+
+impl Track {
+    fn stroke(&self) -> &'static str {
+        if self.is_contrast {
+            r##"stroke="#4b505a" stroke-width="4.5" stroke-dasharray="7 10""##
+        } else {
+            r##"stroke="#1763d6" stroke-width="8""##
+        }
+    }
+}
+
+/// A map of a [route](crate::RouteQuery::map) or a [selection](Select::map), to be saved as SVG.
+///
+/// It has no script and needs no other file. Names from the data are labels and tooltips, and are
+/// only ever text. Detail finer than a pixel is left out, so it stays small.
+#[derive(Clone)]
+#[must_use]
+pub struct Map {
+    frame: Frame,
+    /// From the bottom up.
+    sheets: Vec<Sheet>,
+    tracks: Vec<Track>,
+    credit: String,
+    cancel: Option<Cancel>,
+    /// What was spent before drawing.
+    cost: Cost,
+}
+
+impl Map {
+    fn new(subject: Option<Bounds>, layer: &Layer, cost: Cost) -> Self {
+        let frame = Frame::around(subject.or(layer.bounds()), layer.crs().map(Crs::units));
+        Self {
+            frame,
+            sheets: Vec::new(),
+            tracks: Vec::new(),
+            credit: String::new(),
+            cancel: None,
+            cost,
+        }
+    }
+
+    pub(crate) fn of_selection(
+        select: &Select,
+        layer: &Layer,
+        window: Option<Bounds>,
+    ) -> Result<Self> {
+        let (select, mut extent) = (select.clone().fetch(Fetch::Everything), None::<Bounds>);
+        let mut rows = select.rows()?;
+        for row in &mut rows {
+            let bounds = row?.geometry(0).and_then(Geometry::bounds);
+            extent = extent.into_iter().chain(bounds).reduce(|one, other| one.union(&other));
+        }
+        let cost = rows.cost();
+        let legend =
+            format!("{}: {} of {} features", layer.name(), cost.rows, layer.feature_count());
+        let subject =
+            extent.map(|extent| window.map_or(extent, |window| frame::cut(&extent, &window)));
+        let sheets = vec![Sheet::new(select, layer, Style::Subject, legend)];
+        Ok(Self { sheets, ..Self::new(subject.or(window), layer, cost) })
+    }
+
+    pub(crate) fn of_route(
+        roads: &Layer,
+        rules: &[(Layer, Option<f64>)],
+        route: &Route,
+        contrast: Option<Route>,
+    ) -> Self {
+        let routes = || contrast.iter().chain([route]);
+        let subject = routes()
+            .filter_map(|route| route.geometry.bounds())
+            .reduce(|one, other| one.union(&other));
+        let mut work = contrast.as_ref().map(|route| route.work.clone()).unwrap_or_default();
+        // The route itself has said all that.
+        (work.plan, work.warnings) = Default::default();
+        let mut map = Self::new(subject, roads, work);
+        for (areas, factor) in rules {
+            let (style, legend) = match factor {
+                None => (Style::Forbidden, format!("forbidden: {}", areas.name())),
+                Some(factor) => (Style::Penalized, format!("cost × {factor}: {}", areas.name())),
+            };
+            map.sheets.push(map.sheet(areas, style, legend));
+        }
+        map.sheets.push(map.sheet(roads, Style::Streets, String::new()));
+        let is_geodesic = Network::of(&Layer::inputs([roads])[0])
+            .is_ok_and(|network| network.recipe.metric != Metric::Planar);
+        let track = |route: &Route, name: &str, is_contrast| {
+            let mut legend = name.to_owned();
+            if is_geodesic {
+                legend += &format!(", {}", text::metres(route.length));
+            }
+            if !is_geodesic || (route.cost - route.length).abs() > 1e-6 * route.cost {
+                legend += &format!(", cost {}", text::rounded(route.cost));
+            }
+            Track { geometry: route.geometry.clone(), legend, is_contrast }
+        };
+        map.tracks.extend(contrast.map(|route| track(&route, "unconstrained", true)));
+        map.tracks.push(track(route, "route", false));
+        map
+    }
+
+    pub(crate) fn cancel_with(self, cancel: &Cancel) -> Self {
+        Self { cancel: Some(cancel.clone()), ..self }
+    }
+
+    fn sheet(&self, layer: &Layer, style: Style, legend: String) -> Sheet {
+        Sheet::new(layer.select().bbox(self.frame.view), layer, style, legend)
+    }
+
+    /// Draws a layer faintly beneath all else. It should be in the same coordinates.
+    pub fn backdrop(mut self, layer: &Layer) -> Self {
+        self.sheets.insert(0, self.sheet(layer, Style::Backdrop, String::new()));
+        self
+    }
+
+    /// A line of small print in the corner, such as the source of the data.
+    pub fn credit(self, text: impl Into<String>) -> Self {
+        Self { credit: text.into(), ..self }
+    }
+
+    /// Writes it to a file, which appears or changes only if all goes well. Returns what reading
+    /// its features cost.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<Cost> {
+        let mut file = OutputFile::create(path.as_ref())?;
+        let cost = self.write(&mut file)?;
+        file.commit().map(|()| cost)
+    }
+
+    /// The same to a stream.
+    pub fn write(&self, stream: &mut dyn Write) -> Result<Cost> {
+        let (mut out, mut cost, [width, height]) =
+            (BufWriter::new(stream), self.cost.clone(), self.frame.size);
+        let (legend, lines) = self.legend();
+        let page = height + FOOTER * (lines + 1) / 2;
+        writeln!(
+            out,
+            r#"<svg xmlns="http://www.w3.org/2000/svg" width="{}" height="{}" viewBox="0 0 {width} {page}" font-family="Helvetica,Arial,sans-serif" font-size="26" stroke-linecap="round" stroke-linejoin="round" fill-rule="evenodd">"#,
+            width / UNITS,
+            page / UNITS
+        )?;
+        writeln!(out, r#"<path d="M0 0h{width}v{height}H0z" fill="{PAPER}"/>"#)?;
+        let mut labels = Labels::default();
+        for sheet in &self.sheets {
+            cost.append(sheet.draw(&mut out, &self.frame, &mut labels, self.cancel.as_ref())?);
+        }
+        for track in &self.tracks {
+            self.draw_track(&mut out, track, &mut labels)?;
+        }
+        labels.draw(&mut out, &self.frame)?;
+        self.frame.draw_scale(&mut out)?;
+        if !self.credit.is_empty() {
+            let place = format!(
+                r#"x="{}" y="{}" text-anchor="end" font-size="20""#,
+                width - 16,
+                height - 16
+            );
+            text::draw_haloed(&mut out, &place, &self.credit)?;
+        }
+        writeln!(out, r##"<path d="M0 {height}h{width}V{page}H0z" fill="#fff"/>"##)?;
+        writeln!(
+            out,
+            r##"<path d="M0 0h{width}V{page}H0zM0 {height}h{width}" fill="none" stroke="#d5d1c8" stroke-width="2"/>"##
+        )?;
+        writeln!(out, "{legend}</svg>")?;
+        out.flush()?;
+        Ok(cost)
+    }
+
+    fn draw_track(&self, out: &mut dyn Write, track: &Track, labels: &mut Labels) -> Result<()> {
+        let mut points = Vec::new();
+        track.geometry.shape.for_each_coord(&mut |coord| points.push(self.frame.project(coord)));
+        let mut pen = pen::Pen::default();
+        pen.trace(&points, false);
+        labels.keep_clear_of(&points);
+        let path = pen.take();
+        if !track.is_contrast {
+            writeln!(out, r##"<path d="{path}" fill="none" stroke="#fff" stroke-width="15"/>"##)?;
+        }
+        writeln!(
+            out,
+            r#"<path d="{path}" fill="none" {}><title>{}</title></path>"#,
+            track.stroke(),
+            track.legend
+        )?;
+        let ends = points.first().into_iter().chain(points.last()).filter(|_| !track.is_contrast);
+        for ([x, y], letter) in ends.zip(["A", "B"]) {
+            writeln!(
+                out,
+                r##"<circle cx="{x}" cy="{y}" r="21" fill="#1763d6" stroke="#fff" stroke-width="4"/>"##
+            )?;
+            writeln!(
+                out,
+                r##"<text x="{x}" y="{}" fill="#fff" font-weight="bold" text-anchor="middle">{letter}</text>"##,
+                y + 9
+            )?;
+        }
+        Ok(())
+    }
+
+    /// The legend beneath the map, and the number of its lines.
+    fn legend(&self) -> (String, i64) {
+        let tracks =
+            self.tracks.iter().rev().map(|track| (&track.legend, "m0 0h44", track.stroke()));
+        let sheets = self.sheets.iter().filter(|sheet| !sheet.legend.is_empty());
+        let sheets = sheets.map(|sheet| (&sheet.legend, "m8-13h36v26h-36z", sheet.style.paint()));
+        let ([width, height], margin) = (self.frame.size, 28);
+        let (mut legend, mut x, mut lines) = (String::new(), margin, 1);
+        for (words, sample, paint) in tracks.chain(sheets) {
+            let words = shortened(words, 60);
+            let room = 58 + text::width(&words, 26) + 36;
+            if x > margin && x + room > width {
+                (x, lines) = (margin, lines + 1);
+            }
+            let y = height + FOOTER * lines / 2;
+            legend += &format!(
+                "<path d=\"M{x} {y}{sample}\" {paint}/><text x=\"{}\" y=\"{}\" fill=\"{INK}\">{}</text>\n",
+                x + 58,
+                y + 9,
+                escaped(&words)
+            );
+            x += room;
+        }
+        (legend, lines)
+    }
+}

@@ -1,0 +1,203 @@
+//! Drawing the features of one query.
+
+use std::io::Write;
+
+use super::frame::{Dot, Frame, UNITS};
+use super::pen::Pen;
+use super::text::{Labels, escaped, shortened};
+use crate::{Cancel, ColumnType, Coord, Cost, Layer, Result, Select, Shape, Value};
+
+/// So many features of a sheet get a tooltip with their name.
+const MAX_TOOLTIPS: usize = 2000;
+/// Lines share a path until it is this long.
+const MAX_PATH_BYTES: usize = 30_000;
+/// A feature no larger than this is left out where others have already been drawn.
+const SPECK: i64 = 6 * UNITS;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Style {
+    Backdrop,
+    Streets,
+    Forbidden,
+    Penalized,
+    Subject,
+}
+
+impl Style {
+    /// The attributes of its areas.
+    pub fn paint(self) -> &'static str {
+        match self {
+            Self::Backdrop => r##"fill="#e9e4da" stroke="#ded8cb" stroke-width="1""##,
+            Self::Streets => r##"fill="none" stroke="#aaa59b" stroke-width="1.5""##,
+            Self::Forbidden => r##"fill="#f3c3ba" stroke="#d5604d" stroke-width="2""##,
+            Self::Penalized => r##"fill="#f8e2ab" stroke="#d9a12c" stroke-width="2""##,
+            Self::Subject => {
+                r##"fill="#7fb0e8" fill-opacity=".55" stroke="#2461ad" stroke-width="1.6""##
+            }
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Sheet {
+    select: Select,
+    pub style: Style,
+    pub legend: String,
+    /// The column that names its features, if they are to be named.
+    names: Option<usize>,
+}
+
+impl Sheet {
+    pub fn new(select: Select, layer: &Layer, style: Style, legend: String) -> Self {
+        let texts = layer
+            .columns()
+            .iter()
+            .enumerate()
+            .filter(|(_, column)| column.kind == ColumnType::Text);
+        let names = texts.filter(|(_, column)| column.name.to_lowercase().contains("name"));
+        let names = names.min_by_key(|(_, column)| column.name.len()).map(|(position, _)| position);
+        Self { select, style, names: names.filter(|_| !legend.is_empty()), legend }
+    }
+
+    pub fn draw(
+        &self,
+        out: &mut dyn Write,
+        frame: &Frame,
+        labels: &mut Labels,
+        cancel: Option<&Cancel>,
+    ) -> Result<Cost> {
+        // One thread gives the features in one order, so the same map is the same file.
+        let select =
+            cancel.cloned().into_iter().fold(self.select.clone().threads(1), Select::cancel_with);
+        let (mut rows, mut inked, mut lines, mut tooltips) =
+            (select.rows()?, Inked::new(frame), Pen::default(), 0);
+        writeln!(out, "<g {}>", self.style.paint())?;
+        for row in &mut rows {
+            let row = row?;
+            let (Some(feature), Some(geometry)) = (row.feature(0), row.geometry(0)) else {
+                continue;
+            };
+            let mut outline = Outline::default();
+            outline.add(&geometry.shape, frame);
+            let Some(extent) =
+                outline.extent().filter(|&extent| inked.is_worth_drawing(&outline, extent))
+            else {
+                continue;
+            };
+            let mut tooltip = String::new();
+            if let Some(Value::Text(name)) = self.names.map(|column| &feature.values[column]) {
+                labels.offer(name, extent, !outline.points.is_empty());
+                if tooltips < MAX_TOOLTIPS {
+                    (tooltip, tooltips) = (escaped(&shortened(name, 200)), tooltips + 1);
+                }
+            }
+            let (mut areas, mut own_lines) = (Pen::default(), Pen::default());
+            outline.rings.iter().for_each(|ring| areas.trace(ring, true));
+            outline.points.iter().for_each(|&point| areas.disc(point, 3 * UNITS));
+            let pen = if tooltip.is_empty() { &mut lines } else { &mut own_lines };
+            outline.lines.iter().for_each(|line| pen.trace(line, false));
+            write_path(out, &mut areas, "", &tooltip)?;
+            write_path(out, &mut own_lines, UNFILLED, &tooltip)?;
+            if lines.len() > MAX_PATH_BYTES {
+                write_path(out, &mut lines, UNFILLED, "")?;
+            }
+        }
+        write_path(out, &mut lines, UNFILLED, "")?;
+        writeln!(out, "</g>")?;
+        Ok(rows.cost())
+    }
+}
+
+const UNFILLED: &str = r#" fill="none""#;
+
+fn write_path(out: &mut dyn Write, pen: &mut Pen, paint: &str, tooltip: &str) -> Result<()> {
+    match (pen.take().as_str(), tooltip) {
+        ("", _) => {}
+        (data, "") => writeln!(out, r#"<path d="{data}"{paint}/>"#)?,
+        (data, _) => writeln!(out, r#"<path d="{data}"{paint}><title>{tooltip}</title></path>"#)?,
+    }
+    Ok(())
+}
+
+/// What shows of a geometry.
+#[derive(Default)]
+struct Outline {
+    points: Vec<Dot>,
+    lines: Vec<Vec<Dot>>,
+    rings: Vec<Vec<Dot>>,
+}
+
+impl Outline {
+    fn add(&mut self, shape: &Shape, frame: &Frame) {
+        let seen = |chain: &Vec<Coord>| visible(chain, frame);
+        match shape {
+            Shape::Point(_) | Shape::MultiPoint(_) => shape.for_each_coord(&mut |coord| {
+                self.points
+                    .extend(Some(frame.project(coord)).filter(|&dot| frame.sides_beyond(dot) == 0))
+            }),
+            Shape::LineString(line) => self.lines.extend(seen(line)),
+            Shape::MultiLineString(lines) => self.lines.extend(lines.iter().filter_map(seen)),
+            Shape::Polygon(rings) => self.rings.extend(rings.iter().filter_map(seen)),
+            Shape::MultiPolygon(polygons) => {
+                self.rings.extend(polygons.iter().flatten().filter_map(seen))
+            }
+            Shape::GeometryCollection(members) => {
+                members.iter().for_each(|member| self.add(member, frame))
+            }
+        }
+    }
+
+    fn dots(&self) -> impl Iterator<Item = Dot> {
+        self.lines.iter().chain(&self.rings).flatten().chain(&self.points).copied()
+    }
+
+    /// Its top left and bottom right.
+    fn extent(&self) -> Option<[Dot; 2]> {
+        self.dots().map(|dot| [dot; 2]).reduce(|[low, high], [dot, _]| {
+            [[low[0].min(dot[0]), low[1].min(dot[1])], [high[0].max(dot[0]), high[1].max(dot[1])]]
+        })
+    }
+}
+
+/// A line or ring with shortcuts where it stays beyond one edge of the picture, if any of it shows.
+fn visible(chain: &[Coord], frame: &Frame) -> Option<Vec<Dot>> {
+    let (mut dots, mut all_beyond) = (Vec::<Dot>::new(), u8::MAX);
+    for dot in chain.iter().map(|coord| frame.project(coord)) {
+        let sides = frame.sides_beyond(dot);
+        all_beyond &= sides;
+        if let [.., before, last] = dots[..]
+            && (last == dot || sides & frame.sides_beyond(last) & frame.sides_beyond(before) != 0)
+        {
+            dots.pop();
+        }
+        dots.push(dot);
+    }
+    (all_beyond == 0).then_some(dots)
+}
+
+/// The pixels that a small feature has been drawn on.
+struct Inked {
+    size: Dot,
+    pixels: Vec<bool>,
+}
+
+impl Inked {
+    fn new(frame: &Frame) -> Self {
+        let size = frame.size.map(|side| side / UNITS + 1);
+        Self { size, pixels: vec![false; (size[0] * size[1]) as usize] }
+    }
+
+    fn is_worth_drawing(&mut self, outline: &Outline, [low, high]: [Dot; 2]) -> bool {
+        if (high[0] - low[0]).max(high[1] - low[1]) > SPECK {
+            return true;
+        }
+        // A disc covers its neighbours' pixels too.
+        let grain = if outline.points.is_empty() { 1 } else { 3 };
+        let new_pixels = outline.dots().filter(|dot| {
+            let [x, y] =
+                [0, 1].map(|axis| (dot[axis] / UNITS / grain).clamp(0, self.size[axis] - 1));
+            !std::mem::replace(&mut self.pixels[(y * self.size[0] + x) as usize], true)
+        });
+        new_pixels.count() > 0
+    }
+}

@@ -1,0 +1,49 @@
+//! `strabo network` and `strabo route`.
+
+use crate::support::command::Folder;
+
+#[test]
+fn a_route_in_every_form() {
+    let folder = Folder::new();
+    folder.write(
+        "ways.csv",
+        "cost,wkt\n7,\"LINESTRING(0 0,10 0)\"\n8,\"LINESTRING(0 0,0 5,10 5,10 0)\"\n",
+    );
+    folder.write("zones.csv", "name,wkt\na::b,\"POLYGON((4 -1,6 -1,6 1,4 1,4 -1))\"\n");
+    folder.ok("import db ways.csv");
+    folder.ok("import db zones.csv");
+    folder.ok("import other zones.csv");
+    let route = |flags: &str| format!("route db ways --from -1,0 --to 10,0 {flags}");
+    assert!(folder.fails(1, &route("")).contains("`strabo network DB ways`"));
+    assert!(folder.fails(0, "network db ways").contains("1 connected component"));
+
+    assert_eq!(folder.ok(&route("")), "fid,leg_cost,length,cost\n1,10.0,10.0,7\n");
+    let json =
+        |flags: &str| serde_json::from_str::<serde_json::Value>(&folder.ok(&route(flags))).unwrap();
+    for (rule, cost) in [
+        ("--avoid \"zones:name = 'a::b'\"", 20.0),
+        ("--avoid \"other::zones:name = 'a::b'\"", 20.0),
+        ("--avoid other::zones", 20.0),
+        ("--only \"zones:name = 'a::b'\"", 10.0),
+        ("--penalize zones --factor 1.5", 15.0),
+        ("--where \"cost = 8\"", 20.0),
+    ] {
+        assert_eq!(json(&format!("{rule} --format json"))["cost"], cost, "{rule}");
+    }
+    let feature = &json("--avoid zones --strategy sjf --format geojson")["features"][0];
+    assert_eq!(feature["properties"]["strategy"], "sjf");
+    assert_eq!(feature["geometry"]["coordinates"].as_array().unwrap().len(), 4);
+    assert!(folder.fails(0, &route("--avoid zones --explain")).contains("estimate"));
+    assert!(folder.fails(1, &route("--only zones")).contains("needs a condition"));
+    assert!(folder.fails(1, &route("--format csv -o db")).contains("the database itself"));
+    folder.fails(2, "route db ways --from 0,0");
+
+    folder.ok(&route("--avoid zones -o route.svg"));
+    folder.ok("select db zones -o zones.svg");
+    let svg = |name| String::from_utf8(folder.read(name)).unwrap();
+    assert!(
+        svg("route.svg").contains("route, cost 20<")
+            && svg("route.svg").contains("unconstrained, cost 10<")
+    );
+    assert!(svg("zones.svg").contains("<title>a::b</title>"));
+}
