@@ -45,20 +45,12 @@ fn main() -> strabo::Result<()> {
     let direct = walk.find()?;
     let walk = walk.avoid(&parks);
     let route = walk.find()?;
-    println!(
-        "\nThe shortest way is {:.0} m. Around the parks it is {:.0} m:",
-        direct.length, route.length
-    );
-    let name = roads.columns().iter().position(|column| column.name == "name");
-    let mut streets: Vec<_> =
-        route.legs.iter().filter_map(|leg| name.map(|name| leg.values[name].to_string())).collect();
-    streets.retain(|street| !street.is_empty());
-    streets.dedup();
-    println!("  {}", streets.join(", "));
+    println!("\nThe shortest way from the station to the north is {:.0} m.", direct.cost);
+    println!("Around the parks it is {:.0} m, on {} links.", route.cost, route.legs.len());
 
     let picture = project.join("target/route.svg");
     std::fs::create_dir_all(project.join("target"))?;
     walk.map(&route)?.backdrop(&buildings).credit("© OpenStreetMap contributors").save(&picture)?;
-    println!("\nIts map is in {}.", picture.display());
+    println!("Its map is in {}.", picture.display());
     Ok(())
 }

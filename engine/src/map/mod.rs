@@ -19,6 +19,8 @@ use crate::{Bounds, Cancel, Cost, Crs, Fetch, Geometry, Layer, Result, Route, Se
 
 const PAPER: &str = "#f8f6f1";
 const INK: &str = "#30343b";
+/// A selection of more features than this is crowded.
+const CROWD: u64 = 500;
 
 /// A route as it is drawn.
 #[derive(Clone)]
@@ -84,8 +86,9 @@ impl Map {
             format!("{}: {} of {} features", layer.name(), cost.rows, layer.feature_count());
         let subject =
             extent.map(|extent| window.map_or(extent, |window| frame::cut(&extent, &window)));
-        let sheets = vec![Sheet::new(select, layer, Style::Subject, legend)];
-        Ok(Self { sheets, ..Self::new(subject.or(window), layer, cost) })
+        let mut sheet = Sheet::new(select, layer, Style::Subject, legend);
+        sheet.is_crowded = cost.rows > CROWD;
+        Ok(Self { sheets: vec![sheet], ..Self::new(subject.or(window), layer, cost) })
     }
 
     pub(crate) fn of_route(
@@ -109,6 +112,7 @@ impl Map {
             };
             map.sheets.push(map.sheet(areas, style, legend));
         }
+        map.sheets.sort_by_key(|sheet| sheet.style == Style::Forbidden);
         map.sheets.push(map.sheet(roads, Style::Streets, String::new()));
         let is_geodesic = Network::of(&Layer::inputs([roads])[0])
             .is_ok_and(|network| network.recipe.metric != Metric::Planar);

@@ -43,6 +43,8 @@ pub(super) struct Sheet {
     select: Select,
     pub style: Style,
     pub legend: String,
+    /// It has so many features that labels would be arbitrary, and discs must be small.
+    pub is_crowded: bool,
     /// The column that names its features, if they are to be named.
     names: Option<usize>,
 }
@@ -56,7 +58,13 @@ impl Sheet {
             .filter(|(_, column)| column.kind == ColumnType::Text);
         let names = texts.filter(|(_, column)| column.name.to_lowercase().contains("name"));
         let names = names.min_by_key(|(_, column)| column.name.len()).map(|(position, _)| position);
-        Self { select, style, names: names.filter(|_| !legend.is_empty()), legend }
+        Self {
+            select,
+            style,
+            names: names.filter(|_| !legend.is_empty()),
+            legend,
+            is_crowded: false,
+        }
     }
 
     pub fn draw(
@@ -86,14 +94,17 @@ impl Sheet {
             };
             let mut tooltip = String::new();
             if let Some(Value::Text(name)) = self.names.map(|column| &feature.values[column]) {
-                labels.offer(name, extent, !outline.points.is_empty());
+                if !self.is_crowded {
+                    labels.offer(name, extent, !outline.points.is_empty());
+                }
                 if tooltips < MAX_TOOLTIPS {
                     (tooltip, tooltips) = (escaped(&shortened(name, 200)), tooltips + 1);
                 }
             }
             let (mut areas, mut own_lines) = (Pen::default(), Pen::default());
             outline.rings.iter().for_each(|ring| areas.trace(ring, true));
-            outline.points.iter().for_each(|&point| areas.disc(point, 3 * UNITS));
+            let radius = if self.is_crowded { UNITS } else { 4 * UNITS };
+            outline.points.iter().for_each(|&point| areas.disc(point, radius));
             let pen = if tooltip.is_empty() { &mut lines } else { &mut own_lines };
             outline.lines.iter().for_each(|line| pen.trace(line, false));
             write_path(out, &mut areas, "", &tooltip)?;
@@ -192,7 +203,7 @@ impl Inked {
             return true;
         }
         // A disc covers its neighbours' pixels too.
-        let grain = if outline.points.is_empty() { 1 } else { 3 };
+        let grain = if outline.points.is_empty() { 1 } else { 2 };
         let new_pixels = outline.dots().filter(|dot| {
             let [x, y] =
                 [0, 1].map(|axis| (dot[axis] / UNITS / grain).clamp(0, self.size[axis] - 1));
