@@ -13,9 +13,9 @@ pub(crate) fn rect_around(bounds: &Bounds) -> Rect {
 /// A tree's box as bounds, which are finite even where the box is not.
 #[inline]
 pub(crate) fn bounds_of(rect: &Rect) -> Bounds {
-    let [min_x, min_y, max_x, max_y] =
-        rect.edges().map(|edge| f64::from(edge).clamp(f64::MIN, f64::MAX));
-    Bounds::new(min_x, min_y, max_x, max_y)
+    let (low, high) =
+        (|edge: f32| f64::from(edge).max(f64::MIN), |edge: f32| f64::from(edge).min(f64::MAX));
+    Bounds::new(low(rect.min_x), low(rect.min_y), high(rect.max_x), high(rect.max_y))
 }
 
 /// A range of boxes, or either of two when a search reaches across the antimeridian.

@@ -78,7 +78,7 @@ impl<V: Visit> Scan<V> {
             let node = self.input.node(&leaf, &worker.meter)?;
             self.choose(worker, &node, 0, &mut indexes);
             entries.clear();
-            entries.extend(indexes.iter().map(|&index| node.entry(index)));
+            entries.extend(indexes.iter().copied().map(node.entry_reader()));
             drop(node);
             self.show(worker, &mut entries)?;
         }

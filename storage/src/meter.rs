@@ -1,10 +1,9 @@
 //! Counting work, by phase.
 
 use std::ops::AddAssign;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
-
-use parking_lot::Mutex;
 
 /// Pages and comparisons.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -55,22 +54,46 @@ impl Phase {
     }
 }
 
-/// One thread's account for one operation. Work is charged to the phase entered last.
-#[repr(align(64))]
-pub struct Meter {
-    requests: AtomicU64,
-    reads: AtomicU64,
-    writes: AtomicU64,
-    comparisons: AtomicU64,
-    book: Mutex<Book>,
+/// More phases than any operation has. Further ones would be charged to the last.
+const ACCOUNTS: usize = 16;
+
+/// A number that one thread adds to and any may read, which needs no locked instruction.
+#[derive(Default)]
+struct Counter(AtomicU64);
+
+impl Counter {
+    #[inline]
+    fn add(&self, amount: u64) {
+        self.0.store(self.get().wrapping_add(amount), Relaxed);
+    }
+
+    #[inline]
+    fn get(&self) -> u64 {
+        self.0.load(Relaxed)
+    }
 }
 
-struct Book {
-    open: &'static str,
+#[derive(Default)]
+struct Account {
+    name: OnceLock<&'static str>,
+    requests: Counter,
+    reads: Counter,
+    writes: Counter,
+    comparisons: Counter,
+    nanoseconds: Counter,
+}
+
+/// One thread's books for one operation. Work is charged to the phase entered last.
+#[repr(align(64))]
+pub struct Meter {
+    /// In the order in which they were opened; the first is [`Self::IDLE`].
+    accounts: [Account; ACCOUNTS],
+    open: AtomicUsize,
     /// The open phase stays open, whatever is entered.
-    is_fixed: bool,
-    since: Instant,
-    closed: Vec<Phase>,
+    is_fixed: AtomicBool,
+    started: Instant,
+    /// The nanoseconds since the start that have been charged.
+    charged: Counter,
 }
 
 impl Meter {
@@ -79,33 +102,36 @@ impl Meter {
 
     /// A meter that starts in `phase`.
     pub fn new(phase: &'static str) -> Self {
-        Self {
-            requests: 0.into(),
-            reads: 0.into(),
-            writes: 0.into(),
-            comparisons: 0.into(),
-            book: Mutex::new(Book {
-                open: phase,
-                is_fixed: false,
-                since: Instant::now(),
-                closed: Vec::new(),
-            }),
-        }
+        let meter = Self {
+            accounts: Default::default(),
+            open: 0.into(),
+            is_fixed: false.into(),
+            started: Instant::now(),
+            charged: Counter::default(),
+        };
+        meter.account_of(Self::IDLE);
+        meter.open.store(meter.account_of(phase), Relaxed);
+        meter
     }
 
     /// Charges what follows to `phase`, and returns the phase that was open.
+    #[inline]
     pub fn enter(&self, phase: &'static str) -> &'static str {
-        let mut book = self.book.lock();
-        if book.is_fixed {
-            return book.open;
+        let outer = self.open();
+        if !self.is_fixed.load(Relaxed) {
+            let account = self.account_of(phase);
+            if account != self.open.load(Relaxed) {
+                let time = self.uncharged();
+                outer.nanoseconds.add(time);
+                self.charged.add(time);
+                self.open.store(account, Relaxed);
+            }
         }
-        if book.open != phase {
-            self.settle(&mut book);
-        }
-        std::mem::replace(&mut book.open, phase)
+        outer.name.get().unwrap_or(&Self::IDLE)
     }
 
     /// Runs `work` in `phase`, then returns to the open one.
+    #[inline]
     pub fn during<T>(&self, phase: &'static str, work: impl FnOnce() -> T) -> T {
         let outer = self.enter(phase);
         let result = work();
@@ -122,9 +148,9 @@ impl Meter {
     ) -> T {
         let Some(phase) = fixed else { return self.during(first, work) };
         self.during(phase, || {
-            let was_fixed = std::mem::replace(&mut self.book.lock().is_fixed, true);
+            let was_fixed = self.is_fixed.swap(true, Relaxed);
             let result = work();
-            self.book.lock().is_fixed = was_fixed;
+            self.is_fixed.store(was_fixed, Relaxed);
             result
         })
     }
@@ -132,42 +158,51 @@ impl Meter {
     /// Counts comparisons of box coordinates.
     #[inline]
     pub fn compared(&self, comparisons: u64) {
-        self.comparisons.fetch_add(comparisons, Relaxed);
+        self.open().comparisons.add(comparisons);
     }
 
     /// Everything counted so far, in the order in which the phases began.
     pub fn phases(&self) -> Vec<Phase> {
-        let mut book = self.book.lock();
-        self.settle(&mut book);
-        book.closed.clone()
+        let phase = |(index, account): (usize, &Account)| {
+            let Account { name, requests, reads, writes, comparisons, nanoseconds } = account;
+            let [requests, reads, writes, comparisons] =
+                [requests, reads, writes, comparisons].map(Counter::get);
+            let counts = Counts { requests, reads, writes, comparisons };
+            let running = if index == self.open.load(Relaxed) { self.uncharged() } else { 0 };
+            let time =
+                Duration::from_nanos(if index == 0 { 0 } else { nanoseconds.get() + running });
+            Some(Phase { name: name.get()?, counts, time })
+                .filter(|_| index > 0 || counts != Counts::default())
+        };
+        self.accounts.iter().enumerate().filter_map(phase).collect()
     }
 
     #[inline]
     pub(crate) fn requested(&self) {
-        self.requests.fetch_add(1, Relaxed);
+        self.open().requests.add(1);
     }
 
     pub(crate) fn read(&self) {
-        self.reads.fetch_add(1, Relaxed);
+        self.open().reads.add(1);
     }
 
     pub(crate) fn wrote(&self) {
-        self.writes.fetch_add(1, Relaxed);
+        self.open().writes.add(1);
     }
 
-    fn settle(&self, book: &mut Book) {
-        let counts = Counts {
-            requests: self.requests.swap(0, Relaxed),
-            reads: self.reads.swap(0, Relaxed),
-            writes: self.writes.swap(0, Relaxed),
-            comparisons: self.comparisons.swap(0, Relaxed),
-        };
-        let now = Instant::now();
-        let time = now - std::mem::replace(&mut book.since, now);
-        if book.open != Self::IDLE {
-            Phase { name: book.open, counts, time }.add_to(&mut book.closed);
-        } else if counts != Counts::default() {
-            Phase { name: book.open, counts, time: Duration::ZERO }.add_to(&mut book.closed);
-        }
+    #[inline]
+    fn open(&self) -> &Account {
+        &self.accounts[self.open.load(Relaxed) % ACCOUNTS]
+    }
+
+    #[inline]
+    fn account_of(&self, phase: &'static str) -> usize {
+        let is_its = |account: &Account| *account.name.get_or_init(|| phase) == phase;
+        self.accounts.iter().position(is_its).unwrap_or(ACCOUNTS - 1)
+    }
+
+    #[inline]
+    fn uncharged(&self) -> u64 {
+        (self.started.elapsed().as_nanos() as u64).saturating_sub(self.charged.get())
     }
 }

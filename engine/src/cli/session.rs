@@ -168,6 +168,15 @@ impl Session {
     }
 }
 
+impl Drop for Session {
+    /// The process is about to end, which frees the pool at once and not page by page.
+    fn drop(&mut self) {
+        std::mem::forget(
+            self.opened.first().map(|(_, database)| database.snapshot().pages().pool().clone()),
+        );
+    }
+}
+
 pub fn warn(warning: impl std::fmt::Display) {
     terminal::say(format_args!("warning: {warning}"));
 }

@@ -10,8 +10,7 @@ use super::direction::Direction;
 use super::rules::{Operand, Rules};
 use crate::geometry::Bounds;
 use crate::kernel::{
-    BoxDirection, BoxLocation, DirectionMatrix, Metric, Predicate, Refinement, StoredShape,
-    direction_matrix,
+    BoxDirection, DirectionMatrix, Metric, Predicate, Refinement, StoredShape, direction_matrix,
 };
 use crate::probe::{Probe, bounds_of, rect_around};
 
@@ -191,24 +190,6 @@ impl Condition {
         Measures {
             distance: 0.0,
             direction: self.relation.direction.map(|wanted| wanted.tiles).unwrap_or_default(),
-        }
-    }
-
-    /// Whether a feature matches a shape on `side`, if that follows from where its box lies.
-    #[inline]
-    pub fn follows_from(&self, location: BoxLocation, side: JoinSide) -> Option<bool> {
-        let Relation { predicate, range, direction, reports_direction, .. } = self.relation;
-        let predicate = predicate
-            .map(|predicate| if side == JoinSide::Left { predicate } else { predicate.converse() });
-        match location {
-            BoxLocation::Outside if predicate.is_some() => Some(false),
-            BoxLocation::Inside if direction.is_none() && !reports_direction => Some(
-                matches!(
-                    predicate,
-                    None | Some(Predicate::Intersects | Predicate::Contains | Predicate::Covers)
-                ) && range.is_none_or(|range| range.beyond.is_none()),
-            ),
-            _ => None,
         }
     }
 

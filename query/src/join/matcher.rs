@@ -69,7 +69,7 @@ impl Matcher<'_> {
         out: &mut Vec<Entry>,
     ) -> Result<()> {
         out.clear();
-        out.extend(part.map(|index| leaf.entry(index)));
+        out.extend(part.map(leaf.entry_reader()));
         sieve(self.pairing.input(side), &self.pages[side as usize], out)
     }
 
@@ -85,9 +85,9 @@ impl Matcher<'_> {
         out.clear();
         let probe =
             condition.probe(side.other(), &Operand::node(*other), &self.pairing.extent(side));
-        self.comparisons += probe.scan(leaf.boxes().slice(part.clone()), |index| {
-            out.push(leaf.entry(part.start + index))
-        });
+        let entry = leaf.entry_reader();
+        self.comparisons += probe
+            .scan(leaf.boxes().slice(part.clone()), |index| out.push(entry(part.start + index)));
         sieve(self.pairing.input(side), &self.pages[side as usize], out)
     }
 
@@ -114,6 +114,29 @@ impl Matcher<'_> {
         }
     }
 
+    /// Does the same by their geometry, for those of `entries` that are much larger than `other`.
+    pub fn locate_against(
+        &mut self,
+        worker: &Worker,
+        side: JoinSide,
+        entries: &mut Vec<Entry>,
+        other: &Rect,
+        certain: &mut Vec<Entry>,
+    ) -> Result<()> {
+        self.refiner.locate_against(worker, side, entries, other, certain)
+    }
+
+    /// Counts that many pairs as rows, untested, if counting is all that is done with them.
+    pub fn accept_unseen(&mut self, worker: &mut Worker, side: JoinSide, pairs: u64) -> bool {
+        let suffices = self.pairing.collector.only_counts(&worker.out)
+            && self.pairing.input(side).filter().is_none();
+        if suffices {
+            self.accepted += pairs;
+            worker.out.rows += pairs;
+        }
+        suffices
+    }
+
     /// Emits every pair of a left and a right entry, untested.
     pub fn accept(&mut self, worker: &mut Worker, entries: [&[Entry]; 2]) {
         self.accepted += entries[0].len() as u64 * entries[1].len() as u64;
@@ -133,8 +156,7 @@ impl Matcher<'_> {
         if few.is_empty() {
             return;
         }
-        self.boxes.clear();
-        many.iter().for_each(|entry| self.boxes.push(&entry.rect));
+        self.boxes.refill(many.iter().map(|entry| entry.rect));
         let (extent, mut proven) =
             (self.pairing.extent(side.other()), std::mem::take(&mut self.proven));
         for one in few {

@@ -6,6 +6,7 @@
 mod collect;
 mod condition;
 mod direction;
+mod locate;
 mod lookup;
 mod matcher;
 mod nearest;

@@ -25,12 +25,6 @@ const PINNED_NODES: usize = 8;
 /// With more neighbours than this, looking through the last answers costs more than it saves.
 const MAX_SEEDS: usize = 16;
 
-#[derive(Clone, Copy)]
-enum Item {
-    Node(Branch),
-    Feature(Handle),
-}
-
 /// Finds the neighbours of one feature after another.
 pub(crate) struct Searcher<'a> {
     input: &'a Input,
@@ -47,9 +41,11 @@ pub(crate) struct Searcher<'a> {
     shapes: ShapeReader<'a>,
     rows: RowReader<'a>,
     pinned: Vec<(Branch, Node)>,
-    /// Lower bounds, as bits that sort like them, and positions in `items`.
+    /// The nodes to visit: lower bounds, as bits that sort like them, and positions in `branches`.
     queue: BinaryHeap<Reverse<(u64, usize)>>,
-    items: Vec<Item>,
+    branches: Vec<Branch>,
+    /// Room for the same of one node's entries, by their index.
+    near: Vec<Reverse<(u64, usize)>>,
     /// The nearest so far, farthest on top: the distance's bits, the fid, a position in `found`.
     best: BinaryHeap<(u64, u32, usize)>,
     found: Vec<(Handle, Measures)>,
@@ -85,7 +81,8 @@ impl<'a> Searcher<'a> {
             rows: input.layer.rows(pages),
             pinned: Vec::new(),
             queue: BinaryHeap::new(),
-            items: Vec::new(),
+            branches: Vec::new(),
+            near: Vec::new(),
             best: BinaryHeap::new(),
             found: Vec::new(),
             answers: Vec::new(),
@@ -105,7 +102,7 @@ impl<'a> Searcher<'a> {
             return Ok(&[]);
         };
         self.queue.clear();
-        self.items.clear();
+        self.branches.clear();
         self.found.clear();
         let mut seeds = std::mem::take(&mut self.answers);
         seeds.truncate(if self.k <= MAX_SEEDS && self.all_leaves.is_none() { self.k } else { 0 });
@@ -113,24 +110,13 @@ impl<'a> Searcher<'a> {
             self.try_feature(worker, shape, *seed)?;
         }
         for &start in self.all_leaves.unwrap_or(&[root]) {
-            self.enqueue(0.0, Item::Node(start));
+            self.enqueue(0, start);
         }
         let (mut probes, mut comparisons) = (None::<(f64, [Probe; 2])>, 0);
         while let Some(Reverse((least, item))) = self.queue.pop()
             && f64::from_bits(least) <= self.limit()
         {
-            let branch = match self.items[item] {
-                Item::Node(branch) => branch,
-                Item::Feature(handle) => {
-                    let is_new = handle.fid != excluded
-                        && seeds.iter().all(|(seed, _)| seed.fid != handle.fid);
-                    if is_new && self.input.accepts(&handle, &mut self.rows)? {
-                        self.try_feature(worker, shape, handle)?;
-                    }
-                    continue;
-                }
-            };
-            let limit = self.limit();
+            let (branch, limit) = (self.branches[item], self.limit());
             let (_, [for_features, for_nodes]) = *match &mut probes {
                 Some(current) if current.0 == limit => current,
                 stale => {
@@ -143,21 +129,37 @@ impl<'a> Searcher<'a> {
                     stale.insert((limit, [probe, probe.around()]))
                 }
             };
-            let pin = self.pin(&branch)?;
-            let Self { pinned, queue, items, range, .. } = self;
-            let node = &pinned[pin].1;
-            let probe = if branch.is_leaf() { for_features } else { for_nodes };
-            comparisons += probe.scan(node.boxes(), |index| {
-                let least = range.metric.lower_bound(&bounds, &bounds_of(&node.rect(index)));
-                if least <= limit {
-                    queue.push(Reverse((least.to_bits(), items.len())));
-                    items.push(if branch.is_leaf() {
-                        Item::Feature(node.payload(index).into())
-                    } else {
-                        Item::Node(node.branch(index))
-                    });
+            let (pin, mut near) = (self.pin(&branch)?, std::mem::take(&mut self.near));
+            let (boxes, metric) = (self.pinned[pin].1.boxes(), self.range.metric);
+            near.clear();
+            comparisons +=
+                if branch.is_leaf() { for_features } else { for_nodes }.scan(boxes, |index| {
+                    near.push(Reverse((
+                        metric.lower_bound(&bounds, &bounds_of(&boxes.rect(index))).to_bits(),
+                        index,
+                    )));
+                });
+            if !branch.is_leaf() {
+                for &Reverse((least, index)) in
+                    near.iter().filter(|entry| entry.0.0 <= limit.to_bits())
+                {
+                    self.enqueue(least, self.pinned[pin].1.branch(index));
                 }
-            });
+            } else {
+                let mut nearest_first = BinaryHeap::from(near);
+                while let Some(Reverse((least, index))) = nearest_first.pop()
+                    && f64::from_bits(least) <= self.limit()
+                {
+                    let handle = Handle::from(self.pinned[pin].1.payload(index));
+                    let is_new = handle.fid != excluded
+                        && seeds.iter().all(|(seed, _)| seed.fid != handle.fid);
+                    if is_new && self.input.accepts(&handle, &mut self.rows)? {
+                        self.try_feature(worker, shape, handle)?;
+                    }
+                }
+                near = nearest_first.into_vec();
+            }
+            self.near = near;
         }
         worker.meter.compared(comparisons);
         seeds.clear();
@@ -187,9 +189,9 @@ impl<'a> Searcher<'a> {
         condition
     }
 
-    fn enqueue(&mut self, least: f64, item: Item) {
-        self.queue.push(Reverse((least.to_bits(), self.items.len())));
-        self.items.push(item);
+    fn enqueue(&mut self, least: u64, branch: Branch) {
+        self.queue.push(Reverse((least, self.branches.len())));
+        self.branches.push(branch);
     }
 
     fn try_feature(

@@ -3,18 +3,14 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use strabo_storage::rtree::Entry;
+use strabo_storage::rtree::{Entry, Rect};
 use strabo_storage::{Reader, Result};
 
-use super::matcher::union_of;
-use super::{ClassCounts, JoinSide, Measures, Pairing};
+use super::locate::dwarfs;
+use super::{ClassCounts, JoinSide, Measures, Pairing, Verdict};
 use crate::exec::{Context, REFINE, Worker};
-use crate::kernel::StoredShape;
 use crate::layer::{Handle, ShapeReader};
-use crate::probe::bounds_of;
 
-/// Fewer neighbours than this are quicker tested one by one than located together.
-const WORTH_LOCATING: usize = 6;
 /// After this long, a task offers what is left of its candidates to other threads.
 const TIME_SLICE: Duration = Duration::from_millis(1);
 
@@ -90,21 +86,38 @@ impl<'a> Refiner<'a> {
             let [left, right] = &mut self.shapes;
             let (own, others) = if side == JoinSide::Left { (left, right) } else { (right, left) };
             let shape = own.shape(&one)?;
-            let mut group = GroupTest {
-                pairing: self.pairing,
-                side,
-                one,
-                shape: &shape,
-                others,
-                classes: &mut self.classes,
-                met_large: shape.is_large(),
+            let (Pairing { condition, collector, .. }, mut met_large) =
+                (&**self.pairing, shape.is_large());
+            let mut conclude = |partners: &[Entry], verdict| {
+                if verdict == Verdict::Yes {
+                    let one = [Entry { rect: Rect::EMPTY, payload: one.payload() }];
+                    collector.emit_all(
+                        &mut worker.out,
+                        side.order(&one, partners),
+                        Measures::default(),
+                    );
+                    return Ok(());
+                }
+                for partner in partners.iter().map(|partner| Handle::from(partner.payload)) {
+                    let pair = side.order(one, partner);
+                    if collector.is_done_with(pair[0].fid) {
+                        continue;
+                    }
+                    let other = others.shape(&partner)?;
+                    met_large |= other.is_large();
+                    worker.refined += 1;
+                    if let Some(measures) =
+                        condition.refine(side.order(&shape, &other), &mut self.classes)?
+                    {
+                        collector.emit(&mut worker.out, pair, measures);
+                    }
+                }
+                Ok(())
             };
-            group.settle(worker, &candidates.partners[candidates.start_of(next)..end])?;
+            let partners = &candidates.partners[candidates.start_of(next)..end];
+            condition.settle((&shape, side), partners, &|partner| partner.rect, &mut conclude)?;
             next += 1;
-            if group.met_large
-                && next + 1 < candidates.groups.len()
-                && started.elapsed() > TIME_SLICE
-            {
+            if met_large && next + 1 < candidates.groups.len() && started.elapsed() > TIME_SLICE {
                 worker.context.check_cancelled()?;
                 if worker.context.threads() > 1 {
                     let later = candidates.split_off(next.midpoint(candidates.groups.len()));
@@ -117,6 +130,39 @@ impl<'a> Refiner<'a> {
         candidates.partners.clear();
         worker.meter.enter(outer);
         Ok(())
+    }
+
+    /// Locates a whole leaf, which has the box `leaf`, in those of `entries` that dwarf it. Takes
+    /// out those that match nothing in it, and moves those that match everything to `certain`.
+    pub fn locate_against(
+        &mut self,
+        worker: &Worker,
+        side: JoinSide,
+        entries: &mut Vec<Entry>,
+        leaf: &Rect,
+        certain: &mut Vec<Entry>,
+    ) -> Result<()> {
+        let condition = &self.pairing.condition;
+        if !condition.can_locate() || !entries.iter().any(|entry| dwarfs(&entry.rect, leaf)) {
+            return Ok(());
+        }
+        worker.meter.during(REFINE, || {
+            let mut kept = 0;
+            for index in 0..entries.len() {
+                let entry = entries[index];
+                let shape = dwarfs(&entry.rect, leaf)
+                    .then(|| self.shapes[side as usize].shape(&entry.payload.into()));
+                match shape
+                    .map_or(Ok(Verdict::Maybe), |shape| condition.locate(&shape?, side, leaf))?
+                {
+                    Verdict::No => {}
+                    Verdict::Yes => certain.push(entry),
+                    Verdict::Maybe => (entries[kept], kept) = (entry, kept + 1),
+                }
+            }
+            entries.truncate(kept);
+            Ok(())
+        })
     }
 
     pub fn finish(self, worker: &Worker) {
@@ -145,69 +191,5 @@ pub(crate) fn tally_classes(context: &Context, classes: ClassCounts) {
             "pairs refined on both axes",
         ];
         names.into_iter().zip(classes).for_each(|(name, pairs)| context.tally(name, pairs));
-    }
-}
-
-/// One shape against its partners.
-struct GroupTest<'g, 'a> {
-    pairing: &'g Pairing,
-    side: JoinSide,
-    one: Handle,
-    shape: &'g StoredShape<'g>,
-    others: &'g mut ShapeReader<'a>,
-    classes: &'g mut ClassCounts,
-    met_large: bool,
-}
-
-impl GroupTest<'_, '_> {
-    /// Partners from one leaf lie close together. If no edge of a polygon passes through the box
-    /// around them, they are all inside it or all outside, and their geometry is never read.
-    fn settle(&mut self, worker: &mut Worker, partners: &[Entry]) -> Result<()> {
-        let condition = &self.pairing.condition;
-        if partners.len() < WORTH_LOCATING
-            || !self.shape.has_area()
-            || condition.relation.direction.is_some()
-        {
-            return partners
-                .iter()
-                .try_for_each(|partner| self.test(worker, partner.payload.into()));
-        }
-        worker.refined += 1;
-        match condition
-            .follows_from(self.shape.locate_box(&bounds_of(&union_of(partners)))?, self.side)
-        {
-            Some(false) => {}
-            Some(true) => {
-                let one = [Entry { rect: partners[0].rect, payload: self.one.payload() }];
-                self.pairing.collector.emit_all(
-                    &mut worker.out,
-                    self.side.order(&one, partners),
-                    Measures::default(),
-                );
-            }
-            None => {
-                let (first, second) = partners.split_at(partners.len() / 2);
-                self.settle(worker, first)?;
-                self.settle(worker, second)?;
-            }
-        }
-        Ok(())
-    }
-
-    #[inline]
-    fn test(&mut self, worker: &mut Worker, partner: Handle) -> Result<()> {
-        let (pair, collector) = (self.side.order(self.one, partner), &self.pairing.collector);
-        if collector.is_done_with(pair[0].fid) {
-            return Ok(());
-        }
-        let other = self.others.shape(&partner)?;
-        self.met_large |= other.is_large();
-        worker.refined += 1;
-        if let Some(measures) =
-            self.pairing.condition.refine(self.side.order(self.shape, &other), self.classes)?
-        {
-            collector.emit(&mut worker.out, pair, measures);
-        }
-        Ok(())
     }
 }

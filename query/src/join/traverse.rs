@@ -330,15 +330,17 @@ impl LeafJoin<'_> {
             .narrowed(side.order(rect, visit.leaf.rect), &mut matcher.comparisons);
         matcher.restrict(&condition, side.other(), (partner, visit.part.clone()), &rect, others)?;
         matcher.judge_against(&condition, side.other(), others, &rect, certain);
-        if others.is_empty() && certain.is_empty() {
-            return Ok(());
-        }
-        let node = Self::pin(self.traversal, &mut self.pinned[leaf], &self.block[leaf], worker)?;
-        if !certain.is_empty() {
+        matcher.locate_against(worker, side.other(), others, &rect, certain)?;
+        let settled_pairs = certain.len() as u64 * u64::from(self.block[leaf].count);
+        if !certain.is_empty() && !matcher.accept_unseen(worker, side, settled_pairs) {
+            let node =
+                Self::pin(self.traversal, &mut self.pinned[leaf], &self.block[leaf], worker)?;
             matcher.gather(side, node, 0..node.len(), own)?;
             matcher.accept(worker, side.order(own, certain));
         }
         if !others.is_empty() {
+            let node =
+                Self::pin(self.traversal, &mut self.pinned[leaf], &self.block[leaf], worker)?;
             let around = union_of(others);
             matcher.restrict(&condition, side, (node, 0..node.len()), &around, own)?;
             matcher.judge_against(&condition, side, own, &around, certain);

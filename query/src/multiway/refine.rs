@@ -10,15 +10,12 @@ use crate::exec::{Context, REFINE, Worker};
 use crate::join::{Condition, JoinSide, Operand, Verdict};
 use crate::kernel::StoredShape;
 use crate::layer::{Handle, ShapeReader};
-use crate::probe::bounds_of;
 
 const SHARDS: usize = 64;
 /// What a table of 2^14 places takes without growing: 18 MB for all shards.
 const SHARD_PAIRS: usize = 14_000;
 /// What a task pins besides geometry: a node, and two pages of rows.
 const OTHER_PINS: usize = 3;
-/// Fewer neighbours than this are quicker tested one by one than located together.
-const WORTH_LOCATING: usize = 6;
 
 /// The outcomes of recent tests, by edge and fids. A shard that is full starts again.
 pub(super) struct PairCache([Mutex<HashMap<[u32; 3], bool>>; SHARDS]);
@@ -162,22 +159,20 @@ struct Group<'g, 'a, Keep> {
 impl<Keep: FnMut(usize)> Group<'_, '_, Keep> {
     /// Partners that no edge of a polygon comes between are settled together, unread.
     fn settle(&mut self, worker: &mut Worker, chosen: &[usize]) -> Result<()> {
-        if chosen.len() < WORTH_LOCATING || !self.shape.has_area() {
-            return chosen.iter().try_for_each(|&partner| self.test(worker, partner));
-        }
-        worker.refined += 1;
-        let around = super::lookup::union_of(chosen.iter().map(|&partner| &self.entries[partner]));
-        let location = self.shape.locate_box(&bounds_of(&around))?;
-        match self.graph.condition(self.link).follows_from(location, self.link.side) {
-            Some(false) => {}
-            Some(true) => chosen.iter().copied().for_each(&mut self.keep),
-            None => {
-                let (first, second) = chosen.split_at(chosen.len() / 2);
-                self.settle(worker, first)?;
-                self.settle(worker, second)?;
+        let Self { graph, link, shape, entries, .. } = *self;
+        let mut conclude = |part: &[usize], verdict| {
+            if verdict == Verdict::Yes {
+                part.iter().copied().for_each(&mut self.keep);
+                return Ok(());
             }
-        }
-        Ok(())
+            part.iter().try_for_each(|&partner| self.test(worker, partner))
+        };
+        graph.condition(link).settle(
+            (shape, link.side),
+            chosen,
+            &|&partner| entries[partner].rect,
+            &mut conclude,
+        )
     }
 
     #[inline]

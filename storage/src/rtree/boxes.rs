@@ -1,9 +1,9 @@
-//! Many boxes laid out by column, and vector tests on them.
+//! Many boxes laid out by column, and ranges to test them against.
 
-use super::Rect;
+use super::{Rect, vector};
 
 /// One edge of each box, as little-endian `f32`s.
-type Column<'a> = &'a [[u8; 4]];
+pub(super) type Column<'a> = &'a [[u8; 4]];
 
 /// An edge of a box, and the number of its column.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -134,25 +134,21 @@ impl<'a> Boxes<'a> {
     #[inline]
     #[must_use]
     pub fn slice(&self, part: std::ops::Range<usize>) -> Self {
-        Self(self.0.map(|column| &column[part.clone()]))
+        let [a, b, c, d] = self.0;
+        Self([&a[part.clone()], &b[part.clone()], &c[part.clone()], &d[part]])
     }
 
     /// Box `index`.
     #[inline]
     pub fn rect(&self, index: usize) -> Rect {
-        Rect::from_edges(self.0.map(|column| f32::from_le_bytes(column[index])))
+        let edge = |edge: usize| f32::from_le_bytes(self.0[edge][index]);
+        Rect::from_edges([edge(0), edge(1), edge(2), edge(3)])
     }
 
     /// A bit for each box of the chunk from `start` on, set if it is in `range`.
     #[inline]
     pub fn test(&self, start: usize, range: &BoxRange) -> u64 {
-        let end = self.count().min(start + Self::CHUNK);
-        let chunk = self.0.map(|column| &column[start..end]);
-        #[cfg(target_arch = "x86_64")]
-        if let Some(bits) = avx2::test(&chunk, range) {
-            return bits;
-        }
-        test_portably(&chunk, range)
+        vector::test(&self.0, start..self.count().min(start + Self::CHUNK), range)
     }
 
     /// The indexes of the boxes in `range`.
@@ -163,81 +159,20 @@ impl<'a> Boxes<'a> {
     }
 }
 
-/// A bit for each of `len` boxes.
-#[inline]
-fn all_of(len: usize) -> u64 {
-    u64::MAX.unbounded_shr(64 - len as u32)
-}
-
-fn test_portably(chunk: &[Column; 4], range: &BoxRange) -> u64 {
-    fn passing(column: Column, passes: impl Fn(f32) -> bool) -> u64 {
-        column
-            .iter()
-            .rev()
-            .fold(0, |bits, &value| bits << 1 | u64::from(passes(f32::from_le_bytes(value))))
-    }
-    let mut bits = all_of(chunk[0].len());
-    for (edge, column) in chunk.iter().enumerate() {
-        if range.lower[edge] != f32::NEG_INFINITY {
-            bits &= passing(column, |value| value >= range.lower[edge]);
-        }
-        if range.upper[edge] != f32::INFINITY {
-            bits &= passing(column, |value| value <= range.upper[edge]);
-        }
-    }
-    bits
-}
-
-#[cfg(target_arch = "x86_64")]
-#[allow(unsafe_code)]
-mod avx2 {
-    use std::arch::x86_64::*;
-
-    use super::{BoxRange, Column, all_of};
-
-    /// `None` on a processor without AVX2.
-    #[inline]
-    pub fn test(chunk: &[Column; 4], range: &BoxRange) -> Option<u64> {
-        // SAFETY: the processor has just been found to have AVX2.
-        is_x86_feature_detected!("avx2").then(|| unsafe { test_columns(chunk, range) })
-    }
-
-    #[target_feature(enable = "avx2")]
-    fn test_columns(chunk: &[Column; 4], range: &BoxRange) -> u64 {
-        let mut bits = all_of(chunk[0].len());
-        for (edge, column) in chunk.iter().enumerate() {
-            if range.lower[edge] != f32::NEG_INFINITY {
-                bits &= passing::<_CMP_GE_OQ>(column, range.lower[edge]);
-            }
-            if range.upper[edge] != f32::INFINITY {
-                bits &= passing::<_CMP_LE_OQ>(column, range.upper[edge]);
-            }
-        }
-        bits
-    }
-
-    /// Bits past the end of the column may be set.
-    #[inline]
-    #[target_feature(enable = "avx2")]
-    fn passing<const COMPARISON: i32>(column: Column, limit: f32) -> u64 {
-        let (limit, lanes) = (_mm256_set1_ps(limit), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
-        let mut bits = 0;
-        for (group, values) in column.chunks(8).enumerate() {
-            let present = _mm256_cmpgt_epi32(_mm256_set1_epi32(values.len() as i32), lanes);
-            // SAFETY: the load needs no alignment, and touches only the lanes that `values` has.
-            let values = unsafe { _mm256_maskload_ps(values.as_ptr().cast(), present) };
-            bits |= (_mm256_movemask_ps(_mm256_cmp_ps::<COMPARISON>(values, limit)) as u64)
-                << (8 * group);
-        }
-        bits
-    }
-}
-
 /// Boxes gathered from anywhere, to be tested together.
 #[derive(Default)]
 pub struct BoxBuffer([Vec<[u8; 4]>; 4]);
 
 impl BoxBuffer {
+    /// Replaces its boxes.
+    #[inline]
+    pub fn refill(&mut self, rects: impl Iterator<Item = Rect> + Clone) {
+        for (edge, column) in self.0.iter_mut().enumerate() {
+            column.clear();
+            column.extend(rects.clone().map(|rect| rect.edges()[edge].to_le_bytes()));
+        }
+    }
+
     /// Removes all.
     pub fn clear(&mut self) {
         self.0.iter_mut().for_each(Vec::clear);
@@ -254,7 +189,8 @@ impl BoxBuffer {
     /// The boxes, in the order in which they came.
     #[inline]
     pub fn boxes(&self) -> Boxes<'_> {
-        Boxes(self.0.each_ref().map(Vec::as_slice))
+        let [a, b, c, d] = &self.0;
+        Boxes([a, b, c, d])
     }
 }
 
@@ -263,28 +199,5 @@ impl FromIterator<Rect> for BoxBuffer {
         let mut buffer = Self::default();
         rects.into_iter().for_each(|rect| buffer.push(&rect));
         buffer
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn vector_and_portable_tests_agree_with_the_definition_at_every_length() {
-        let rect = |i: usize| {
-            Rect::from_edges([i % 7, i % 5, i % 7 + i % 3, i % 5 + i % 2].map(|edge| edge as f32))
-        };
-        let mut range = BoxRange::meeting(&Rect::from_edges([2.0, 1.0, 4.0, 3.0]));
-        range.at_least(Edge::MinX, 1.0);
-        range.at_most(Edge::MaxY, 3.0);
-        for len in 0..=Boxes::CHUNK {
-            let buffer: BoxBuffer = (0..len).map(rect).collect();
-            let expected =
-                (0..len).filter(|&i| range.holds(&rect(i))).fold(0, |bits, i| bits | 1 << i);
-            assert_eq!(buffer.boxes().test(0, &range), expected);
-            assert_eq!(test_portably(&buffer.boxes().0, &range), expected);
-            assert!(len < 4 || expected != 0);
-        }
     }
 }

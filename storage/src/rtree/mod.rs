@@ -12,6 +12,7 @@ mod hilbert;
 mod node;
 mod rect;
 mod split;
+mod vector;
 
 use crate::{PageKind, Pages, Result, Tag, Writer};
 

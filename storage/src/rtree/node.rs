@@ -4,8 +4,9 @@
 //! four-byte values: the four edges of each box, and its four payload words. In an inner node the
 //! words are the child, the leaf entries beneath it, and their largest width and height.
 
+use super::boxes::Column;
 use super::{Boxes, Rect};
-use crate::bytes::{get_u16, get_u32, put_u16, put_u32};
+use crate::bytes::{get_u16, put_u16, put_u32};
 use crate::{Page, PageId, Result};
 
 const COLUMNS: usize = 16;
@@ -116,6 +117,12 @@ pub(super) fn overwrite(body: &mut [u8], index: usize, entry: &Entry) {
     }
 }
 
+#[inline]
+fn payload_in(columns: &[Column; 4], index: usize) -> Payload {
+    let word = |word: usize| u32::from_le_bytes(columns[word][index]);
+    [word(0), word(1), word(2), word(3)]
+}
+
 /// A pinned node.
 #[derive(Clone)]
 pub struct Node {
@@ -161,19 +168,19 @@ impl Node {
     /// Their boxes.
     #[inline]
     pub fn boxes(&self) -> Boxes<'_> {
-        Boxes([0, 1, 2, 3].map(|column| self.column(column)))
+        Boxes(self.columns(0))
     }
 
     /// The payload of entry `index`.
     #[inline]
     pub fn payload(&self, index: usize) -> Payload {
-        self.words(4, index)
+        payload_in(&self.columns(4), index)
     }
 
     /// The box of entry `index`.
     #[inline]
     pub fn rect(&self, index: usize) -> Rect {
-        Rect::from_edges(self.words(0, index).map(f32::from_bits))
+        self.boxes().rect(index)
     }
 
     /// Entry `index`.
@@ -182,9 +189,16 @@ impl Node {
         Entry { rect: self.rect(index), payload: self.payload(index) }
     }
 
+    /// Gives entries by index. For more than a few it is quicker than [`Self::entry`].
+    #[inline]
+    pub fn entry_reader(&self) -> impl Fn(usize) -> Entry {
+        let (boxes, words) = (self.boxes(), self.columns(4));
+        move |index| Entry { rect: boxes.rect(index), payload: payload_in(&words, index) }
+    }
+
     /// All entries.
     pub fn entries(&self) -> impl Iterator<Item = Entry> {
-        (0..self.len).map(|index| self.entry(index))
+        (0..self.len).map(self.entry_reader())
     }
 
     /// Entry `index` of an inner node.
@@ -203,13 +217,12 @@ impl Node {
     }
 
     #[inline]
-    fn words(&self, first: usize, index: usize) -> [u32; 4] {
-        let body = self.page.body();
-        [0, 1, 2, 3].map(|column| get_u32(body, offset(body, first + column, index)))
+    fn columns(&self, first: usize) -> [Column<'_>; 4] {
+        [self.column(first), self.column(first + 1), self.column(first + 2), self.column(first + 3)]
     }
 
     #[inline]
-    fn column(&self, column: usize) -> &[[u8; 4]] {
+    fn column(&self, column: usize) -> Column<'_> {
         let body = self.page.body();
         body[offset(body, column, 0)..][..4 * self.len].as_chunks().0
     }
