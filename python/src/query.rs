@@ -1,0 +1,196 @@
+//! Selections and joins, described once and built anew for each run.
+
+use std::path::PathBuf;
+
+use pyo3::prelude::*;
+use strabo::{Bounds, Cancel, Count, Error, Fetch, How, Join, JoinMethod, JoinSide, Multijoin};
+use strabo::{MultijoinMethod, OutputFormat, Rows, Select, SelectMethod, WriteOptions};
+
+use crate::failure::{Outcome, choose, parse};
+use crate::given::GivenGeometry;
+use crate::layer::Layer;
+use crate::run::Run;
+use crate::{interrupt, reports};
+
+/// What the engine's queries have in common.
+trait Built {
+    fn rows(&self, fetch: Fetch, cancel: Cancel) -> strabo::Result<Rows>;
+    fn count(&self, cancel: Cancel) -> strabo::Result<Count>;
+}
+
+macro_rules! built {
+    ($($query:ty),*) => {$(
+        impl Built for $query {
+            fn rows(&self, fetch: Fetch, cancel: Cancel) -> strabo::Result<Rows> {
+                self.clone().fetch(fetch).cancel_with(cancel).rows()
+            }
+
+            fn count(&self, cancel: Cancel) -> strabo::Result<Count> {
+                self.clone().cancel_with(cancel).count()
+            }
+        }
+    )*};
+}
+
+built!(Select, Join, Multijoin);
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Relation {
+    predicate: Option<String>,
+    within: Option<String>,
+    beyond: Option<String>,
+    nearest: Option<usize>,
+    direction: Option<String>,
+    exact_direction: bool,
+    show_direction: bool,
+    planar: bool,
+}
+
+/// `$query`, which is a `$kind`, with the conditions of a [`Relation`].
+macro_rules! related {
+    ($kind:ty, $query:expr, $relation:expr) => {{
+        let Relation { predicate, within, beyond, nearest, direction, .. } = &$relation;
+        let query = $query.planar($relation.planar).show_direction($relation.show_direction);
+        let query = parse(predicate)?.into_iter().fold(query, <$kind>::predicate);
+        let query = parse(within)?.into_iter().fold(query, <$kind>::within);
+        let query = parse(beyond)?.into_iter().fold(query, <$kind>::beyond);
+        let query = nearest.iter().copied().fold(query, <$kind>::nearest);
+        match parse::<strabo::DirectionMatrix>(direction)? {
+            Some(tiles) if $relation.exact_direction => query.exact_direction(tiles),
+            Some(tiles) => query.direction(tiles),
+            None => query,
+        }
+    }};
+}
+
+type Build = dyn Fn() -> strabo::Result<Box<dyn Built>> + Send + Sync;
+
+#[pyclass(frozen, module = "strabo._native")]
+pub struct Query {
+    build: Box<Build>,
+    fetch: Fetch,
+}
+
+impl Query {
+    /// It is built once at the start, so that a wrong argument is reported where it was given.
+    fn new<Q: Built + 'static>(
+        fetch: &str,
+        build: impl Fn() -> strabo::Result<Q> + Send + Sync + 'static,
+    ) -> Outcome<Self> {
+        let fetches = [
+            ("ids", Fetch::Ids),
+            ("attributes", Fetch::Attributes),
+            ("geometry", Fetch::FirstGeometry),
+            ("all", Fetch::Everything),
+        ];
+        let fetch = choose("fetch", fetch, fetches)?;
+        build()?;
+        Ok(Self { build: Box::new(move || Ok(Box::new(build()?))), fetch })
+    }
+
+    fn rows(&self, cancel: Cancel) -> strabo::Result<Rows> {
+        (self.build)()?.rows(self.fetch, cancel)
+    }
+}
+
+#[pymethods]
+impl Query {
+    #[staticmethod]
+    fn select(
+        layer: Layer,
+        window: Option<[f64; 4]>,
+        geometry: Option<GivenGeometry>,
+        relation: Relation,
+        method: &str,
+        fetch: &str,
+    ) -> Outcome<Self> {
+        let method = choose("method", method, SelectMethod::ALL.iter().map(|&m| (m.name(), m)))?;
+        let window = window.map(|[west, south, east, north]| Bounds::new(west, south, east, north));
+        let geometry = geometry.as_ref().map(GivenGeometry::read).transpose()?;
+        Self::new(fetch, move || {
+            let select =
+                window.into_iter().fold(layer.now()?.select().method(method), Select::bbox);
+            Ok(related!(Select, geometry.iter().cloned().fold(select, Select::geometry), relation))
+        })
+    }
+
+    #[staticmethod]
+    fn join(
+        layers: [Layer; 2],
+        relation: Relation,
+        how: &str,
+        count_by: Option<&str>,
+        method: &str,
+        fetch: &str,
+    ) -> Outcome<Self> {
+        use How::{Anti, Inner, Left, Semi};
+        let how =
+            choose("how", how, [("inner", Inner), ("left", Left), ("semi", Semi), ("anti", Anti)])?;
+        let sides = [("left", JoinSide::Left), ("right", JoinSide::Right)];
+        let count_by = count_by.map(|side| choose("count_by", side, sides)).transpose()?;
+        if count_by.is_some() && how != Inner {
+            return Err(Error::invalid("give either how or count_by, not both").into());
+        }
+        let method = choose("method", method, JoinMethod::ALL.iter().map(|&m| (m.name(), m)))?;
+        Self::new(fetch, move || {
+            let layers = Layer::all_now(&layers)?;
+            let join = layers[0].join(&layers[1]).how(how).method(method);
+            Ok(related!(Join, count_by.into_iter().fold(join, Join::count_by), relation))
+        })
+    }
+
+    #[staticmethod]
+    fn multijoin(
+        layers: Vec<(String, Layer)>,
+        on: Vec<[String; 3]>,
+        planar: bool,
+        method: &str,
+        fetch: &str,
+    ) -> Outcome<Self> {
+        let method = choose("method", method, MultijoinMethod::ALL.iter().map(|&m| (m.name(), m)))?;
+        Self::new(fetch, move || {
+            let now = Layer::all_now(layers.iter().map(|(_, layer)| layer))?;
+            let join = Multijoin::new().planar(planar).method(method);
+            let join = layers
+                .iter()
+                .zip(&now)
+                .fold(join, |join, (named, layer)| join.layer(&named.0, layer));
+            on.iter().try_fold(join, |join, [left, test, right]| {
+                Ok(match test.strip_prefix("near:") {
+                    Some(distance) => join.near(left, distance.parse()?, right),
+                    None => join.on(left, test.parse()?, right),
+                })
+            })
+        })
+    }
+
+    /// The cost, which has the number of rows.
+    fn count(&self, py: Python) -> Outcome<reports::Cost> {
+        Ok(interrupt::run_with(py, |cancel| (self.build)()?.count(cancel))?.cost.into())
+    }
+
+    /// Starts the query. If `at_once`, it is also run to its end, and its rows are kept.
+    fn run(&self, py: Python, at_once: bool) -> Outcome<Run> {
+        let caller = std::thread::current().id();
+        interrupt::run_with(py, |cancel| {
+            let rows = self.rows(cancel.clone())?;
+            if at_once {
+                Run::finished(rows, self.fetch)
+            } else {
+                Run::lazy(rows, self.fetch, cancel, caller)
+            }
+        })
+    }
+
+    /// The cost, with what the format could not hold among its warnings.
+    fn write(&self, py: Python, path: PathBuf) -> Outcome<reports::Cost> {
+        interrupt::run_with(py, |cancel| {
+            let (format, mut rows) = (OutputFormat::from_path(&path)?, self.rows(cancel)?);
+            let notes = rows.export(&path, format, &WriteOptions::default())?;
+            let mut cost = rows.cost();
+            cost.warnings.extend(notes);
+            Ok(cost.into())
+        })
+    }
+}

@@ -1,0 +1,111 @@
+"""Opening a database."""
+
+from collections.abc import Iterator
+from typing import Self, TypedDict, Unpack
+
+from . import _native
+from ._errors import NotFoundError, warn
+from ._layer import Layer
+from ._reports import CheckReport, Cost, Index, reported
+from ._transaction import Source, Transaction
+from ._values import Crs, Mode, Path
+
+
+class _Loading(TypedDict, total=False):
+    mode: Mode
+    crs: Crs | None
+    to_crs: Crs | None
+    geometry: str | None
+    source_layer: str | None
+    encoding: str | None
+
+
+class Database:
+    """An open database. `db["roads"]` is a layer, and iterating gives their names.
+
+    Any thread may use it. One transaction runs at a time, beside any number of queries.
+    """
+
+    def __init__(self, native: _native.Database) -> None:
+        self._native = native
+
+    @property
+    def indexes(self) -> list[Index]:
+        """The stored indexes and networks."""
+        return [Index(**index) for index in self._native.indexes()]
+
+    def edit(self) -> Transaction:
+        """Starts a transaction, once any other has ended."""
+        return Transaction(self._native.begin())
+
+    def load(self, layer: str, source: Source, **options: Unpack[_Loading]) -> Layer:
+        """`Transaction.load` in a transaction of its own. It returns the layer."""
+        with self.edit() as edit:
+            edit.load(layer, source, **options)
+        return self[layer]
+
+    def check(self, *, deep: bool = False) -> CheckReport:
+        """Looks for damage in every page and structure, and if `deep` in every record and index."""
+        report = self._native.check(deep)
+        return CheckReport(cost=reported(report.pop("cost")), **report)
+
+    def compact(self) -> Cost:
+        """Writes everything anew, packed and clustered, and shortens the file."""
+        return reported(self._native.compact())
+
+    def close(self) -> None:
+        """Frees the file, as soon as no transaction is open and no stream is half read."""
+        self._native.close()
+
+    def __getitem__(self, name: str) -> Layer:
+        return Layer(self._native.layer(name))
+
+    def __contains__(self, name: str) -> bool:
+        try:
+            self._native.layer(name)
+        except NotFoundError:
+            return False
+        return True
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._native.layer_names())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def open(
+    path: Path | None = None,
+    *,
+    read_only: bool = False,
+    page_size: int | None = None,
+    buffer_size: int | None = None,
+    threads: int | None = None,
+    mmap: bool = False,
+    lock_timeout: float = 5.0,
+) -> Database:
+    """Opens a database file, and makes it if it is missing.
+
+    Args:
+        path: Without one, the database is new and in memory.
+        read_only: Opens it beside other readers. Otherwise no other handle may have it.
+        page_size: The bytes in a page of a new file: a power of two from 1024 to 65536.
+        buffer_size: The bytes of the buffer pool. The default is 64 MiB.
+        threads: The most threads of one query. The default is all cores.
+        mmap: Reads a read-only file through a memory map.
+        lock_timeout: The seconds to wait for the file, and for another transaction.
+    """
+    opening = {
+        "read_only": read_only,
+        "page_size": page_size,
+        "buffer_size": buffer_size,
+        "threads": threads,
+        "mmap": mmap,
+        "lock_timeout": lock_timeout,
+    }
+    native = _native.Database(path, opening)
+    warn(native.warnings())
+    return Database(native)

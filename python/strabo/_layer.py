@@ -1,0 +1,203 @@
+"""Layers, from which every query starts."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Literal, TypeAlias
+
+from . import _native
+from ._query import Query
+from ._reports import Route, reported
+from ._values import Distance, Fetch, Geometry, Predicate, distance_of, geometry_of
+
+End: TypeAlias = tuple[float, float] | int | str
+JoinMethod: TypeAlias = Literal[
+    "auto", "rtree", "nested-loop", "join-index", "dji", "dt", "dt-unsplit"
+]
+
+
+class Layer:
+    """A layer of a database, perhaps filtered. It always shows the newest commit."""
+
+    def __init__(self, native: _native.Layer) -> None:
+        self._native = native
+
+    @property
+    def name(self) -> str:
+        """Its name."""
+        return self._native.name
+
+    @property
+    def crs(self) -> str | None:
+        """Its coordinate system, if known: a code such as `EPSG:4326`, or else a definition."""
+        return self._native.crs()
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """The name and type of each attribute."""
+        return dict(self._native.columns())
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float] | None:
+        """The box around all features, whatever the filter, rounded outward to single precision."""
+        return self._native.bounds()
+
+    def where(self, condition: str) -> "Layer":
+        """Only the features for which a SQL condition on attributes and `fid` is true."""
+        return Layer(self._native.filter(condition))
+
+    def select(
+        self,
+        geometry: Geometry | None = None,
+        *,
+        bbox: Sequence[float] | None = None,
+        predicate: Predicate | None = None,
+        within: Distance | None = None,
+        beyond: Distance | None = None,
+        nearest: int | None = None,
+        direction: str | None = None,
+        exact_direction: bool = False,
+        show_direction: bool = False,
+        planar: bool = False,
+        method: Literal["rtree", "dt", "dt-unsplit"] = "rtree",
+        fetch: Fetch = "geometry",
+    ) -> Query:
+        """The features that meet the window `bbox` and stand in a relation to `geometry`.
+
+        The relation is given as in `join`, with the feature left and `geometry` right.
+        """
+        relation = _relation(
+            predicate, within, beyond, nearest, direction, exact_direction, show_direction, planar
+        )
+        window = None if bbox is None else tuple(bbox)
+        given = geometry_of(geometry)
+        return Query(_native.Query.select(self._native, window, given, relation, method, fetch))
+
+    def join(
+        self,
+        right: "Layer",
+        *,
+        predicate: Predicate | None = None,
+        within: Distance | None = None,
+        beyond: Distance | None = None,
+        nearest: int | None = None,
+        direction: str | None = None,
+        exact_direction: bool = False,
+        show_direction: bool = False,
+        planar: bool = False,
+        how: Literal["inner", "left", "semi", "anti"] = "inner",
+        count_by: Literal["left", "right"] | None = None,
+        method: JoinMethod = "auto",
+        fetch: Fetch = "geometry",
+    ) -> Query:
+        """The pairs with features of `right` that meet all conditions: by default, that intersect.
+
+        Args:
+            right: A layer of this database or another.
+            predicate: Read as "left predicate right".
+            within: The greatest distance, such as `"500m"`. A number is in coordinate units.
+            beyond: A distance that must be exceeded.
+            nearest: Keeps only so many pairs of each left feature, the nearest.
+            direction: Tiles around right's box that left must lie in, such as `"N,NE"`.
+            exact_direction: Left must lie in no other tile.
+            show_direction: Rows carry their tiles.
+            planar: Measures in the plane of the coordinates, even if those are degrees.
+            how: The pairs; those and the unmatched left features; the matched; or the unmatched.
+            count_by: Gives a row for each feature of one side, with the number of its pairs.
+            method: How the pairs are found. All give the same rows.
+            fetch: Only fids; attributes too; the first geometry too; or every geometry.
+        """
+        relation = _relation(
+            predicate, within, beyond, nearest, direction, exact_direction, show_direction, planar
+        )
+        layers = (self._native, _native_of(right))
+        return Query(_native.Query.join(layers, relation, how, count_by, method, fetch))
+
+    def route(
+        self,
+        start: End,
+        end: End,
+        *,
+        avoid: Iterable["Layer"] = (),
+        only: Iterable[tuple["Layer", str]] = (),
+        penalize: Iterable[tuple["Layer", float]] = (),
+        strategy: Literal["auto", "ssnf", "ssf", "sjnf", "sjf"] = "auto",
+        max_snap: Distance | None = None,
+    ) -> Route:
+        """A cheapest route on this layer's network. Raises `NoRouteError` if there is none.
+
+        Args:
+            start: Coordinates, which snap to the nearest link, or the id of a node.
+            end: Likewise.
+            avoid: Areas that no link may meet.
+            only: Areas with a SQL condition. No link may meet one for which it is not true.
+            penalize: Areas with a factor for the cost of the links that meet them.
+            strategy: How links are held against the areas. All give the same cost.
+            max_snap: How far from the network an end may be.
+        """
+        trip = {
+            "start": start,
+            "end": end,
+            "avoid": [_native_of(areas) for areas in avoid],
+            "only": [(_native_of(areas), condition) for areas, condition in only],
+            "penalize": [(_native_of(areas), factor) for areas, factor in penalize],
+            "strategy": strategy,
+            "max_snap": distance_of(max_snap),
+        }
+        found = _native.route(self._native, trip)
+        return Route(work=reported(found.pop("work")), **found)
+
+    def __len__(self) -> int:
+        """The number of features that pass the filter."""
+        return self.select().count()
+
+    def __repr__(self) -> str:
+        filters = "".join(f" where {condition!r}" for condition in self._native.filters)
+        return f"<strabo.Layer {self.name!r}{filters}>"
+
+
+def multijoin(
+    layers: Mapping[str, Layer],
+    on: Iterable[tuple[str, str, str]],
+    *,
+    planar: bool = False,
+    method: Literal["auto", "pairwise", "mrj", "weighted"] = "auto",
+    fetch: Fetch = "geometry",
+) -> Query:
+    """A join of many layers, whose rows have a feature of each.
+
+    Args:
+        layers: The layers by the names that `on` and the columns use. One may come twice.
+        on: Conditions such as `("road", "crosses", "park")` or `("home", "near:50m", "road")`.
+        planar: Measures in the plane of the coordinates, even if those are degrees.
+        method: How the rows are found. All give the same rows.
+        fetch: Only fids; attributes too; the first layer's geometry too; or every geometry.
+    """
+    named = [(name, _native_of(layer)) for name, layer in layers.items()]
+    return Query(_native.Query.multijoin(named, list(on), planar, method, fetch))
+
+
+def _native_of(layer: object) -> _native.Layer:
+    if not isinstance(layer, Layer):
+        raise TypeError(f'expected a layer such as db["roads"], not {type(layer).__name__}')
+    return layer._native
+
+
+def _relation(
+    predicate: str | None,
+    within: Distance | None,
+    beyond: Distance | None,
+    nearest: int | None,
+    direction: str | None,
+    exact_direction: bool,
+    show_direction: bool,
+    planar: bool,
+) -> dict[str, object]:
+    return {
+        "predicate": predicate,
+        "within": distance_of(within),
+        "beyond": distance_of(beyond),
+        "nearest": nearest,
+        "direction": direction,
+        "exact_direction": exact_direction,
+        "show_direction": show_direction,
+        "planar": planar,
+    }

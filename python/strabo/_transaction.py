@@ -1,0 +1,209 @@
+"""Changing a database."""
+
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Self, TypeAlias
+
+from . import _native
+from ._errors import InvalidInputError, warn
+from ._reports import Cost, Index, LoadReport, reported
+from ._values import (
+    ArrowStream,
+    Crs,
+    Distance,
+    Geometry,
+    Mode,
+    Path,
+    attributes_of,
+    crs_of,
+    distance_of,
+    geometry_of,
+)
+
+if TYPE_CHECKING:
+    import geopandas
+
+Source: TypeAlias = "Path | geopandas.GeoDataFrame | ArrowStream"
+
+
+class Transaction:
+    """Edits that take effect together or not at all. Queries see them after the commit.
+
+    As a context manager it commits at the end, or rolls back on an exception.
+    """
+
+    def __init__(self, native: _native.Edit) -> None:
+        self._native = native
+
+    def load(
+        self,
+        layer: str,
+        source: Source,
+        *,
+        mode: Mode = "create",
+        crs: Crs | None = None,
+        to_crs: Crs | None = None,
+        geometry: str | None = None,
+        source_layer: str | None = None,
+        encoding: str | None = None,
+    ) -> LoadReport:
+        """Imports many features at once. Their fids are their positions, counted from 1.
+
+        Args:
+            layer: The layer to make or change.
+            source: A file of any supported format, a GeoDataFrame or an Arrow stream.
+            mode: What to do if the layer exists: refuse, add to it, or take its place.
+            crs: What the coordinates are, whatever the source says.
+            to_crs: The system to convert those of a file or a GeoDataFrame to.
+            geometry: The geometry column of a GeoDataFrame or stream, if not the obvious one.
+            source_layer: The layer to read, of a file that has several.
+            encoding: That of a file's text, such as `windows-1250`.
+        """
+        loading = {
+            "mode": mode,
+            "crs": crs_of(crs),
+            "to_crs": crs_of(to_crs),
+            "source_layer": source_layer,
+            "encoding": encoding,
+        }
+        if isinstance(source, str | os.PathLike):
+            _refuse("a file", geometry=geometry)
+            report = self._native.load_file(layer, source, loading)
+        else:
+            _refuse("a table", source_layer=source_layer, encoding=encoding)
+            if hasattr(source, "active_geometry_name"):
+                stream, geometry = _to_arrow(source, geometry, loading["crs"], loading["to_crs"])
+                loading |= {"crs": None, "to_crs": None}
+            elif isinstance(source, ArrowStream):
+                _refuse("an Arrow stream", to_crs=to_crs)
+                stream = source
+            else:
+                kind = type(source).__name__
+                raise TypeError(f"expected a path, a GeoDataFrame or an Arrow stream, not {kind}")
+            report = self._native.load_stream(layer, stream.__arrow_c_stream__(), geometry, loading)
+        warn(report["warnings"])
+        return LoadReport(**report)
+
+    def create_layer(self, name: str, crs: Crs | None = None) -> None:
+        """Adds an empty layer. Its columns come with the features that are inserted."""
+        self._native.create_layer(name, crs_of(crs))
+
+    def drop_layer(self, name: str) -> None:
+        """Removes a layer and the indexes on it."""
+        self._native.drop_layer(name)
+
+    def insert(
+        self, layer: str, geometry: Geometry | None, attributes: Mapping[str, object] | None = None
+    ) -> int:
+        """Adds a feature and returns its fid. A layer that lacks one of its columns gets it."""
+        return self._native.insert(layer, (geometry_of(geometry), attributes_of(attributes)))
+
+    def update(
+        self,
+        layer: str,
+        fid: int,
+        geometry: Geometry | None,
+        attributes: Mapping[str, object] | None,
+    ) -> None:
+        """Replaces the geometry and all attributes of a feature."""
+        self._native.update(layer, fid, (geometry_of(geometry), attributes_of(attributes)))
+
+    def delete(self, layer: str, fid: int) -> bool:
+        """Removes a feature, and returns whether there was one. Its fid is never used again."""
+        return self._native.delete(layer, fid)
+
+    def delete_where(self, layer: str, condition: str) -> int:
+        """Removes the features for which a SQL condition is true, and returns their number."""
+        return self._native.delete_where(layer, condition)
+
+    def create_join_index(self, left: str, right: str) -> Index:
+        """Stores the intersecting pairs of two layers."""
+        return Index(**self._native.create_join_index(left, right))
+
+    def create_distance_index(
+        self,
+        left: str,
+        right: str,
+        *,
+        initial: Distance | None = None,
+        all_pairs: bool = False,
+        planar: bool = False,
+        budget: int | None = None,
+    ) -> Index:
+        """Stores their pairs in order of distance: up to `initial` now, and in `budget` bytes."""
+        choices = (distance_of(initial), all_pairs, planar, budget)
+        return Index(**self._native.create_distance_index((left, right), *choices))
+
+    def create_dt_index(self, layer: str) -> Index:
+        """Stores a layer's boxes in the order of their DT keys, for `method="dt"`."""
+        return Index(**self._native.create_dt_index(layer))
+
+    def create_network(
+        self,
+        layer: str,
+        *,
+        nodes: tuple[str, str] | None = None,
+        cost: str | None = None,
+        oneway: str | None = None,
+        tolerance: Distance | None = None,
+        planar: bool = False,
+    ) -> Index:
+        """Makes a layer of lines ready for routes.
+
+        Args:
+            layer: The lines. They are joined where they share a vertex, unless `nodes` is given.
+            nodes: The columns with the ids of the nodes where each line starts and ends.
+            cost: The column with each line's cost. Without it, that is its length.
+            oneway: The column that makes a line one-way.
+            tolerance: Also joins the end of a line to vertices that are this near.
+            planar: Measures in the plane of the coordinates, even if those are degrees.
+        """
+        recipe = {
+            "nodes": nodes,
+            "cost": cost,
+            "oneway": oneway,
+            "tolerance": distance_of(tolerance),
+            "planar": planar,
+        }
+        return Index(**self._native.create_network(layer, recipe))
+
+    def drop_index(self, name: str) -> None:
+        """Removes an index or a network."""
+        self._native.drop_index(name)
+
+    def commit(self) -> Cost:
+        """Makes all edits durable, and returns what they have cost."""
+        return reported(self._native.commit())
+
+    def rollback(self) -> None:
+        """Undoes all edits, unless they are committed."""
+        self._native.rollback()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if kind is None and self._native.is_open():
+            self.commit()
+        else:
+            self.rollback()
+
+
+def _refuse(source: str, **arguments: object) -> None:
+    for name, value in arguments.items():
+        if value is not None:
+            raise InvalidInputError(f"`{name}` does not apply to {source}: leave it out")
+
+
+def _to_arrow(
+    frame: "geopandas.GeoDataFrame", geometry: str | None, crs: str | None, to_crs: str | None
+) -> tuple[ArrowStream, str]:
+    """A GeoDataFrame as a stream, with its index if that has a name, and its geometry column."""
+    if geometry is not None:
+        frame = frame.set_geometry(geometry)
+    if crs is not None:
+        frame = frame.set_crs(crs, allow_override=True)
+    if to_crs is not None:
+        frame = frame.to_crs(to_crs)
+    has_names = any(name is not None for name in frame.index.names)
+    return frame.to_arrow(index=has_names, geometry_encoding="WKB"), frame.geometry.name

@@ -1,0 +1,127 @@
+"""What goes in as Arrow, and how it comes out."""
+
+import datetime as dt
+import decimal
+
+import geopandas as gpd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+import shapely
+from geopandas.testing import assert_geodataframe_equal
+
+import strabo
+
+NOON = dt.datetime(2024, 3, 1, 12, 0, 0, 5000)
+WKT = [
+    "POINT Z (1 2 3)",
+    "LINESTRING (0 0, 1 1)",
+    "POLYGON ((0 0, 9 0, 9 9, 0 0), (5 1, 7 1, 7 3, 5 1))",
+    "MULTIPOINT (0 0, 1 1)",
+    "MULTILINESTRING ((0 0, 1 1), (2 2, 3 4))",
+    "MULTIPOLYGON (((0 0, 1 0, 1 1, 0 0)), ((5 5, 6 5, 6 6, 5 5)))",
+]
+
+
+def stored(source, **options):
+    return strabo.open().load("t", source, **options).select()
+
+
+def with_points(column):
+    return pa.table({"value": column, "wkt": ["POINT (0 0)"] * len(column)})
+
+
+@pytest.mark.parametrize(
+    ("kind", "value", "back"),
+    [
+        (pa.bool_(), True, None),
+        (pa.int8(), -5, None),
+        (pa.uint64(), 2**63 - 1, None),
+        (pa.float32(), 0.5, None),
+        (pa.large_string(), "é\0'", None),
+        (pa.string_view(), "longer than twelve bytes", None),
+        (pa.dictionary(pa.int8(), pa.string()), "a", None),
+        (pa.binary(2), b"\0\xff", None),
+        (pa.date32(), NOON.date(), None),
+        (pa.date64(), dt.date(1900, 1, 1), None),
+        (pa.timestamp("ns"), NOON, None),
+        (pa.timestamp("ms", "Europe/Helsinki"), NOON.replace(tzinfo=dt.UTC), None),
+        (pa.decimal128(5, 2), decimal.Decimal("1.25"), 1.25),
+        (pa.decimal128(30, 2), decimal.Decimal("1.25"), "1.25"),
+        (pa.list_(pa.int32()), [1, None], "[1,null]"),
+        (pa.struct({"a": pa.list_(pa.string())}), {"a": ["b"]}, '{"a":["b"]}'),
+        (pa.null(), None, None),
+    ],
+)
+def test_attributes_come_back(kind, value, back):
+    table = with_points(pa.array([None, None, value], kind)).slice(1)
+    rows = stored(table).to_arrow().sort_by("fid")
+    assert rows["value"].to_pylist() == [None, back or value]
+
+
+@pytest.mark.parametrize("crs", [None, 4326, 3067, "+proj=laea +lat_0=50 +lon_0=11 +ellps=GRS80"])
+def test_a_geodataframe_comes_back(crs):
+    shapes = shapely.from_wkt([*WKT, "GEOMETRYCOLLECTION (POINT (1 1))", "POINT EMPTY", None])
+    frame = gpd.GeoDataFrame({"key": range(10, 19), "x": 1.5}, geometry=shapes, crs=crs)
+    rows = stored(frame.set_index("key")).to_geopandas().sort_values("fid", ignore_index=True)
+    assert_geodataframe_equal(rows.drop(columns="fid"), frame, check_like=True)
+    assert rows.geometry.has_z.sum() == 1
+
+
+@pytest.mark.parametrize("interleaved", [True, False])
+@pytest.mark.parametrize("wkt", WKT)
+def test_native_geoarrow(wkt, interleaved):
+    frame = gpd.GeoDataFrame(geometry=shapely.from_wkt([wkt, None, wkt]), crs=3067)
+    table = pa.table(frame.to_arrow(geometry_encoding="geoarrow", interleaved=interleaved))
+    rows = stored(table.slice(1)).to_geopandas().sort_values("fid")
+    assert list(rows.geometry.to_wkb().fillna(b"")) == [b"", shapely.to_wkb(frame.geometry[0])]
+    assert rows.crs == frame.crs
+
+
+def test_a_table_read_from_geoparquet_keeps_its_system(left, tmp_path):
+    left.rename_geometry("shape").to_parquet(tmp_path / "left.parquet", index=False)
+    table = pq.read_table(tmp_path / "left.parquet")
+    bare = pa.schema([(f.name, f.type) for f in table.schema], table.schema.metadata)
+    assert strabo.open().load("t", table.cast(bare)).crs == "EPSG:32635"
+
+
+def test_a_query_can_be_loaded_into_its_own_database(db):
+    with pytest.warns(strabo.StraboWarning, match="fid_1"):
+        copy = db.load("copy", db["left"].where("n = 3").select())
+    assert (len(copy), copy.crs) == (len(db["left"].where("n = 3")), "EPSG:32635")
+
+
+def test_converting_a_frame(left):
+    assert stored(left, to_crs=4326).to_geopandas().total_bounds == pytest.approx(
+        left.to_crs(4326).total_bounds
+    )
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (pa.table({"x": [1]}), "geometry column was not found"),
+        (pa.table({"geometry": [1]}), "convert it to WKB"),
+        (pa.table({"wkb": [shapely.Point(0, 0).wkb, b"\1\2"]}), "feature 2"),
+        (with_points(pa.array([2**63], pa.uint64())), 'feature 1: column "value".*too large'),
+        (with_points([dt.timedelta(1)]), 'column "value".*cannot be stored'),
+    ],
+)
+def test_bad_tables_are_refused_whole(table, message):
+    db = strabo.open()
+    with pytest.raises(strabo.InvalidInputError, match=message):
+        db.load("t", table)
+    assert list(db) == []
+
+
+def test_a_stream_that_fails_half_way_loads_nothing():
+    table = with_points([1])
+
+    def batches():
+        yield from table.to_batches()
+        raise RuntimeError("the tape broke")
+
+    db = strabo.open()
+    with pytest.raises(strabo.InvalidInputError, match="the tape broke"):
+        db.load("t", pa.RecordBatchReader.from_batches(table.schema, batches()))
+    assert "t" not in db

@@ -1,0 +1,195 @@
+"""Sharded joins on a cluster of worker processes, against the join in one file."""
+
+import datetime as dt
+import os
+import signal
+from pathlib import Path
+
+import distributed
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+import shapely
+from geopandas.testing import assert_geodataframe_equal
+
+import strabo
+import strabo.dask
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with distributed.Client(n_workers=2, processes=True, **options) as client:
+        yield client
+
+
+def files(frame, folder, count):
+    folder.mkdir()
+    paths = [folder / f"{number}.parquet" for number in range(count)]
+    for path, rows in zip(paths, np.array_split(np.arange(len(frame)), count), strict=True):
+        frame.iloc[rows].to_parquet(path, index=False)
+    return paths
+
+
+def sharded(frame, folder, shards, inputs=2):
+    sources = files(frame, folder.with_suffix(".in"), inputs)
+    return strabo.dask.partition(sources, folder, shards=shards)
+
+
+@pytest.fixture(scope="module")
+def layers(client, left, right, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("shards")
+    return sharded(left, folder / "left", 7, 3), sharded(right, folder / "right", 5)
+
+
+def in_order(frame):
+    return frame.sort_values(["left_fid", "right_fid"], ignore_index=True)
+
+
+def assert_same_rows(join, single):
+    expected = single.to_arrow()
+    found = join.to_dask().compute()
+    assert len(expected) > 0
+    assert list(found.columns) == expected.column_names
+    expected = expected.to_pandas(types_mapper=pd.ArrowDtype)
+    pd.testing.assert_frame_equal(in_order(found), in_order(expected))
+    assert join.cost.rows == len(expected)
+
+
+def test_the_cluster_listens_only_on_loopback(client):
+    processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
+    sockets = [socket for process in processes for socket in process.net_connections()]
+    assert {socket.laddr.ip for socket in sockets if socket.status == "LISTEN"} == {"127.0.0.1"}
+
+
+def test_each_feature_is_in_one_balanced_shard_under_its_id(layers, left):
+    layer, parts = strabo.dask.open(layers[0].folder), []
+    for shard in layer.shards:
+        with strabo.open(layer.folder / shard.file, read_only=True) as db:
+            assert db.check(deep=True).is_sound
+            parts.append(db["features"].select().to_geopandas())
+    assert [len(part) for part in parts] == [shard.features for shard in layer.shards]
+    assert {len(part) for part in parts} == {214, 215}
+    keys = [key for shard in layer.shards for key in shard.keys]
+    assert keys == sorted(keys)
+    found = pd.concat(parts).set_index("global_fid").sort_index().rename_axis(None)
+    assert_geodataframe_equal(found.drop(columns="fid"), left)
+    assert not [path for path in layer.folder.parent.iterdir() if path.name.startswith(".")]
+
+
+@pytest.mark.parametrize(
+    "condition",
+    [
+        {},
+        {"predicate": "within", "fetch": "ids"},
+        {"predicate": "touches", "fetch": "attributes"},
+        {"within": "2m", "fetch": "all"},
+    ],
+)
+def test_the_sharded_join_equals_the_join_in_one_file(layers, db, condition):
+    join, single = layers[0].join(layers[1], **condition), db["left"].join(db["right"], **condition)
+    assert_same_rows(join, single)
+    assert join.count() == single.count()
+    assert join.cost.candidates == single.cost.candidates
+    assert join.cost.total.reads > 0
+
+
+def test_geoparquet(layers, db, tmp_path):
+    expected = db["left"].join(db["right"]).to_geopandas()
+    assert layers[0].join(layers[1]).write(tmp_path / "out") == len(expected)
+    assert_geodataframe_equal(in_order(gpd.read_parquet(tmp_path / "out")), in_order(expected))
+    with pytest.raises(strabo.InvalidInputError, match="exists already"):
+        layers[0].join(layers[1]).write(tmp_path / "out")
+
+
+class KillOne(distributed.WorkerPlugin):
+    """Kills the first worker that has finished three tasks, as it starts on the next."""
+
+    def __init__(self, marker: Path):
+        self.marker, self.started = marker, 0
+
+    def transition(self, key, start, finish, **_):
+        self.started += finish == "executing"
+        if finish == "executing" and self.started == 4:
+            try:
+                self.marker.touch(exist_ok=False)
+            except FileExistsError:
+                return
+            os.kill(os.getpid(), signal.SIGKILL)
+
+
+@pytest.mark.parametrize("step", ["partition", "to_dask", "write"])
+def test_a_worker_that_is_killed_loses_nothing(client, layers, db, left, tmp_path, step):
+    single = db["left"].join(db["right"])
+    client.wait_for_workers(2)
+    client.register_plugin(KillOne(tmp_path / "killed"), name="kill")
+    try:
+        if step == "write":
+            layers[0].join(layers[1]).write(tmp_path / "out")
+            found = gpd.read_parquet(tmp_path / "out")
+            assert_geodataframe_equal(in_order(found), in_order(single.to_geopandas()))
+        else:
+            own = sharded(left, tmp_path / "left", 6, 4) if step == "partition" else layers[0]
+            assert_same_rows(own.join(layers[1]), single)
+    finally:
+        client.wait_for_workers(2)
+        client.unregister_worker_plugin("kill")
+    assert (tmp_path / "killed").exists()
+
+
+def test_a_few_huge_features_do_not_make_all_shards_meet(client, tmp_path):
+    x, y = np.random.default_rng(3).uniform(0, 1000, (2, 4000))
+    huge = [shapely.box(-n, -n, 1000 + n, 1000 + n) for n in range(5)]
+    frame = gpd.GeoDataFrame(geometry=[*shapely.box(x, y, x + 3, y + 3), *huge])
+    layer = sharded(frame, tmp_path / "boxes", 16)
+    join = layer.join(layer)
+    assert join.count() == len(frame.sjoin(frame))
+    assert len(join.pairs) < 16 * 16 / 2
+
+
+def test_distances_across_the_antimeridian(client, tmp_path):
+    y = np.linspace(-80, 89, 300)
+    east, west = (
+        gpd.GeoDataFrame(geometry=shapely.points(x + 0 * y, y), crs=4326) for x in (179.9, -179.9)
+    )
+    layers = sharded(east, tmp_path / "east", 4), sharded(west, tmp_path / "west", 3)
+    db = strabo.open()
+    single = db.load("east", east).join(db.load("west", west), within="20km")
+    assert_same_rows(layers[0].join(layers[1], within="20km"), single)
+    with pytest.raises(strabo.InvalidInputError, match="give a unit"):
+        layers[0].join(layers[1], within=5)
+
+    nothing = layers[0].join(layers[1])
+    assert (nothing.pairs, nothing.count(), nothing.write(tmp_path / "out")) == ([], 0, 0)
+    assert list(nothing.to_dask().compute()) == list(gpd.read_parquet(tmp_path / "out"))
+
+
+def test_inputs_with_other_columns_and_more_shards_than_features(client, tmp_path):
+    noon = dt.datetime(2024, 3, 1, 12, tzinfo=dt.UTC)
+    columns = [{"size": [1], "at": [noon]}, {"SIZE": [0.5], "name": ["b"]}]
+    paths, db = [tmp_path / "a.parquet", tmp_path / "b.parquet"], strabo.open()
+    for path, own in zip(paths, columns, strict=True):
+        gpd.GeoDataFrame(own, geometry=[shapely.Point(1, 1)], crs=3067).to_parquet(path)
+        whole = db.load("whole", path, mode="append")
+    layer = strabo.dask.partition(paths, tmp_path / "tiny", shards=4)
+    assert sorted(shard.features for shard in layer.shards) == [0, 0, 1, 1]
+    assert_same_rows(layer.join(layer), whole.join(whole))
+
+
+def test_a_failed_partition_leaves_nothing(client, left, tmp_path):
+    good = files(left, tmp_path / "in", 1)
+    left.to_crs(4326).to_parquet(tmp_path / "in" / "other.parquet")
+    for bad, kind in [("missing.shp", FileNotFoundError), ("other.parquet", ValueError)]:
+        with pytest.raises(kind, match=bad):
+            strabo.dask.partition([*good, tmp_path / "in" / bad], tmp_path / "out", shards=2)
+        assert [path.name for path in tmp_path.iterdir()] == ["in"]
+
+
+def test_a_damaged_manifest_is_refused(layers, tmp_path):
+    text = (layers[0].folder / "manifest.json").read_text()
+    for broken in [text[:99], "[]", text.replace("00001.strabo", "../00001.strabo")]:
+        (tmp_path / "manifest.json").write_text(broken)
+        with pytest.raises(strabo.InvalidInputError, match="damaged"):
+            strabo.dask.open(tmp_path)
