@@ -1,9 +1,11 @@
 """Layers, from which every query starts."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
+from numbers import Integral
 from typing import Literal, TypeAlias
 
 from . import _native
+from ._errors import InvalidInputError
 from ._query import Query
 from ._reports import Route, reported
 from ._values import Distance, Fetch, Geometry, Predicate, distance_of, geometry_of
@@ -134,8 +136,8 @@ class Layer:
             max_snap: How far from the network an end may be.
         """
         trip = {
-            "start": start,
-            "end": end,
+            "start": _end_of(start),
+            "end": _end_of(end),
             "avoid": [_native_of(areas) for areas in avoid],
             "only": [(_native_of(areas), condition) for areas, condition in only],
             "penalize": [(_native_of(areas), factor) for areas, factor in penalize],
@@ -181,6 +183,12 @@ def _native_of(layer: object) -> _native.Layer:
     return layer._native
 
 
+def _end_of(end: object) -> object:
+    if isinstance(end, str | Integral) or (isinstance(end, Sized) and len(end) == 2):
+        return end
+    raise TypeError(f"a route's end is (x, y) or the id of a node, not {end!r}")
+
+
 def _relation(
     predicate: str | None,
     within: Distance | None,
@@ -191,6 +199,8 @@ def _relation(
     show_direction: bool,
     planar: bool,
 ) -> dict[str, object]:
+    if nearest is not None and nearest < 1:
+        raise InvalidInputError(f"nearest is a number of features, 1 or more, not {nearest}")
     return {
         "predicate": predicate,
         "within": distance_of(within),

@@ -96,9 +96,9 @@ def test_the_sharded_join_equals_the_join_in_one_file(layers, db, condition):
     assert join.cost.total.reads > 0
 
 
-def test_geoparquet(layers, db, tmp_path):
+def test_geoparquet(client, layers, db, tmp_path):
     expected = db["left"].join(db["right"]).to_geopandas()
-    assert layers[0].join(layers[1]).write(tmp_path / "out") == len(expected)
+    assert layers[0].join(layers[1], client=client).write(tmp_path / "out") == len(expected)
     assert_geodataframe_equal(in_order(gpd.read_parquet(tmp_path / "out")), in_order(expected))
     with pytest.raises(strabo.InvalidInputError, match="exists already"):
         layers[0].join(layers[1]).write(tmp_path / "out")

@@ -69,6 +69,8 @@ def test_values_of_every_type():
         (lambda db: db["left"].join(db["right"], predicate="near"), ValueError, "intersects"),
         (lambda db: db["left"].join(db["right"], how="outer"), ValueError, '"anti"'),
         (lambda db: db["left"].join(db["right"], within=-1), ValueError, "below 0"),
+        (lambda db: db["left"].join(db["right"], nearest=-1), ValueError, "1 or more"),
+        (lambda db: db["left"].route(None, 1), TypeError, "id of a node"),
         (lambda db: db["left"].select(fetch="ids").to_geopandas(), ValueError, "no geometry"),
         (lambda db: db["left"].select("POINT (").count(), strabo.InvalidInputError, "WKT"),
         (lambda db: db.load("left", db["right"].select()), ValueError, 'mode="append"'),
