@@ -86,3 +86,12 @@ pub use transaction::{
     DistanceIndexOptions, ImportMode, ImportOptions, ImportReport, Loader, NetworkOptions,
     NewFeature, Transaction,
 };
+
+/// The manual's examples, which `cargo test` runs.
+#[cfg(all(doctest, feature = "formats"))]
+mod manual {
+    #[doc = include_str!("../../README.md")]
+    struct Readme;
+    #[doc = include_str!("../../docs/embedding.md")]
+    struct Embedding;
+}

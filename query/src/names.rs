@@ -15,6 +15,12 @@ pub fn position<'a>(mut names: impl Iterator<Item = &'a str> + Clone, name: &str
         .or_else(|| names.position(|known| same(known, name)))
 }
 
+/// `stem` if that is free, or else the first that is of `stem_1`, `stem_2` and so on.
+pub fn first_free(stem: &str, mut is_free: impl FnMut(&str) -> bool) -> String {
+    let numbered = (1u64..).map(|number| format!("{stem}_{number}"));
+    std::iter::once(stem.to_owned()).chain(numbered).find(|name| is_free(name)).unwrap_or_default()
+}
+
 /// The error for an unknown layer, column or index, with the closest of the `known` names.
 pub fn unknown<'a>(what: &str, name: &str, known: impl Iterator<Item = &'a str>) -> Error {
     const SHOWN: usize = 5;

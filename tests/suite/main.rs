@@ -9,6 +9,8 @@ mod indexes;
 mod joins;
 #[cfg(all(unix, feature = "cli", feature = "formats"))]
 mod locks;
+#[cfg(all(unix, feature = "cli", feature = "formats"))]
+mod manual;
 mod model;
 #[cfg(target_os = "linux")]
 mod page_counts;

@@ -1,6 +1,5 @@
 //! Writing an answer in another tool's format.
 
-use std::borrow::Cow;
 use std::io::Write;
 use std::path::Path;
 
@@ -47,13 +46,14 @@ impl Rows {
             crs: first.crs().cloned(),
         };
         let mut writer = formats::create(destination, format, &table, options)?;
+        let mut measures = Vec::new();
         for row in self {
             let row = row?;
-            let values: SmallVec<[Cow<Value>; 4]> = row.values().collect();
-            writer.write(
-                row.geometry(0),
-                &values.iter().map(|value| &**value).collect::<SmallVec<[_; 16]>>(),
-            )?;
+            measures.clear();
+            measures.extend(row.measures());
+            let mut values = SmallVec::<[&Value; 16]>::new();
+            measures.iter().chain(row.attributes()).for_each(|value| values.push(value));
+            writer.write(row.geometry(0), &values)?;
         }
         writer.finish()
     }

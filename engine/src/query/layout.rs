@@ -3,7 +3,9 @@
 use std::collections::HashMap;
 use std::sync::OnceLock;
 
+use smallvec::SmallVec;
 use strabo_query::exec::Output;
+use strabo_query::names;
 
 use crate::{Column, ColumnType, Fetch, Layer};
 
@@ -15,92 +17,80 @@ pub(super) struct Extras {
     pub count: bool,
 }
 
-/// Where a column's value comes from.
+/// A column that is no attribute.
 #[derive(Clone, Copy)]
-pub(super) enum Origin {
+pub(super) enum Measure {
     Fid(usize),
     Distance,
     Direction,
     Count,
-    Attribute { part: usize, column: usize },
 }
 
 pub(super) struct Layout {
     /// The layer of each feature in a row, and what its columns are prefixed with where need be.
     pub parts: Vec<(String, Layer)>,
     pub fetch: Fetch,
-    extras: Extras,
-    /// Worked out when first asked for: a small query is over before it would be.
-    table: OnceLock<(Vec<Column>, Vec<Origin>)>,
+    /// The first columns. The attributes of each part follow.
+    pub measures: SmallVec<[Measure; 4]>,
+    /// Named when first asked for: a small query is over before they would be.
+    columns: OnceLock<Vec<Column>>,
 }
 
 impl Layout {
     pub fn new(parts: Vec<(String, Layer)>, extras: Extras, fetch: Fetch) -> Self {
-        Self { parts, fetch, extras, table: OnceLock::new() }
+        let mut measures: SmallVec<_> = (0..parts.len()).map(Measure::Fid).collect();
+        measures.extend(extras.distance.then_some(Measure::Distance));
+        measures.extend(extras.direction.then_some(Measure::Direction));
+        measures.extend(extras.count.then_some(Measure::Count));
+        Self { parts, fetch, measures, columns: OnceLock::new() }
     }
 
     pub fn output(&self) -> Output {
         Output::fetching(self.parts.iter().map(|(_, layer)| layer.input.clone()), self.fetch)
     }
 
+    /// The parts whose attributes are in a row, each with its number.
+    #[inline]
+    pub fn fetched_parts(&self) -> impl Iterator<Item = (usize, &Layer)> {
+        let fetched = if self.fetch == Fetch::Ids { &[] } else { &self.parts[..] };
+        fetched.iter().map(|(_, layer)| layer).enumerate()
+    }
+
     pub fn columns(&self) -> &[Column] {
-        &self.table.get_or_init(|| self.lay_out()).0
+        self.columns.get_or_init(|| self.name_columns())
     }
 
-    pub fn origins(&self) -> &[Origin] {
-        &self.table.get_or_init(|| self.lay_out()).1
-    }
-
-    /// The fids, the extras, then the attributes. Names that would clash get their part's prefix.
-    fn lay_out(&self) -> (Vec<Column>, Vec<Origin>) {
+    /// Attributes whose names would clash get their part's prefix.
+    fn name_columns(&self) -> Vec<Column> {
         let prefixed = |part: usize, name: &str| match &*self.parts[part].0 {
             "" => name.to_owned(),
             prefix => format!("{prefix}_{name}"),
         };
-        let mut table: Vec<_> = (0..self.parts.len())
-            .map(|part| (Column::new(prefixed(part, "fid"), ColumnType::Int), Origin::Fid(part)))
-            .collect();
-        table.extend(
-            self.extras
-                .distance
-                .then(|| (Column::new("distance", ColumnType::Float), Origin::Distance)),
-        );
-        table.extend(
-            self.extras
-                .direction
-                .then(|| (Column::new("direction", ColumnType::Text), Origin::Direction)),
-        );
-        table.extend(
-            self.extras.count.then(|| (Column::new("count", ColumnType::Int), Origin::Count)),
-        );
-        for (part, (_, layer)) in self.parts.iter().enumerate().filter(|_| self.fetch != Fetch::Ids)
-        {
-            table.extend(
-                layer
-                    .columns()
-                    .iter()
-                    .enumerate()
-                    .map(|(column, found)| (found.clone(), Origin::Attribute { part, column })),
-            );
-        }
-
+        let column = |measure: &Measure| match *measure {
+            Measure::Fid(part) => Column::new(prefixed(part, "fid"), ColumnType::Int),
+            Measure::Distance => Column::new("distance", ColumnType::Float),
+            Measure::Direction => Column::new("direction", ColumnType::Text),
+            Measure::Count => Column::new("count", ColumnType::Int),
+        };
+        let mut columns: Vec<Column> = self.measures.iter().map(column).collect();
+        let attributes = || {
+            self.fetched_parts()
+                .flat_map(|(part, layer)| layer.columns().iter().map(move |column| (part, column)))
+        };
         let mut uses = HashMap::<String, usize>::new();
-        table
-            .iter()
-            .for_each(|(column, _)| *uses.entry(column.name.to_lowercase()).or_default() += 1);
-        for (column, origin) in &mut table {
-            if let (Origin::Attribute { part, .. }, 2..) =
-                (*origin, uses[&column.name.to_lowercase()])
-            {
-                let stem = prefixed(part, &column.name);
-                let mut spellings = std::iter::once(stem.clone())
-                    .chain((1..).map(|number| format!("{stem}_{number}")));
-                column.name = spellings
-                    .find(|name| !uses.contains_key(&name.to_lowercase()))
-                    .unwrap_or_default();
-                uses.insert(column.name.to_lowercase(), 1);
-            }
+        for column in columns.iter().chain(attributes().map(|(_, column)| column)) {
+            *uses.entry(column.name.to_lowercase()).or_default() += 1;
         }
-        table.into_iter().unzip()
+        for (part, column) in attributes() {
+            let mut name = column.name.clone();
+            if uses[&name.to_lowercase()] > 1 {
+                name = names::first_free(&prefixed(part, &name), |name| {
+                    !uses.contains_key(&name.to_lowercase())
+                });
+                uses.insert(name.to_lowercase(), 1);
+            }
+            columns.push(Column::new(name, column.kind));
+        }
+        columns
     }
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use strabo_query::exec::{Batch, Context, Stream};
 use strabo_query::names;
 
-use super::layout::{Layout, Origin};
+use super::layout::{Layout, Measure};
 use crate::{Column, Cost, DirectionMatrix, Feature, Geometry, Layer, Result, Value};
 
 /// Some rows, and what their columns are.
@@ -113,28 +113,34 @@ impl Row {
     /// The value in the column of that name, in any letter case.
     pub fn value(&self, column: &str) -> Result<Cow<'_, Value>> {
         let known = self.chunk.layout.columns().iter().map(|column| column.name.as_str());
-        let position = names::position(known.clone(), column)
-            .ok_or_else(|| names::unknown("column", column, known))?;
-        Ok(self.value_from(self.chunk.layout.origins()[position]))
+        let value =
+            names::position(known.clone(), column).and_then(|position| self.values().nth(position));
+        value.ok_or_else(|| names::unknown("column", column, known))
     }
 
     /// A value for each of [`Rows::columns`].
     #[inline]
     pub fn values(&self) -> impl Iterator<Item = Cow<'_, Value>> {
-        self.chunk.layout.origins().iter().map(|&origin| self.value_from(origin))
+        self.measures().map(Cow::Owned).chain(self.attributes().map(Cow::Borrowed))
     }
 
+    /// The values of the first columns, which no feature holds.
     #[inline]
-    fn value_from(&self, origin: Origin) -> Cow<'_, Value> {
-        Cow::Owned(match origin {
-            Origin::Fid(part) => self.fid(part).map(|fid| fid as i64).into(),
-            Origin::Distance => self.distance().into(),
-            Origin::Direction => self.direction().map(|matrix| matrix.to_string()).into(),
-            Origin::Count => self.count().map(|count| count as i64).into(),
-            Origin::Attribute { part, column } => match self.feature(part) {
-                Some(feature) => return Cow::Borrowed(&feature.values[column]),
-                None => Value::Null,
-            },
+    pub(super) fn measures(&self) -> impl Iterator<Item = Value> {
+        self.chunk.layout.measures.iter().map(|measure| match *measure {
+            Measure::Fid(part) => self.fid(part).map(|fid| fid as i64).into(),
+            Measure::Distance => self.distance().into(),
+            Measure::Direction => self.direction().map(|matrix| matrix.to_string()).into(),
+            Measure::Count => self.count().map(|count| count as i64).into(),
+        })
+    }
+
+    /// The values of the others.
+    #[inline]
+    pub(super) fn attributes(&self) -> impl Iterator<Item = &Value> {
+        self.chunk.layout.fetched_parts().flat_map(|(part, layer)| {
+            let values = self.feature(part).map_or(&[][..], |feature| &feature.values);
+            (0..layer.columns().len()).map(|column| values.get(column).unwrap_or(&Value::Null))
         })
     }
 

@@ -200,12 +200,9 @@ impl Transaction {
         }
         let stem =
             layers.iter().fold(kind.to_owned(), |stem, layer| format!("{stem}_{}", layer.name()));
-        let mut spellings =
-            std::iter::once(stem.clone()).chain((2..).map(|number| format!("{stem}_{number}")));
-        let is_free = |name: &String| {
-            !self.catalog.indexes.iter().any(|index| names::same(&index.name, name))
-        };
-        let name = spellings.find(is_free).unwrap_or_default();
+        let is_free =
+            |name: &str| !self.catalog.indexes.iter().any(|index| names::same(&index.name, name));
+        let name = names::first_free(&stem, is_free);
         self.mutate(INDEX, |this| {
             body.derived_mut().build(
                 &mut this.writer,

@@ -97,11 +97,7 @@ impl Loader<'_> {
     /// A name that is `fid`, empty or given twice is made unique, with a warning.
     pub fn add_column(&mut self, name: &str, kind: ColumnType) -> Result<usize> {
         let stem = if name.is_empty() { "column" } else { name };
-        let mut spellings =
-            std::iter::once(stem.to_owned()).chain((1..).map(|number| format!("{stem}_{number}")));
-        let unique = spellings
-            .find(|spelling| self.names.insert(spelling.to_lowercase()))
-            .unwrap_or_default();
+        let unique = names::first_free(stem, |name| self.names.insert(name.to_lowercase()));
         if unique != name {
             self.report.warnings.push(format!(
                 "the column {name:?} is called {unique:?} here, as its name is not free"

@@ -21,6 +21,17 @@ pub(super) fn intersects(a: &StoredShape, b: &StoredShape) -> Result<bool> {
 }
 
 fn extended_shapes_intersect(a: &StoredShape, b: &StoredShape) -> Result<bool> {
+    if a.is_one_chain() && b.is_one_chain() && !a.is_large() && !b.is_large() {
+        let (mut a_scratch, mut b_scratch) = (None, None);
+        let (a, b) = (a.run(&a.root(), &mut a_scratch)?, b.run(&b.root(), &mut b_scratch)?);
+        let (short, long) = if a.edge_count() <= b.edge_count() { (a, b) } else { (b, a) };
+        // In layers that were drawn together, most lines that meet do so at an end.
+        if long.has_an_end_of(&short) {
+            return Ok(true);
+        } else if long.edge_count() == 1 && short.edge_count() == 1 {
+            return Ok(long.edge(0).meets(&short.edge(0)));
+        }
+    }
     // Anchors go first: one ray often settles what would take a long walk along the edges.
     let anchored_in = |guest: &StoredShape, host: &StoredShape| -> Result<bool> {
         Ok(host.has_area() && guest.any_anchor(&host.extent, &mut |at| host.has_point(at))?)

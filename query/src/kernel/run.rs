@@ -68,6 +68,15 @@ impl<'s> Run<'s> {
         Bounds::new(min_x, min_y, max_x, max_y)
     }
 
+    /// Whether the first or the last vertex of `other` is one of its own.
+    #[inline]
+    pub fn has_an_end_of(&self, other: &Self) -> bool {
+        let (first, last) =
+            (lanes(&other.vertices[0]), lanes(&other.vertices[other.vertices.len() - 1]));
+        let is_an_end = |at: f64x2| at.simd_eq(first).all() | at.simd_eq(last).all();
+        self.vertices.iter().map(lanes).fold(false, |found, at| found | is_an_end(at))
+    }
+
     /// The edges whose boxes meet `window`.
     #[inline]
     pub fn meeting(&self, window: &Bounds) -> Bits {
