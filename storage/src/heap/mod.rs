@@ -60,7 +60,7 @@ impl Heap {
         for page in [neighbour, self.tail] {
             if page != 0
                 && home.is_none()
-                && Slotted::open(&writer.page(page, self.tag)?)?.fits(&stored)
+                && Slotted::takes(&writer.page(page, self.tag)?, &stored)?
             {
                 home = Some(page);
             }

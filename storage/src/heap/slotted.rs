@@ -113,8 +113,11 @@ impl<'a> Slotted<'a> {
         if is_sound { Ok(Self(body)) } else { Err(page.damaged("its slots are out of order")) }
     }
 
-    pub fn fits(&self, record: &Stored) -> bool {
-        fits(self.0, record)
+    /// Whether `record` can be put there. A full page is not worth going through.
+    pub fn takes(page: &'a Page, record: &Stored) -> Result<bool> {
+        let body = page.body();
+        let is_full = SLOT * slots(body) <= body.len() && !fits(body, record);
+        if is_full { Ok(false) } else { Self::open(page).map(|_| true) }
     }
 
     pub fn occupied(self) -> impl Iterator<Item = u16> {
