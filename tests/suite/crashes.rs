@@ -18,11 +18,11 @@ fn script() -> Vec<Step> {
     vec![
         Commit(vec![Mixed(3)]),
         Commit(vec![Load("parks", 70, Append, Bulk), Load("roads", 40, Append, Insert)]),
-        Commit(vec![Indexes]),
+        Commit(vec![Indexes, Network]),
         Commit(vec![Mixed(1)]),
         Commit(vec![Mixed(120)]),
         RollBack(vec![Mixed(40), DropLayer("parks"), Load("sites", 80, Append, Bulk)]),
-        Commit(vec![DeleteWhere("parks", 2), Load("roads", 5, Append, Bulk)]),
+        Commit(vec![DeleteWhere("parks", 2), Load("roads", 5, Append, Bulk), Network]),
         Compact,
         Commit(vec![Load("sites", 30, Replace, Bulk), DeleteWhere("roads", 7)]),
         Commit(vec![DropIndex, DropLayer("parks")]),

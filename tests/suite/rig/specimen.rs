@@ -5,8 +5,8 @@ use std::sync::Arc;
 use fastrand::Rng;
 use strabo::{
     Bounds, Build, CheckOptions, Crs, Database, Distance, Fetch, Geometry, How, ImportMode,
-    JoinMethod, JoinSide, MemoryBackend, NewFeature, OutputFormat, Predicate, Result, Rows,
-    SalvageReport, Tile, WriteOptions,
+    JoinMethod, JoinSide, MemoryBackend, Multijoin, MultijoinMethod, NewFeature, OutputFormat,
+    Predicate, Result, RouteStrategy, Rows, SalvageReport, Tile, WriteOptions,
 };
 
 use super::image::Image;
@@ -18,7 +18,7 @@ pub fn specimen(features: usize) -> (Image, Model) {
     let (file, mut model) = (Arc::new(MemoryBackend::default()), Model::default());
     let (db, mut rng) = (options().open_backend(file.clone()).unwrap(), Rng::with_seed(3));
     let loads = LAYERS.map(|layer| Edit::Load(layer, features, ImportMode::Append, Build::Bulk));
-    for edits in [loads.to_vec(), vec![Edit::Indexes], vec![Edit::Mixed(30)]] {
+    for edits in [loads.to_vec(), vec![Edit::Indexes], vec![Edit::Mixed(30), Edit::Network]] {
         Step::Commit(edits).take(&db, &mut model, &mut rng, |_| {}).unwrap();
     }
     (Image::of(file.to_vec()), model)
@@ -57,6 +57,7 @@ pub fn answers(db: &Database) -> Result<Vec<Result<String>>> {
         crossing.clone(),
         crossing.clone().method(JoinMethod::RTree).how(How::Left),
         crossing.clone().method(JoinMethod::NestedLoop).predicate(Predicate::Touches),
+        crossing.clone().method(JoinMethod::Dt),
         crossing.count_by(JoinSide::Right),
         close.clone(),
         close.clone().method(JoinMethod::RTree).show_direction(true),
@@ -66,6 +67,21 @@ pub fn answers(db: &Database) -> Result<Vec<Result<String>>> {
     ];
     let mut answers = Vec::from(selections.map(|query| listed(query.rows())));
     answers.extend(joins.map(|query| listed(query.fetch(Fetch::Ids).rows())));
+    let chain = Multijoin::new().layer("a", &parks).layer("b", &roads).layer("c", &sites);
+    let chain = chain.on("a", Predicate::Intersects, "b").on("b", Predicate::Intersects, "c");
+    for method in [MultijoinMethod::Auto, MultijoinMethod::Pairwise, MultijoinMethod::Mrj] {
+        answers.push(listed(chain.clone().method(method).fetch(Fetch::Ids).rows()));
+    }
+    let strategies =
+        [RouteStrategy::Ssnf, RouteStrategy::Ssf, RouteStrategy::Sjnf, RouteStrategy::Sjf];
+    answers.extend((1..).zip(strategies).map(|(fid, strategy)| {
+        // From one end of a road to the other, so that there is a route.
+        let bounds = roads.get(fid)?.and_then(|road| road.geometry?.bounds());
+        let Bounds { min_x, min_y, max_x, max_y } = bounds.unwrap_or(Bounds::point(0.0, 0.0));
+        let trip = roads.route((min_x, min_y), (max_x, max_y)).penalize(&parks, 2.0);
+        let route = trip.strategy(strategy).find()?;
+        Ok(format!("{}\n{:?}", route.cost, route.links()))
+    }));
     answers.extend([1, 20, 40].map(|fid| Ok(format!("{:?}", parks.get(fid)?))));
     answers.push(Ok(format!(
         "{:?} {:?}",

@@ -7,7 +7,8 @@ use std::sync::Arc;
 use fastrand::Rng;
 use strabo::{
     Build, ColumnType, Coord, Crs, Database, Distance, DistanceIndexOptions, Feature, Geometry,
-    ImportMode, ImportOptions, Layer, NewFeature, Result, Shape, Snapshot, Transaction, Value,
+    ImportMode, ImportOptions, Layer, NetworkOptions, NewFeature, Result, Shape, Snapshot,
+    Transaction, Value,
 };
 
 /// The second holds lines only.
@@ -93,6 +94,7 @@ pub enum Edit {
     /// Deletes the features of up to that rank.
     DeleteWhere(&'static str, i64),
     Indexes,
+    Network,
     DropIndex,
     DropLayer(&'static str),
 }
@@ -113,6 +115,7 @@ impl Edit {
             4 | 5 => Self::DeleteWhere(layer, rng.i64(0..=10)),
             6 | 7 => Self::Indexes,
             8 => Self::DropIndex,
+            13 => Self::Network,
             9 => Self::DropLayer(layer),
             10..13 => Self::Mixed(rng.usize(..200)),
             _ => Self::Mixed(rng.usize(..8)),
@@ -209,8 +212,23 @@ impl Model {
                 let made = [
                     transaction.create_join_index(parks, roads)?,
                     transaction.create_distance_index(sites, parks, &near)?,
+                    transaction.create_dt_index(parks)?,
+                    transaction.create_dt_index(roads)?,
                 ];
                 self.indexes.extend(made.map(|index| (index.name, index.layers)));
+            }
+            Edit::Network => {
+                // A layer without lines has no network.
+                let road = Item {
+                    geometry: Some("LINESTRING (0 0, 10 0)".parse()?),
+                    ..Item::random(LAYERS[1], rng)
+                };
+                assert_eq!(
+                    transaction.insert(LAYERS[1], road.to_new())?,
+                    self.add(LAYERS[1], road)
+                );
+                let network = transaction.create_network(LAYERS[1], &NetworkOptions::new())?;
+                self.indexes.insert(network.name, network.layers);
             }
             Edit::DropIndex => {
                 let index = rng.choice(self.indexes.keys().cloned().collect::<Vec<_>>());
