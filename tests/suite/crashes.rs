@@ -205,6 +205,8 @@ fn fail_once(from: &Run, step: &Step, seed: u64, number: usize) -> Option<&'stat
     match outcome.as_ref().map_or_else(|error| Err(*error), Result::as_ref) {
         // Shortening the file is the last thing that a commit or a rollback does, and no part of it.
         _ if operation == "truncate" => {}
+        // A commit gets by with the spare copy of the catalog. Its outcome is verified below.
+        Ok(()) if operation == "read" => {}
         Ok(()) => panic!("a failed {operation} went unnoticed"),
         Err(error) => assert_eq!(error.kind(), ErrorKind::Io, "{error}"),
     }
@@ -240,8 +242,9 @@ fn any_operation_may_fail_and_the_handle_then_writes_no_more() {
         next.take(&next.open().unwrap(), &step, &mut Rng::with_seed(seed)).unwrap();
         // The first and last few are those of opening and of committing.
         let count = next.disk.operations();
-        let is_tried =
-            |number: &usize| effort(number % 11 == 0 || *number < 3 || number + 4 > count, true);
+        let is_tried = |number: &usize| {
+            effort(number.is_multiple_of(11) || *number < 3 || number + 4 > count, true)
+        };
         failed.extend(
             (0..count).filter(is_tried).map(|number| fail_once(&run, &step, seed, number).unwrap()),
         );

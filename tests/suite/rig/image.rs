@@ -77,19 +77,17 @@ impl Image {
     }
 
     /// Changes a live page, and mends every checksum from there up to the header.
-    pub fn forge(&mut self, place: usize, change: impl FnOnce(&mut [u8])) {
-        let page = &mut self.bytes[place * PAGE..][..PAGE];
-        change(page);
-        let Some(&link) = self.links.get(&place) else {
-            put(page, HEADER_COPY - 4, crc32fast::hash(&page[..HEADER_COPY - 4]));
-            return page.copy_within(..HEADER_COPY, HEADER_COPY);
-        };
-        let checksum = crc32fast::hash(&page[4..]);
-        put(page, 0, checksum);
-        // Boxed, or each level would be a new instance of this function.
-        let relink: Box<dyn FnOnce(&mut [u8])> =
-            Box::new(move |page| put(page, link % PAGE + 4, checksum));
-        self.forge(link / PAGE, relink);
+    pub fn forge(&mut self, mut place: usize, change: impl FnOnce(&mut [u8])) {
+        change(&mut self.bytes[place * PAGE..][..PAGE]);
+        while let Some(&link) = self.links.get(&place) {
+            let checksum = crc32fast::hash(&self.page(place)[4..]);
+            put(&mut self.bytes, place * PAGE, checksum);
+            put(&mut self.bytes, link + 4, checksum);
+            place = link / PAGE;
+        }
+        let header = &mut self.bytes[place * PAGE..];
+        put(header, HEADER_COPY - 4, crc32fast::hash(&header[..HEADER_COPY - 4]));
+        header.copy_within(..HEADER_COPY, HEADER_COPY);
     }
 
     /// The places of each copy of the catalog.
