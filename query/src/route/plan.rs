@@ -1,6 +1,6 @@
 //! The four strategies, and choosing among them.
 
-use strabo_storage::rtree::{Branch, Rect};
+use strabo_storage::rtree::{BoxRange, Branch, Entry, Rect};
 use strabo_storage::{Meter, Result};
 
 use super::line::Point;
@@ -48,16 +48,17 @@ impl RouteStrategy {
 
 /// How many inner nodes an estimate reads at most.
 const MAX_NODES: usize = 24;
-/// How many leaves a filter is tried on, and how many features of each.
-const SAMPLE: [usize; 2] = [4, 16];
+/// How many leaves are sampled, and how many features of each.
+const SAMPLE: [usize; 2] = [8, 8];
+/// How many areas are counted for one sampled line.
+const MAX_CANDIDATES: u32 = 32;
 
 /// What the upper levels of a tree, and a few leaves, say about a window.
-#[derive(Default)]
 struct Census {
-    /// The features in it.
+    /// How many features are in it.
     features: f64,
-    /// The share of those that pass the filter.
-    share: f64,
+    /// Some of them.
+    sample: Vec<Entry>,
 }
 
 /// The share of `rect` that lies in `window`.
@@ -86,22 +87,51 @@ fn census(input: &Input, window: &Bounds, meter: &Meter) -> Result<Census> {
     }
     let features =
         level.iter().map(|branch| f64::from(branch.count) * overlap(&branch.rect, window)).sum();
-    let (pages, mut passed, mut tried) = (input.pages(meter), 0.0, 0.0);
-    let mut rows = input.layer.rows(&pages);
-    let sampled = if input.filter().is_some() { SAMPLE[0] } else { 0 };
-    for start in level.iter().step_by(level.len().div_ceil(SAMPLE[0]).max(1)).take(sampled) {
-        let mut branch = *start;
-        while !branch.is_leaf() {
-            let node = input.node(&branch, meter)?;
-            branch = node.branch(node.len() / 2);
+    let mut sample = Vec::new();
+    for start in spread(&level, SAMPLE[0]) {
+        let mut branch = Some(start);
+        while let Some(inner) = branch.filter(|branch| !branch.is_leaf()) {
+            let children = children(&inner)?;
+            branch = children.get(children.len() / 2).copied();
         }
-        let leaf = input.node(&branch, meter)?;
-        for entry in leaf.entries().step_by(leaf.len().div_ceil(SAMPLE[1]).max(1)) {
-            passed += f64::from(input.accepts(&entry.payload.into(), &mut rows)?);
-            tried += 1.0;
+        if let Some(leaf) = branch.map(|leaf| input.node(&leaf, meter)).transpose()? {
+            meter.compared(4 * leaf.len() as u64);
+            let inside: Vec<_> =
+                leaf.entries().filter(|entry| entry.rect.intersects(&rect)).collect();
+            sample.extend(spread(&inside, SAMPLE[1]));
         }
     }
-    Ok(Census { features, share: (passed + 0.5) / (tried + 0.5) })
+    Ok(Census { features, sample })
+}
+
+/// At most `most` of the items, evenly spaced.
+fn spread<T: Copy>(items: &[T], most: usize) -> impl Iterator<Item = T> {
+    items.iter().copied().step_by(items.len().div_ceil(most).max(1))
+}
+
+/// The share of some areas that pass their filter, which is never taken to be none.
+fn selectivity(areas: &Input, sample: &[Entry], meter: &Meter) -> Result<f64> {
+    let (pages, mut passed) = (areas.pages(meter), 0.5);
+    let mut rows = areas.layer.rows(&pages);
+    for area in sample {
+        passed += f64::from(areas.accepts(&area.payload.into(), &mut rows)?);
+    }
+    Ok(passed / (sample.len() as f64 + 0.5))
+}
+
+/// How many areas' boxes meet that of one of `lines`, on average, and how many that pass the filter.
+fn candidates(areas: &Input, lines: &[Entry], meter: &Meter) -> Result<[f64; 2]> {
+    let (pages, mut all, mut chosen) = (areas.pages(meter), 0, 0);
+    let mut rows = areas.layer.rows(&pages);
+    for line in lines {
+        let most = all + MAX_CANDIDATES;
+        areas.layer.tree.search(&pages, &BoxRange::meeting(&line.rect), |area| {
+            all += 1;
+            chosen += u32::from(areas.accepts(&area.payload.into(), &mut rows)?);
+            Ok(all < most)
+        })?;
+    }
+    Ok([all, chosen].map(|count| f64::from(count) / lines.len().max(1) as f64))
 }
 
 /// The strategy whose estimated time is least. The estimates go into the plan.
@@ -116,36 +146,40 @@ pub(super) fn choose(
         return Ok(RouteStrategy::Ssnf);
     }
     let meter = context.meter();
-    let between = Bounds::point(from[0], from[1]).including(to[0], to[1]);
-    let margin = (between.max_x - between.min_x).hypot(between.max_y - between.min_y) / 8.0;
-    let (window, roads) = (between.grown(margin, margin), roads.with_filter(None));
+    let ends = Bounds::point(from[0], from[1]).including(to[0], to[1]);
+    let margin = (ends.max_x - ends.min_x).hypot(ends.max_y - ends.min_y) / 8.0;
+    let (window, roads) = (ends.grown(margin, margin), roads.with_filter(None));
     let (lines, links) = (f64::from(roads.layer.tree.count().max(1)), network.info.links as f64);
-    let reached =
-        (census(&roads, &window, meter)?.features * links / lines).clamp(1.0, links.max(1.0));
+    let between = census(&roads, &window, meter)?;
+    // A* fills an ellipse, and asks about a link only if it makes a way cheaper.
+    let reached = (between.features * links / lines / 2.0).max(1.0);
     context.explain(format!("estimate: the search reaches {reached:.0} of {links} links"));
 
     let mut times = [0.0; 4];
-    for rule in rules {
-        let (areas, near) = (&rule.areas, census(&rule.areas, &window, meter)?);
-        let stored = JoinIndex::find(&[roads.clone(), areas.clone()])
-            .map(|(index, _)| index.pair_count() as f64);
-        let all = f64::from(areas.layer.tree.count());
-        context.explain(format!(
-            "estimate: {:.0} of the {all} areas of {} are near, and the rule takes {:.0}% of them; {} JOININDEX is stored",
-            near.features,
-            areas.name,
-            100.0 * near.share,
-            if stored.is_some() { "a" } else { "no" }
-        ));
+    for Rule { areas, .. } in rules {
+        let near = census(areas, &window, meter)?;
         let sizes = Sizes {
             lines,
             links,
             reached,
-            areas: all,
-            near,
-            stored,
+            areas: areas.layer.tree.count().into(),
+            near: near.features,
+            selectivity: selectivity(areas, &near.sample, meter)?,
+            candidates: candidates(areas, &between.sample, meter)?,
+            is_filtered: areas.filter().is_some(),
+            is_stored: JoinIndex::find(&[roads.clone(), areas.clone()]).is_some(),
             threads: context.threads() as f64,
         };
+        context.explain(format!(
+            "estimate: {:.0} of the {} areas of {} are near, and the rule takes {:.0}% of them, \
+             {:.2} for each link; {} JOININDEX is stored",
+            sizes.near,
+            sizes.areas,
+            areas.name,
+            100.0 * sizes.selectivity,
+            sizes.candidates[1],
+            if sizes.is_stored { "a" } else { "no" }
+        ));
         times.iter_mut().zip(sizes.times()).for_each(|(sum, time)| *sum += time);
     }
     let estimates = || RouteStrategy::ALL[1..].iter().copied().zip(times);
@@ -163,27 +197,34 @@ struct Sizes {
     links: f64,
     reached: f64,
     areas: f64,
-    near: Census,
-    /// The pairs of a stored JOININDEX.
-    stored: Option<f64>,
+    /// The areas between the ends.
+    near: f64,
+    selectivity: f64,
+    /// The areas whose boxes meet a line's: all, and those of the rule.
+    candidates: [f64; 2],
+    is_filtered: bool,
+    is_stored: bool,
     threads: f64,
 }
 
 impl Sizes {
-    /// Microseconds for SSNF, SSF, SJNF and SJF, with a cold pool. Only their ratios matter.
+    /// Microseconds for SSNF, SSF, SJNF and SJF with a cold pool. The weights were fitted to city
+    /// and world networks, and only their ratios matter.
     fn times(&self) -> [f64; 4] {
-        let Self { lines, links, reached, areas, stored, threads, .. } = *self;
-        let (chosen, near_chosen) = (areas * self.near.share, self.near.features * self.near.share);
-        let probed = reached.min(100.0 * near_chosen);
-        let refined = reached.min(20.0 * near_chosen);
-        let select = 200.0 + 0.06 * areas / threads + 0.15 * chosen;
-        let join = (0.05 * lines + 0.5 * (20.0 * chosen).min(lines)) / threads;
-        let build = 300.0 + 0.6 * (lines + areas);
-        let stretches = (1.0 - lines / links).max(0.0) * 2.0 * refined;
+        let Self { lines, links, reached, areas, candidates: [any, hit], threads, .. } = *self;
+        let chosen = areas * self.selectivity;
+        // The links on a page whose box meets an area's, and the exact tests among them.
+        let probed = reached.min(30.0 * self.near * self.selectivity + hit * reached);
+        let refined = hit.min(1.5) * reached;
+        let rows = if self.is_filtered { any } else { 0.0 };
+        let select = 150.0 + 0.07 * areas / threads + 0.08 * chosen;
+        let join = ((4.0 * chosen).min(0.3 * lines) + 0.2 * hit.min(1.0) * lines) / threads;
+        let build = 300.0 + 0.3 * lines * any.max(1.0) * (0.5 + 0.5 / threads);
+        let stretches = (1.0 - lines / links).max(0.0) * refined;
         [
-            0.02 * reached + 0.1 * self.near.features + 0.8 * probed + 2.0 * refined,
-            select + 0.01 * reached + 0.5 * probed + 2.0 * refined,
-            stored.map_or(build, |_| 0.0) + 0.5 * reached + stretches,
+            0.02 * reached + (0.45 + 0.05 * rows) * probed + refined,
+            select + 0.01 * reached + 0.35 * probed + refined,
+            if self.is_stored { 0.0 } else { build } + (0.3 + 0.15 * rows) * reached + stretches,
             select + join + stretches,
         ]
     }
