@@ -10,6 +10,7 @@ import contextlib
 import json
 import math
 import os
+import random
 import shutil
 import statistics
 import subprocess
@@ -44,9 +45,7 @@ Command = Sequence[str | Path]
 
 
 def run(command: Command, stdin: str | None = None) -> str:
-    done = subprocess.run(
-        command, input=stdin, stdout=subprocess.PIPE, text=True, check=True
-    )
+    done = subprocess.run(command, input=stdin, stdout=subprocess.PIPE, text=True, check=True)
     return done.stdout
 
 
@@ -59,8 +58,13 @@ def race(commands: Sequence[Command], runs: int) -> tuple[list[float], list[str]
         return time.perf_counter() - started
 
     outputs = [run(command) for command in commands]
-    turns = [[seconds(command) for command in commands] for _ in range(runs)]
-    return [statistics.median(times) for times in zip(*turns, strict=True)], outputs
+    times: list[list[float]] = [[] for _ in commands]
+    # A quick command is slower just after a heavy one, so the order varies.
+    shuffler = random.Random(1)
+    for _ in range(runs):
+        for index in shuffler.sample(range(len(commands)), len(commands)):
+            times[index].append(seconds(commands[index]))
+    return [statistics.median(each) for each in times], outputs
 
 
 def require_equal(costs: Sequence[float], what: str) -> None:
@@ -70,12 +74,8 @@ def require_equal(costs: Sequence[float], what: str) -> None:
 
 def find_postgres() -> Path | None:
     """The folder of the programs of a PostgreSQL that has pgRouting."""
-    controls = sorted(
-        Path("/usr/share/postgresql").glob("*/extension/pgrouting.control")
-    )
-    return (
-        Path("/usr/lib/postgresql", controls[-1].parts[-3], "bin") if controls else None
-    )
+    controls = sorted(Path("/usr/share/postgresql").glob("*/extension/pgrouting.control"))
+    return Path("/usr/lib/postgresql", controls[-1].parts[-3], "bin") if controls else None
 
 
 @contextlib.contextmanager
@@ -90,9 +90,7 @@ def cluster(programs: Path) -> Iterator[list[str | Path]]:
         setup = ["-A", "trust", "-U", "bench", "--no-sync"]
         run([*owner, programs / "initdb", "-D", data, *setup])
         control = [*owner, programs / "pg_ctl", "-D", data, "-w"]
-        settings = (
-            f"-k {folder} -c listen_addresses= -c shared_buffers=1GB -c work_mem=256MB"
-        )
+        settings = f"-k {folder} -c listen_addresses= -c shared_buffers=1GB -c work_mem=256MB"
         run([*control, "-l", Path(folder, "log"), "-o", settings, "start"])
         try:
             yield [
@@ -119,9 +117,7 @@ class Bench:
         columns = ["--source", "u", "--target", "v", "--cost", "km"]
         started = time.perf_counter()
         peak = self.strabo.peak_mebibytes("network", self.db, "highways", *columns)
-        print(
-            f"`network` took {time.perf_counter() - started:.2f} s and {peak:.0f} MiB."
-        )
+        print(f"`network` took {time.perf_counter() - started:.2f} s and {peak:.0f} MiB.")
 
     def route(self, *flags: str) -> Command:
         return [
@@ -164,11 +160,7 @@ class Bench:
                 self.strabo.peak_mebibytes(*commands[0][1:]),
             )
             require_equal([route["cost"], *map(float, costs)], name)
-            peer = (
-                [milliseconds(theirs[0]), f"{theirs[0] / ours:.1f}x"]
-                if psql
-                else ["-", "-"]
-            )
+            peer = [milliseconds(theirs[0]), f"{theirs[0] / ours:.1f}x"] if psql else ["-", "-"]
             cost = f"{route['cost']:.3f}"
             yield [
                 name,
@@ -180,12 +172,8 @@ class Bench:
             ]
 
     def strategies(self) -> Iterator[list[str]]:
-        for (name, ends), (areas, rule) in product(
-            SWEPT_ENDS.items(), SWEPT_RULES.items()
-        ):
-            commands = [
-                self.route(*ends, *rule, "--strategy", each) for each in STRATEGIES
-            ]
+        for (name, ends), (areas, rule) in product(SWEPT_ENDS.items(), SWEPT_RULES.items()):
+            commands = [self.route(*ends, *rule, "--strategy", each) for each in STRATEGIES]
             times, answers = race(commands, self.runs)
             routes = [json.loads(answer) for answer in answers]
             require_equal([route["cost"] for route in routes], f"{name} ({areas})")
@@ -202,12 +190,8 @@ class Bench:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--strabo", type=Path, required=True, help="a release build")
-    parser.add_argument(
-        "--data", type=Path, required=True, help="the folder of the layers"
-    )
-    parser.add_argument(
-        "--runs", type=int, default=5, help="timed runs of each command"
-    )
+    parser.add_argument("--data", type=Path, required=True, help="the folder of the layers")
+    parser.add_argument("--runs", type=int, default=9, help="timed runs of each command")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         strabo = Strabo(arguments.strabo.resolve())
@@ -228,15 +212,11 @@ def main() -> None:
                 "pgRouting",
                 "Ratio",
             ]
-            print_table(
-                "Routes around the lakes (ms)", header, bench.world_routes(psql)
-            )
+            print_table("Routes around the lakes (ms)", header, bench.world_routes(psql))
         header = ["Route", "Areas", *STRATEGIES, "auto chose", "auto / best"]
         print_table("Strategies with no JOININDEX (ms)", header, bench.strategies())
         strabo.run("index", "create", bench.db, "join", "highways", "shores")
-        print_table(
-            "Strategies with a stored JOININDEX (ms)", header, bench.strategies()
-        )
+        print_table("Strategies with a stored JOININDEX (ms)", header, bench.strategies())
 
 
 if __name__ == "__main__":
