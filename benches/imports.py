@@ -39,7 +39,9 @@ def with_duckdb(source: Path, target: Path) -> int:
     duck = connect_duckdb()
     quoted = str(target).replace("'", "''")
     duck.execute(f"ATTACH '{quoted}' AS target; USE target")
-    reader, column = ("ST_Read", "geom") if source.suffix == ".shp" else ("read_parquet", "geometry")
+    reader, column = (
+        ("ST_Read", "geom") if source.suffix == ".shp" else ("read_parquet", "geometry")
+    )
     duck.execute(f"CREATE TABLE layer AS SELECT * FROM {reader}(?)", [str(source)])
     duck.execute(f"CREATE INDEX boxes ON layer USING RTREE ({column}); CHECKPOINT")
     features = int(duck.execute("SELECT count(*) FROM layer").fetchone()[0])
@@ -68,14 +70,22 @@ def compare(strabo: Strabo, data: Path, scratch: Path) -> Iterator[list[object]]
         times = [milliseconds(seconds) for seconds, _ in timings] + ["-"] * (not is_shapefile)
         size = ours.stat().st_size
         memory = strabo.peak_mebibytes("import", ours, source, "--layer", "again")
-        yield [source.name, features, *times, f"{size / package.stat().st_size:.2f}", f"{memory:.0f}"]
+        yield [
+            source.name,
+            features,
+            *times,
+            f"{size / package.stat().st_size:.2f}",
+            f"{memory:.0f}",
+        ]
 
 
 def write_points(path: Path, count: int) -> None:
     """A GeoJSON sequence or a CSV file, by its ending."""
     is_csv = path.suffix == ".csv"
     point = '{"type":"Point","coordinates":[%.9f,%.9f]}'
-    line = "%.9f,%.9f\n" if is_csv else f'{{"type":"Feature","properties":{{}},"geometry":{point}}}\n'
+    line = (
+        "%.9f,%.9f\n" if is_csv else f'{{"type":"Feature","properties":{{}},"geometry":{point}}}\n'
+    )
     with path.open("w") as file:
         file.write("lon,lat\n" * is_csv)
         for seed in range(count // CHUNK):
@@ -111,9 +121,24 @@ def main() -> None:
     arguments = parser.parse_args()
     strabo = Strabo(arguments.strabo)
     with tempfile.TemporaryDirectory(dir=arguments.data) as folder:
-        header = ["file", "features", "Strabo ms", "DuckDB", "GDAL", "size / GeoPackage", "peak MiB"]
+        header = [
+            "file",
+            "features",
+            "Strabo ms",
+            "DuckDB",
+            "GDAL",
+            "size / GeoPackage",
+            "peak MiB",
+        ]
         print_table("Imports", header, compare(strabo, arguments.data, Path(folder)))
-        header = ["file", "import s", "peak MiB", "rows x counties", "ns a row", "peak MiB, listing"]
+        header = [
+            "file",
+            "import s",
+            "peak MiB",
+            "rows x counties",
+            "ns a row",
+            "peak MiB, listing",
+        ]
         print_table("Scale", header, scale(strabo, arguments.data, Path(folder)))
 
 

@@ -11,6 +11,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import shapely
 from harness import Peers, Strabo, agree, median_time, milliseconds, print_table
@@ -79,10 +80,11 @@ def shapely_count(peers: Peers, case: Case) -> tuple[float, int]:
         return median_time(
             lambda: shapely.STRtree(right).query_nearest(left, all_matches=False).shape[1]
         )
-    test = {"predicate": "dwithin", "distance": REACH} if case.relation == "near" else {}
+    near = {"predicate": "dwithin", "distance": REACH}
+    test: Any = near if case.relation == "near" else {"predicate": "intersects"}
 
-    def query(indexed: object, probing: object) -> int:
-        return int(shapely.STRtree(indexed).query(probing, **(test or {"predicate": "intersects"})).shape[1])
+    def query(indexed: Any, probing: Any) -> int:
+        return int(shapely.STRtree(indexed).query(probing, **test).shape[1])
 
     # Only the probing side is prepared, so with large shapes the other way takes hours.
     sizes = [shapely.get_num_coordinates(side).max() for side in (left, right)]
@@ -91,7 +93,9 @@ def shapely_count(peers: Peers, case: Case) -> tuple[float, int]:
     return min(median_time(lambda order=order: query(*order)) for order in orders)  # type: ignore[misc]
 
 
-def compare(strabo: Strabo, database: Path, peers: Peers, cases: list[Case]) -> Iterator[list[object]]:
+def compare(
+    strabo: Strabo, database: Path, peers: Peers, cases: list[Case]
+) -> Iterator[list[object]]:
     ratios = []
     for case in cases:
         seconds, rows = strabo.count(*case.arguments(database))
@@ -152,10 +156,27 @@ def main() -> None:
         for name, path in files.items():
             strabo.run("import", database, path)
             peers.load(name, path)
-        header = ["join", "rows", "Strabo ms", "SedonaDB", "DuckDB", "Shapely", "fastest peer / Strabo"]
+        header = [
+            "join",
+            "rows",
+            "Strabo ms",
+            "SedonaDB",
+            "DuckDB",
+            "Shapely",
+            "fastest peer / Strabo",
+        ]
         print_table("Joins", header, compare(strabo, database, peers, headline))
         print_table("Other pairs", header, compare(strabo, database, peers, OTHER_PAIRS))
-        header = ["join", "ms", "swapped", "`within`", "in metres", "all cores / one", "cold ms", "peak MiB"]
+        header = [
+            "join",
+            "ms",
+            "swapped",
+            "`within`",
+            "in metres",
+            "all cores / one",
+            "cold ms",
+            "peak MiB",
+        ]
         print_table("Variations", header, variations(strabo, database, headline))
 
 

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 # For each file: the layer of the extract, which of its features, and which of their columns.
 SAMPLES = {
@@ -21,7 +22,7 @@ SAMPLES = {
 }
 
 
-def features(strabo: str, extract: str, layer: str, condition: str) -> list[dict]:
+def features(strabo: str, extract: str, layer: str, condition: str) -> list[dict[str, Any]]:
     """The features of `layer` that meet `condition`, in the order of the extract."""
     with tempfile.TemporaryDirectory() as folder:
         db = f"{folder}/sample.strabo"

@@ -103,8 +103,15 @@ def projected(methods: dict[tuple[str, ...], int]) -> list[Row]:
     # Only where several codes share a definition does it take ESRI's name to tell them apart.
     shared = collections.Counter(row[2] for row in rows if row[4])
     return [
-        (code, name, *definition[:2], order, current, *definition[2:])
-        + (aliases("projected_crs", code, "ESRI") if shared[definition] > 1 else [],)
+        (
+            code,
+            name,
+            *definition[:2],
+            order,
+            current,
+            *definition[2:],
+            aliases("projected_crs", code, "ESRI") if shared[definition] > 1 else [],
+        )
         for code, name, definition, order, current in rows
     ]
 
