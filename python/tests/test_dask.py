@@ -5,6 +5,7 @@ import os
 import signal
 from pathlib import Path
 
+import dask
 import distributed
 import geopandas as gpd
 import numpy as np
@@ -21,7 +22,9 @@ import strabo.dask
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with distributed.Client(n_workers=2, processes=True, **options) as client:
+    # On a busy machine a killed worker may take longer to come back than Dask would wait for it.
+    patience = dask.config.set({"distributed.deploy.lost-worker-timeout": "10 minutes"})
+    with patience, distributed.Client(n_workers=2, processes=True, **options) as client:
         yield client
 
 
