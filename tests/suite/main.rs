@@ -12,6 +12,7 @@ mod locks;
 #[cfg(all(unix, feature = "cli", feature = "formats"))]
 mod manual;
 mod model;
+mod multiway;
 #[cfg(target_os = "linux")]
 mod page_counts;
 mod rig;

@@ -187,12 +187,14 @@ impl Batch {
         if only_multiplies && !is_last {
             matches.sort_unstable_by_key(|&(anchor, _)| anchor);
         }
+        let mut times = 1;
         while tried < TASK_TUPLES
             && !worker.out.is_full()
             && let Some(&(anchor, added)) = matches.last()
         {
-            let alike = matches.iter().rev().take_while(|other| other.0 == anchor);
-            let times = if only_multiplies { alike.count() } else { 1 };
+            if only_multiplies && (tried == 0 || done == 0) {
+                times = matches.iter().rev().take_while(|other| other.0 == anchor).count();
+            }
             let group = self.groups.of(anchor);
             let (tuple, weight) = self.groups.tuples.get(group.start + done);
             (tried, done) = (tried + 1, done + 1);

@@ -1,6 +1,6 @@
 //! Space restriction: from a tuple of nodes to the entries of each that can be in a row.
 
-use strabo_storage::rtree::{BoxRange, Branch, Edge, Entry, Rect, ones};
+use strabo_storage::rtree::{BoxRange, Branch, Edge, Rect, ones};
 use strabo_storage::{Meter, Result};
 
 use super::graph::Graph;
@@ -68,6 +68,9 @@ impl Restriction {
             if !self.read(graph, vertex, &mut domains[vertex], meter)? {
                 return Ok(Outcome::Emptied);
             }
+        }
+        if level > 0 {
+            // What is left may be smaller, and the sweep of nodes goes by these weights.
             self.weigh(graph);
         }
         Ok(Outcome::Open)
@@ -114,23 +117,16 @@ impl Restriction {
                 Probe::from(range).scan(node.boxes(), |index| entries.push(node.entry(index)));
             sieve(input, &input.pages(meter), entries)?;
             summary.rect = union_of(entries.iter());
-            if self.weights.is_some() {
-                summary.max_size = largest(entries.iter().map(|entry: &Entry| entry.rect.size()));
-            }
             return Ok(!entries.is_empty());
         }
         branches.clear();
         self.comparisons += Probe::from(range.around())
             .scan(node.boxes(), |index| branches.push(node.branch(index)));
         summary.rect = branches.iter().fold(Rect::EMPTY, |all, branch| all.union(&branch.rect));
-        summary.max_size = largest(branches.iter().map(|branch| branch.max_size));
+        summary.max_size = [0, 1]
+            .map(|axis| branches.iter().map(|branch| branch.max_size[axis]).fold(0.0, f32::max));
         Ok(!branches.is_empty())
     }
-}
-
-#[inline]
-fn largest(sizes: impl Iterator<Item = [f32; 2]>) -> [f32; 2] {
-    sizes.fold([0.0; 2], |most, size| [most[0].max(size[0]), most[1].max(size[1])])
 }
 
 /// How many features of a node are in a window, were they spread evenly.

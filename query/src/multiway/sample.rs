@@ -126,12 +126,9 @@ fn sample_layer(
             }
             sample.push((node.entry(rank as usize % node.len()), branch.rect));
             leaves += features / (node.len() * size) as f64;
-            let mut rows = input.layer.rows(&pages);
-            for entry in node
-                .entries()
-                .skip(turn % node.len().div_ceil(FILTERED_PER_LEAF))
-                .step_by(node.len().div_ceil(FILTERED_PER_LEAF))
-            {
+            let (mut rows, step) =
+                (input.layer.rows(&pages), node.len().div_ceil(FILTERED_PER_LEAF));
+            for entry in node.entries().skip(turn % step).step_by(step) {
                 tried += 1.0;
                 passed += f64::from(input.accepts(&entry.payload.into(), &mut rows)?);
             }
