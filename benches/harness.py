@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import duckdb
-import duckdb_extensions
+import duckdb_extension_spatial
 import geopandas
 import sedonadb
 
@@ -69,9 +69,11 @@ class Strabo:
 
 def connect_duckdb() -> Any:
     """A connection with the spatial extension from its PyPI package."""
-    duckdb_extensions.import_extension("spatial")
+    package = Path(duckdb_extension_spatial.__file__).parent
+    extension = package / f"extensions/v{duckdb.__version__}/spatial.duckdb_extension"
     connection = duckdb.connect()
-    connection.execute("LOAD spatial; SET enable_progress_bar = false")
+    connection.load_extension(str(extension))
+    connection.execute("SET enable_progress_bar = false")
     return connection
 
 

@@ -25,37 +25,26 @@ class Query:
 
     def arguments(self, folder: Path, method: str) -> list[object]:
         flags = [("--on", edge) for edge in self.edges]
-        flags += [
-            ("--where", f"{name}:{condition}")
-            for name, condition in self.filters.items()
-        ]
+        flags += [("--where", f"{name}:{condition}") for name, condition in self.filters.items()]
         options = ["--planar", "--method", method, *itertools.chain(*flags)]
         return ["multijoin", folder / self.database, *options]
 
     def sql(self) -> str:
-        """The joins in the order of the edges, each of which starts from an earlier layer."""
+        """The joins in the order of the edges, which is a good one: peers may not reorder them."""
         tables: dict[str, tuple[str, list[str]]] = {}
         for edge in self.edges:
             left, test, right = edge.split()
             for mention in (left, right):
                 name, _, layer = mention.partition("=")
                 condition = self.filters.get(name, "true")
-                tables.setdefault(
-                    name, (f"(SELECT * FROM {layer or name} WHERE {condition})", [])
-                )
+                tables.setdefault(name, (f"(SELECT * FROM {layer or name} WHERE {condition})", []))
             names = [mention.partition("=")[0] for mention in (left, right)]
             shapes = ", ".join(f"{name}.geometry" for name in names)
             _, is_near, distance = test.partition(":")
-            call = (
-                f"ST_DWithin({shapes}, {distance})"
-                if is_near
-                else f"ST_{test}({shapes})"
-            )
+            call = f"ST_DWithin({shapes}, {distance})" if is_near else f"ST_{test}({shapes})"
             tables[max(names, key=list(tables).index)][1].append(call)
         joins = (
-            f"JOIN {table} {name} ON {' AND '.join(calls)}"
-            if calls
-            else f"{table} {name}"
+            f"JOIN {table} {name} ON {' AND '.join(calls)}" if calls else f"{table} {name}"
             for name, (table, calls) in tables.items()
         )
         return f"SELECT count(*) FROM {' '.join(joins)}"
@@ -85,8 +74,8 @@ TIMED = (
         "US, star: a county with a lake, a river and a city",
         "world",
         (
-            "counties intersects rivers",
             "counties intersects shores",
+            "counties intersects rivers",
             "counties contains cities",
         ),
         {"shores": "level = 2"},
@@ -115,9 +104,7 @@ TIMED = (
 
 def chain(database: str, *layers: str) -> Query:
     names = [f"v{position}={layer}" for position, layer in enumerate(layers)]
-    edges = tuple(
-        f"{left} intersects {right}" for left, right in itertools.pairwise(names)
-    )
+    edges = tuple(f"{left} intersects {right}" for left, right in itertools.pairwise(names))
     return Query(" - ".join(layers), database, edges)
 
 
@@ -173,9 +160,7 @@ def sources(data: Path, dc: Path | None) -> Iterator[tuple[str, Path, Path, str]
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--strabo", type=Path, required=True, help="a release build of the command"
-    )
+    parser.add_argument("--strabo", type=Path, required=True, help="a release build of the command")
     parser.add_argument(
         "--data",
         type=Path,
@@ -202,23 +187,13 @@ def main() -> None:
                 "auto / best",
                 "faster peer / auto",
             ],
-            (
-                times(strabo, peers, folder, query)
-                for query in TIMED
-                if query.database in databases
-            ),
+            (times(strabo, peers, folder, query) for query in TIMED if query.database in databases),
         )
-        figures = itertools.product(
-            ("pages", "comparisons"), ("mrj", "weighted", "change")
-        )
+        figures = itertools.product(("pages", "comparisons"), ("mrj", "weighted", "change"))
         print_table(
             "Pages asked for and comparisons on chains of intersections, one thread",
             ["chain", "rows", *(f"{figure}, {method}" for figure, method in figures)],
-            (
-                savings(strabo, folder, query)
-                for query in CHAINS
-                if query.database in databases
-            ),
+            (savings(strabo, folder, query) for query in CHAINS if query.database in databases),
         )
 
 

@@ -71,14 +71,16 @@ struct Case {
 /// A random tree of `width` vertices, and up to three more edges.
 fn case(width: usize, side: i32, most: usize) -> impl Strategy<Value = Case> {
     let test = prop_oneof![
-        5 => Just(Test::Holds(Predicate::Intersects)),
-        2 => prop::sample::select(Predicate::ALL).prop_map(Test::Holds),
+        7 => Just(Test::Holds(Predicate::Intersects)),
+        // In a large graph, many strict predicates would leave no row.
+        if width < 6 { 2 } else { 1 } => prop::sample::select(Predicate::ALL).prop_map(Test::Holds),
         3 => (0..5).prop_map(|halves| Test::Near(f64::from(halves) / 2.0)),
     ];
     let places = vec![Place::Plane, Place::Blurred, Place::Globe(80.0), Place::Globe(90.0)];
     let edges = prop::collection::vec((0..840usize, 0..840usize, test), width - 1..width + 3);
     let vertices = prop::collection::vec((0..3usize, prop::bool::weighted(0.3)), width);
-    let layers = [most, most / 2, most / 6].map(|most| grid::layer(side, most));
+    let layers = [most, most / 2, most / 5]
+        .map(|most| prop::collection::vec(grid::shape(side), most / 2..most));
     (layers, vertices, edges, prop::sample::select(places), 0..6usize).prop_map(
         move |(mut layers, vertices, edges, place, variant)| {
             layers.iter_mut().for_each(|shapes| place.put(shapes));
@@ -191,7 +193,7 @@ fn small_graphs_on_deep_trees_equal_nested_loops() {
 
 #[test]
 fn large_graphs_equal_nested_loops() {
-    check(40, (6..11usize).prop_flat_map(|width| case(width, 40, 60)));
+    check(100, (6..11usize).prop_flat_map(|width| case(width, 16, 40)));
 }
 
 /// Unit squares, `side` by `side` of them, a `step` apart.

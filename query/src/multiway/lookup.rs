@@ -1,12 +1,12 @@
 //! One two-way join of a pipeline: some anchors are taken down the next layer's tree together.
 
 use strabo_storage::Result;
-use strabo_storage::rtree::{BoxBuffer, Branch, Entry, Rect};
+use strabo_storage::rtree::{BoxBuffer, Branch, Entry};
 
 use super::graph::{Graph, Link};
 use super::refine::Shapes;
 use crate::exec::{REFINE, Worker};
-use crate::join::Operand;
+use crate::join::{Operand, union_of};
 use crate::scan::sieve;
 
 /// A node, and the positions of the anchors that may match something beneath it.
@@ -14,12 +14,6 @@ pub(super) type Share = (Branch, Vec<usize>);
 
 /// The position of an anchor, and a feature that matches it.
 pub(super) type Match = (usize, Entry);
-
-/// The box around some entries.
-#[inline]
-pub(super) fn union_of<'a>(entries: impl Iterator<Item = &'a Entry>) -> Rect {
-    entries.fold(Rect::EMPTY, |all, entry| all.union(&entry.rect))
-}
 
 pub(super) struct Lookup<'a> {
     pub graph: &'a Graph,
@@ -47,14 +41,15 @@ impl Lookup<'_> {
         &self,
         worker: &Worker,
         (branch, share): &Share,
-        Scratch { boxes, .. }: &mut Scratch,
+        Scratch { own, boxes, .. }: &mut Scratch,
         pending: &mut Vec<Share>,
     ) -> Result<()> {
         let Self { graph, link, anchors, .. } = *self;
         let node = graph.vertices[link.to].input.node(branch, &worker.meter)?;
-        let own = share.iter().map(|&anchor| &anchors[anchor]);
+        own.clear();
+        own.extend(share.iter().map(|&anchor| anchors[anchor]));
         boxes.clear();
-        own.clone().for_each(|anchor| boxes.push(&anchor.rect));
+        own.iter().for_each(|anchor| boxes.push(&anchor.rect));
         let (first, mut comparisons) = (pending.len(), 0);
         let around = graph.probe(link, Operand::node(union_of(own))).around();
         let scanned = around.scan(node.boxes(), |child| {
@@ -82,7 +77,7 @@ impl Lookup<'_> {
         own.extend(share.iter().map(|&anchor| self.anchors[anchor]));
         found.clear();
         let node = input.node(leaf, &worker.meter)?;
-        let around = graph.probe(self.link, Operand::node(union_of(own.iter())));
+        let around = graph.probe(self.link, Operand::node(union_of(own)));
         let mut comparisons = around.scan(node.boxes(), |index| found.push(node.entry(index)));
         sieve(input, &input.pages(&worker.meter), found)?;
 

@@ -17,10 +17,10 @@ const LEAF: f64 = 3000.0;
 /// Making, sorting and passing on a partial row.
 const TUPLE: f64 = 60.0;
 /// An exact test, and what a large shape adds to it.
-const TEST: f64 = 300.0;
-const LARGE_TEST: f64 = 1500.0;
+const TEST: f64 = 180.0;
+const LARGE_TEST: f64 = 120.0;
 /// For each layer: restricting and sweeping a tuple of leaves, and finding a tuple of features.
-const NODE_TUPLE: f64 = 1500.0;
+const NODE_TUPLE: f64 = 400.0;
 const FEATURE_TUPLE: f64 = 30.0;
 
 /// The layers in the order in which a pipeline joins them.
@@ -91,8 +91,10 @@ impl Order {
         let share = anchors / from.features;
         let (candidates, pairs) = (edge.candidates * share, edge.matches * share * to.passing);
         let fan_out = edge.matches / from.features * to.passing;
+        // Between anchors that lie together, which meet their share of leaves, and scattered ones.
+        let leaves = (edge.leaves * share.sqrt()).min(candidates + anchors);
         next.cost += anchors * ANCHOR
-            + edge.leaves.min(anchors * edge.leaves / from.leaves).min(candidates + anchors) * LEAF
+            + leaves * LEAF
             + candidates.min(to.features) * filter_cost(graph, link.to)
             + share * to.passing * tests_cost(estimates, link.edge);
         next.rows *= fan_out;

@@ -4,10 +4,9 @@ use strabo_storage::rtree::{BoxRange, Branch, Edge, Rect, ones};
 use strabo_storage::{Meter, Result};
 
 use super::graph::Graph;
-use super::lookup::union_of;
 use super::sweep::Domain;
 use super::weights::{Weights, strangers};
-use crate::join::Operand;
+use crate::join::{Operand, union_of};
 use crate::probe::Probe;
 use crate::scan::sieve;
 
@@ -116,7 +115,7 @@ impl Restriction {
             self.comparisons +=
                 Probe::from(range).scan(node.boxes(), |index| entries.push(node.entry(index)));
             sieve(input, &input.pages(meter), entries)?;
-            summary.rect = union_of(entries.iter());
+            summary.rect = union_of(entries);
             return Ok(!entries.is_empty());
         }
         branches.clear();
