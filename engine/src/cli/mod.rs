@@ -62,6 +62,8 @@ enum Command {
     Check(check::Check),
     Validate(check::Validate),
     Salvage(check::Salvage),
+    #[command(subcommand)]
+    Experiment(Box<commands::experiment::Experiment>),
     Completions(info::Completions),
 }
 
@@ -82,6 +84,7 @@ impl Command {
             Self::Check(command) => command.run(session),
             Self::Validate(command) => command.run(session),
             Self::Salvage(command) => command.run(session),
+            Self::Experiment(command) => command.run(session),
             Self::Completions(command) => command.run(),
         }
     }

@@ -3,7 +3,7 @@
 mod frame;
 mod pen;
 mod sheet;
-mod text;
+pub(crate) mod text;
 
 use std::io::{BufWriter, Write};
 use std::path::Path;

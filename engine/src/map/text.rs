@@ -16,7 +16,7 @@ const MAX_OFFERS: usize = 200;
 const MIN_LABELLED: i64 = 60;
 
 /// Text that can be nothing else in XML. What XML does not allow becomes a replacement character.
-pub(super) fn escaped(text: &str) -> String {
+pub(crate) fn escaped(text: &str) -> String {
     let mut safe = String::new();
     for character in text.chars() {
         match character {
@@ -37,7 +37,7 @@ pub(super) fn shortened(text: &str, most: usize) -> String {
 }
 
 /// A guess, since the viewer chooses the font.
-pub(super) fn width(text: &str, size: i64) -> i64 {
+pub(crate) fn width(text: &str, size: i64) -> i64 {
     let percent = |letter: char| {
         if letter >= '\u{2e80}' {
             100
@@ -51,7 +51,7 @@ pub(super) fn width(text: &str, size: i64) -> i64 {
 }
 
 /// To three digits, or to a whole number.
-pub(super) fn rounded(number: f64) -> String {
+pub(crate) fn rounded(number: f64) -> String {
     let decimals =
         if number > 0.0 { (2.0 - number.log10().floor()).clamp(0.0, 9.0) as usize } else { 0 };
     let text = format!("{number:.decimals$}");

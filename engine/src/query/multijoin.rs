@@ -88,6 +88,25 @@ impl Multijoin {
 
     query_methods!();
 
+    /// Its conditions in words, and its layers.
+    pub(crate) fn parts(&self) -> Result<(Vec<String>, &[Layer])> {
+        self.check()?;
+        let words = self.edges.iter().map(|([left, right], spatial)| {
+            let near = spatial.within.map(|distance| format!("near:{distance}"));
+            let test = spatial.predicate.map(|predicate| predicate.to_string()).or(near);
+            format!("{left} {} {right}", test.unwrap_or_default())
+        });
+        Ok((words.collect(), &self.layers))
+    }
+
+    /// The same join, filters included, on a copy of each layer.
+    pub(crate) fn on_copies(&self, copies: Vec<Layer>) -> Self {
+        let filtered = self.layers.iter().zip(copies).map(|(layer, copy)| {
+            layer.input.filter().into_iter().fold(copy, |copy, filter| copy.through(filter.clone()))
+        });
+        Self { layers: filtered.collect(), ..self.clone() }
+    }
+
     fn edge(mut self, ends: [&str; 2], spatial: Spatial) -> Self {
         self.edges.push((ends.map(Into::into), spatial));
         self

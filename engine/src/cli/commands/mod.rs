@@ -2,6 +2,7 @@
 
 pub mod check;
 pub mod edit;
+pub mod experiment;
 pub mod import;
 pub mod index;
 pub mod info;

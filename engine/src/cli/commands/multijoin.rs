@@ -7,7 +7,7 @@ use strabo_query::names;
 use crate::cli::output::RowFlags;
 use crate::cli::session::Session;
 use crate::cli::values::{one_of, predicate_help};
-use crate::{Distance, Error, Layer, MultijoinMethod, Predicate, Result};
+use crate::{Distance, Error, Layer, MultijoinMethod, Predicate, Result, Snapshot};
 
 /// Join many layers at once, by conditions between pairs of them
 #[derive(clap::Args)]
@@ -21,6 +21,18 @@ Examples:
 pub struct Multijoin {
     /// The database file
     db: PathBuf,
+    #[command(flatten)]
+    graph: Graph,
+    /// How to find the rows. All give the same rows
+    #[arg(long, default_value = "auto", ignore_case = true,
+          value_parser = one_of(MultijoinMethod::ALL.iter().map(|&method| (method.name(), method))))]
+    method: MultijoinMethod,
+    #[command(flatten)]
+    rows: RowFlags,
+}
+
+#[derive(clap::Args)]
+pub struct Graph {
     #[arg(long, required = true, value_name = "'A P B'", value_parser = edge,
           help = predicate_help("A condition between two layers. P is near:DIST, or one of"))]
     on: Vec<Edge>,
@@ -30,12 +42,6 @@ pub struct Multijoin {
     /// Measure in the plane of the coordinates, even if they are degrees
     #[arg(long)]
     planar: bool,
-    /// How to find the rows. All give the same rows
-    #[arg(long, default_value = "auto", ignore_case = true,
-          value_parser = one_of(MultijoinMethod::ALL.iter().map(|&method| (method.name(), method))))]
-    method: MultijoinMethod,
-    #[command(flatten)]
-    rows: RowFlags,
 }
 
 #[derive(Clone)]
@@ -59,20 +65,30 @@ enum Test {
 
 impl Multijoin {
     pub fn run(self, session: &mut Session) -> Result<()> {
-        let (home, mut layers) = (session.read(&self.db)?.snapshot(), Vec::new());
-        for Mention { name, layer } in self.mentions() {
-            layers.push((name, session.layer(&home, layer.as_ref().unwrap_or(name), None)?));
-        }
-        self.filters.iter().try_for_each(|filter| apply_filter(filter, &mut layers))?;
-        let join = crate::Multijoin::new().planar(self.planar).method(self.method);
-        let join = layers.iter().fold(join, |join, (name, layer)| join.layer(name, layer));
-        let join =
-            self.on.iter().fold(join, |join, Edge { ends: [left, right], test }| match *test {
-                Test::Holds(predicate) => join.on(&left.name, predicate, &right.name),
-                Test::Near(distance) => join.near(&left.name, distance, &right.name),
-            });
+        let home = session.read(&self.db)?.snapshot();
+        let join = self.graph.join(session, &home)?.method(self.method);
         let rows = |fetch, cancel| join.clone().fetch(fetch).cancel_with(cancel).rows();
         self.rows.print(session, false, || join.count(), rows)
+    }
+}
+
+impl Graph {
+    pub fn is_empty(&self) -> bool {
+        self.on.is_empty()
+    }
+
+    pub fn join(&self, session: &mut Session, home: &Snapshot) -> Result<crate::Multijoin> {
+        let mut layers = Vec::new();
+        for Mention { name, layer } in self.mentions() {
+            layers.push((name, session.layer(home, layer.as_ref().unwrap_or(name), None)?));
+        }
+        self.filters.iter().try_for_each(|filter| apply_filter(filter, &mut layers))?;
+        let join = crate::Multijoin::new().planar(self.planar);
+        let join = layers.iter().fold(join, |join, (name, layer)| join.layer(name, layer));
+        Ok(self.on.iter().fold(join, |join, Edge { ends: [left, right], test }| match *test {
+            Test::Holds(predicate) => join.on(&left.name, predicate, &right.name),
+            Test::Near(distance) => join.near(&left.name, distance, &right.name),
+        }))
     }
 
     /// Each name in order of first mention, with the layer that any mention binds it to.
