@@ -134,8 +134,8 @@ fn expected_entries(node: &Branch, window: &BoxRange) -> f32 {
     let share = |low: Edge| {
         let (low, high) = (low as usize, low.high() as usize);
         let inside = edges[high].min(window.upper[low]) - edges[low].max(window.lower[high]);
-        // The least of NaN and 1 is 1: a node without extent is wholly inside.
-        (inside / (edges[high] - edges[low])).min(1.0).max(f32::EPSILON)
+        let extent = edges[high] - edges[low];
+        if inside < extent { (inside / extent).max(f32::EPSILON) } else { 1.0 }
     };
     node.count as f32 * share(Edge::MinX) * share(Edge::MinY)
 }
