@@ -15,6 +15,8 @@ use crate::layer::Input;
 
 /// About how many pairs of boxes one task tests.
 const TASK_PAIRS: usize = 1 << 22;
+/// The room that right leaves and geometry need. With less they push the block out of the pool.
+const PASSING_PAGES: usize = 20;
 
 /// All leaves of a tree, in the order of their records.
 pub(super) fn leaves(input: &Input, meter: &Meter) -> Result<Vec<Branch>> {
@@ -32,7 +34,8 @@ pub(super) fn nested_loop(pairing: Arc<Pairing>) -> Task {
         let lefts = leaves(&pairing.inputs[0], &worker.meter)?;
         let rights: Arc<[Branch]> = leaves(&pairing.inputs[1], &worker.meter)?.into();
         let threads = worker.context.threads();
-        let fitting = worker.context.home().pool_pages() * 3 / 4 / threads;
+        let pool = worker.context.home().pool_pages() / threads;
+        let fitting = pool.saturating_sub(PASSING_PAGES).clamp(pool * 3 / 8, pool * 3 / 4);
         for block in lefts.chunks(fitting.min(lefts.len().div_ceil(threads)).max(1)) {
             let pass = Pass {
                 pairing: pairing.clone(),
