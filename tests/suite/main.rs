@@ -5,6 +5,7 @@ mod command;
 mod crashes;
 mod damage;
 mod dt;
+mod experiments;
 mod indexes;
 mod joins;
 #[cfg(all(unix, feature = "cli", feature = "formats"))]

@@ -41,14 +41,19 @@ pub struct Window {
 }
 
 impl Window {
-    /// The squares around the median of all box centres that have these percentages of them.
-    /// There is none for all.
+    /// The squares that have these percentages of all box centres, around the median of those
+    /// where the layers overlap. There is none for all.
     pub fn around_middle(layers: &[Layer], percentages: &[f64]) -> Result<Vec<Option<Self>>> {
         let mut centres = Vec::new();
         for layer in layers {
             centres.extend(boxes(layer)?.iter().map(|(_, rect)| rect.centre()));
         }
-        let middle = [0, 1].map(|axis| split(&mut centres, axis, 0.5).0);
+        let extents: Vec<_> = layers.iter().filter_map(Layer::bounds).collect();
+        let is_shared =
+            |&[x, y]: &[f64; 2]| extents.iter().all(|extent| extent.covers(&Bounds::point(x, y)));
+        let mut shared: Vec<_> = centres.iter().copied().filter(is_shared).collect();
+        let among = if shared.is_empty() { &mut centres } else { &mut shared };
+        let middle = [0, 1].map(|axis| split(among, axis, 0.5).0);
         centres.iter_mut().for_each(|centre| centre[0] = offset(middle, *centre));
         let window = |&percent: &f64| {
             let reach = split(&mut centres, 0, percent / 100.0).0;

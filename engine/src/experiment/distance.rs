@@ -170,13 +170,22 @@ fn summarise(lab: &mut Lab) {
     growth = growth.keep("method", |method| *method != Method::RTree.name().into());
     growth = growth.pivot("size_%", "method", "stored_bytes");
     growth.rows.reverse();
+    let space = [
+        "method",
+        "stored_bytes",
+        "build_transfers",
+        "query_transfers",
+        "build_refined",
+        "query_refined",
+    ];
     lab.show([
         totals
-            .pick(&["method", "build_ms", "query_ms", "total_ms"])
-            .titled("times", "Time to build the index, and for all queries")
-            .plotted("Method", "Milliseconds"),
-        ExperimentTable { is_summary: true, ..totals }
+            .pick(&space)
             .titled("methods", format!("Space, pages and exact tests, in a pool of {pool} pages")),
+        totals
+            .pick(&["method", "build_ms", "query_ms", "total_ms"])
+            .titled("times", "Milliseconds to build the index, and for all queries")
+            .plotted("Method", "Milliseconds"),
         queries(&first)
             .pivot("step", "method", "ms")
             .titled("queries", "Milliseconds for each query"),

@@ -116,7 +116,7 @@ impl Experiment {
     }
 
     /// The DT-index against the R-tree by the size of the data, with and without quadtree
-    /// splitting, and what sharding repeats. It holds about 40 bytes a feature in memory.
+    /// splitting, and what sharding repeats. It holds the box of every feature in memory.
     pub fn dt(left: &Layer, right: &Layer) -> Self {
         Self::of(Subject::Dt([left.clone(), right.clone()]))
     }

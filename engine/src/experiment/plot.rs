@@ -59,7 +59,7 @@ fn range(values: impl Iterator<Item = f64>) -> (f64, f64) {
     values.fold((f64::INFINITY, 0.0), |(least, most), value| (least.min(value), most.max(value)))
 }
 
-/// `None` for a table that is not to be drawn, or would be a single point of each line.
+/// `None` for a table that is not to be drawn.
 pub fn svg(table: &ExperimentTable) -> Option<String> {
     let ([x_label, y_label], rows) = (table.axes?, &table.rows);
     if rows.is_empty() || rows.iter().any(|row| row.len() != table.columns.len() || row.len() < 2) {
