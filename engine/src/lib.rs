@@ -43,6 +43,8 @@
 //! | `projections` | the EPSG table, and converting coordinates on import |
 //! | `cli` | the `strabo` command |
 
+#![cfg_attr(not(feature = "formats"), allow(dead_code, reason = "the formats share their helpers"))]
+
 mod catalog;
 mod check;
 #[cfg(feature = "cli")]
@@ -96,4 +98,8 @@ mod manual {
     struct Readme;
     #[doc = include_str!("../../docs/embedding.md")]
     struct Embedding;
+    #[doc = include_str!("../../docs/multiway.md")]
+    struct Multiway;
+    #[doc = include_str!("../../docs/routes.md")]
+    struct Routes;
 }

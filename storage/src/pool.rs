@@ -158,7 +158,8 @@ impl Pool {
 
     #[inline]
     fn shard_of(&self, (_, place): Key) -> usize {
-        place as usize & (self.shards.len() - 1)
+        // Threads work on different stretches of a file, and so mostly on different shards.
+        (place as usize >> 6) & (self.shards.len() - 1)
     }
 }
 

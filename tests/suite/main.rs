@@ -6,6 +6,7 @@ mod crashes;
 mod damage;
 mod dt;
 mod experiments;
+mod format_1;
 mod indexes;
 mod joins;
 #[cfg(all(unix, feature = "cli", feature = "formats"))]

@@ -23,7 +23,6 @@ pub trait FeatureSink {
 
 /// What a writer is told before the first row.
 #[derive(Clone, Debug, Default)]
-#[cfg_attr(not(feature = "formats"), allow(dead_code, reason = "some fields serve binary formats"))]
 pub struct Table {
     /// The layer's name, for formats that record one.
     pub name: String,
