@@ -81,7 +81,7 @@ impl Layer {
     }
 
     /// How many of those have a null or empty geometry.
-    pub fn empty_count(&self) -> u64 {
+    pub fn empty_geometries(&self) -> u64 {
         self.feature_count().saturating_sub(self.input.layer.tree.count().into())
     }
 
@@ -125,33 +125,40 @@ impl Layer {
         Self { input: self.input.with_filter(Some(both)), ..self.clone() }
     }
 
-    /// The inputs of a query. Where a layer is unchanged in the newest commit it is read there,
-    /// so that layers taken at different times can share the indexes that exist now.
-    pub(crate) fn inputs<'a>(layers: impl IntoIterator<Item = &'a Self>) -> Vec<Input> {
-        let input = |layer: &Self| {
-            let newest = layer.snapshot.database().map(|database| database.snapshot().view);
-            let moved = newest.and_then(|view| {
-                let entry = view
-                    .catalog
-                    .layers
-                    .iter()
-                    .find(|entry| Arc::ptr_eq(&entry.layer, &layer.input.layer))?;
-                Some(layer.input.moved_to(&view.input(entry)))
-            });
-            moved.unwrap_or_else(|| layer.input.clone())
-        };
-        let layers: Vec<&Self> = layers.into_iter().collect();
-        let newest: Vec<Input> = layers.iter().map(|layer| input(layer)).collect();
-        // Layers of one state stay together, or they would lose the indexes of that state.
-        let are_together = |inputs: &[Input]| {
-            inputs.iter().all(|input| input.snapshot.is_same(&inputs[0].snapshot))
-        };
-        if are_together(&newest) {
-            newest
-        } else {
-            layers.iter().map(|layer| layer.input.clone()).collect()
-        }
+    /// The inputs of a query, with the indexes of their commit. Layers that were taken at different
+    /// commits have no indexes in common, unless all are still as they were in the newest.
+    pub(crate) fn inputs(layers: &[Self]) -> Vec<Input> {
+        let own: Vec<Input> = layers.iter().map(|layer| layer.input.clone()).collect();
+        if are_together(&own) { own } else { Self::newest_inputs(layers) }
     }
+
+    /// The same with the indexes of the newest commit, if no layer has changed since it was taken.
+    pub(crate) fn newest_inputs(layers: &[Self]) -> Vec<Input> {
+        let moved = |layer: &Self| {
+            let view = layer.snapshot.database()?.snapshot().view;
+            let entry = view
+                .catalog
+                .layers
+                .iter()
+                .find(|entry| Arc::ptr_eq(&entry.layer, &layer.input.layer))?;
+            Some(layer.input.moved_to(&view.input(entry)))
+        };
+        let newest = layers
+            .iter()
+            .map(moved)
+            .collect::<Option<Vec<_>>>()
+            .filter(|newest| are_together(newest));
+        newest.unwrap_or_else(|| layers.iter().map(|layer| layer.input.clone()).collect())
+    }
+
+    /// The layer whose pool a query of all these must fit into.
+    pub(crate) fn with_least_pool(layers: &[Self]) -> &Self {
+        layers.iter().min_by_key(|layer| layer.input.snapshot.pool_pages()).unwrap_or(&layers[0])
+    }
+}
+
+fn are_together(inputs: &[Input]) -> bool {
+    inputs.iter().all(|input| input.snapshot.is_same(&inputs[0].snapshot))
 }
 
 pub(crate) fn read_feature(input: &Input, pages: &dyn Pages, fid: u64) -> Result<Option<Feature>> {

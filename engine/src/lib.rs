@@ -43,6 +43,7 @@
 //! | `projections` | the EPSG table, and converting coordinates on import |
 //! | `cli` | the `strabo` command |
 
+#![warn(missing_debug_implementations)]
 #![cfg_attr(not(feature = "formats"), allow(dead_code, reason = "the formats share their helpers"))]
 
 mod catalog;
@@ -52,6 +53,7 @@ mod check;
 pub mod cli;
 mod crs;
 mod database;
+mod debug;
 mod experiment;
 mod formats;
 mod index_info;

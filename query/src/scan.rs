@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use strabo_storage::rtree::{Branch, Entry, Rect};
-use strabo_storage::{Pages, Result};
+use strabo_storage::{Meter, Pages, Result};
 
 use crate::exec::{Task, Worker, task};
 use crate::layer::{Handle, Input};
@@ -150,6 +150,18 @@ pub(crate) fn entry_of(input: &Input, pages: &dyn Pages, handle: Handle) -> Resu
         rect: bounds.as_ref().map_or(Rect::EMPTY, crate::probe::rect_around),
         payload: handle.payload(),
     })
+}
+
+/// The leaf entries of those of `fids` that are features with a box.
+pub(crate) fn entries_of(input: &Input, fids: &[u32], meter: &Meter) -> Result<Vec<Entry>> {
+    let pages = input.pages(meter);
+    let (mut directory, mut entries) = (input.layer.handles(&pages), Vec::new());
+    for &fid in fids {
+        let entry =
+            directory.get(fid)?.map(|handle| entry_of(input, &pages, handle)).transpose()?;
+        entries.extend(entry.filter(|entry| entry.rect != Rect::EMPTY));
+    }
+    Ok(entries)
 }
 
 /// Keeps the entries that pass the input's filter.

@@ -144,7 +144,7 @@ impl Select {
 
 impl Tests {
     fn probe(&self) -> Probe {
-        let extent = self.input.layer.tree.root().map_or(Rect::EMPTY, |root| root.rect);
+        let extent = self.input.layer.tree.extent();
         let mut probe = match &self.geometry {
             Some((given, condition)) => {
                 condition.probe(JoinSide::Right, &Operand::feature(given.rect), &extent)

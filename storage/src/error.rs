@@ -18,9 +18,11 @@ pub enum ErrorKind {
     Io,
     /// The database file is damaged.
     Corrupt,
+    /// The database file is of a newer format than this release reads.
+    NewerFormat,
     /// Another process or thread holds the database.
     Locked,
-    /// The database was opened read-only, or refuses writes after a failed one.
+    /// The database was opened read-only, or it or a transaction refuses writes after a failed one.
     ReadOnly,
     /// A limit was reached: of the buffer pool, or of the file format.
     Limit,
@@ -57,6 +59,7 @@ impl Error {
 
     /// An error of kind [`ErrorKind::Corrupt`].
     #[cold]
+    #[doc(hidden)]
     pub fn corrupt(message: impl Display) -> Self {
         Self::new(ErrorKind::Corrupt, message)
     }

@@ -104,8 +104,10 @@ fn bad_input_is_explained_and_changes_nothing() {
         (1, "delete db zones --where \"level =\"", "in the filter"),
         (1, "select db dots --bbox 2,0,1,1", "minimum"),
         (1, "select db dots --within 5", "needs a geometry"),
-        (1, "select db dots -o db --format csv", "database itself"),
-        (1, "info db --stats db", "database itself"),
+        (1, "select db dots -o db --format csv", "this command uses"),
+        (1, "info db --stats db", "this command uses"),
+        (1, "import db zones.csv --append --stats zones.csv", "this command uses"),
+        (1, "import db zones.csv --append --stats no/stats.json", "no/stats.json"),
         (1, "join db lonlat utm", "EPSG:4326 and utm is in EPSG:32631"),
         (1, "join db lonlat lonlat --within 5", "--planar"),
         (1, "join db dots zones --within 5km", "bare number"),
@@ -138,6 +140,15 @@ fn distances_follow_the_unit_of_the_layer() {
             "{within}"
         );
     }
+    folder.write("pegs.csv", "wkt\nPOINT(0 0)\nPOINT(7 0)\nPOINT(1008 0)\n");
+    for (crs, within, rows) in [("2222", "7ft", "5\n"), ("26985", "1.001km", "7\n")] {
+        folder.ok(&format!("import db pegs.csv --replace --crs EPSG:{crs}"));
+        assert_eq!(
+            folder.ok(&format!("join db pegs pegs --count --within {within}")),
+            rows,
+            "{within}"
+        );
+    }
     folder.ok("import db posts.csv --layer web --crs EPSG:3857");
     assert!(folder.fails(0, "join db web web --within 1m").contains("Mercator"));
     assert!(
@@ -164,6 +175,27 @@ fn append_matches_columns_and_replace_starts_again() {
     town.ok("drop db dots");
     assert_eq!(town.ok("index list db").lines().count(), 1);
     assert!(town.ok("check db --deep").starts_with("ok"));
+}
+
+#[test]
+fn filters_find_values_of_a_column_that_an_append_has_mixed() {
+    let folder = Folder::new();
+    folder.write("old.csv", "zip,day,wkt\n12345,2024-01-01,POINT(1 1)\n");
+    folder.write(
+        "new.csv",
+        "zip,day,wkt\n08001,2024-01-01T10:00:00Z,POINT(1 1)\n12345,,POINT(2 2)\n",
+    );
+    folder.ok("import db old.csv");
+    assert!(folder.fails(0, "import db new.csv --layer old --append").contains("mixed"));
+    for (filter, fids) in
+        [("zip = '12345'", "1 3"), ("zip <> 12345", "2"), ("day > '2023-01-01'", "1 2")]
+    {
+        assert_eq!(
+            lines(folder.ok(&format!("select db old --ids --where \"{filter}\"")))[1..].join(" "),
+            fids,
+            "{filter}"
+        );
+    }
 }
 
 #[test]

@@ -177,6 +177,25 @@ fn nothing_is_stored_over_the_budget_by_auto_or_when_read_only() {
 }
 
 #[test]
+fn a_snapshot_has_the_indexes_of_its_own_state() {
+    let db = in_memory(&tight());
+    indexed_points(&db, DistanceIndexOptions::new());
+    let count = |state: &strabo::Snapshot| {
+        let join = state.layer("a").unwrap().join(&state.layer("b").unwrap());
+        join.method(JoinMethod::JoinIndex).count().map(|count| count.rows).ok()
+    };
+    let (before, mut edit) = (db.snapshot(), db.begin().unwrap());
+    edit.create_join_index("a", "b").unwrap();
+    assert!(edit.create_network("a", &strabo::NetworkOptions::new().cost("toll")).is_err());
+    assert_eq!(count(&edit.snapshot().unwrap()), Some(1600));
+    edit.commit().unwrap();
+    let (with_index, mut edit) = (db.snapshot(), db.begin().unwrap());
+    edit.drop_index("join_a_b").unwrap();
+    edit.commit().unwrap();
+    assert_eq!([&before, &with_index, &db.snapshot()].map(count), [None, Some(1600), None]);
+}
+
+#[test]
 fn an_edit_costs_what_it_touches() {
     let db = in_memory(&tight());
     indexed_points(&db, DistanceIndexOptions::new());

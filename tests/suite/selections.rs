@@ -7,6 +7,39 @@ use strabo_query::kernel::Metric;
 use crate::support::grid::{self, Exact};
 use crate::support::{fids, in_memory, load, seeded, tight};
 
+#[test]
+fn large_features_come_in_small_batches_and_in_order() {
+    let db = in_memory(&strabo::Options::new().threads(1));
+    let mut edit = db.begin().unwrap();
+    edit.create_layer("files", None).unwrap();
+    for x in 0..150u8 {
+        edit.insert(
+            "files",
+            strabo::NewFeature::new(Geometry::point(x.into(), 0.0)).with("bytes", vec![x; 100_000]),
+        )
+        .unwrap();
+    }
+    edit.commit().unwrap();
+    let mut rows = db
+        .layer("files")
+        .unwrap()
+        .select()
+        .geometry(Geometry::point(0.0, 0.0))
+        .nearest(150)
+        .rows()
+        .unwrap();
+    rows.next().unwrap().unwrap();
+    assert!(rows.cost().phase("fetch").requests < 40 * 25);
+    for (x, row) in (1..150u8).zip(rows.by_ref().map(Result::unwrap)) {
+        assert!(
+            row.distance() == Some(x.into())
+                && *row.value("bytes").unwrap() == vec![x; 100_000].into()
+        );
+    }
+    assert!(rows.next().is_none() && rows.cost().rows == 150);
+    assert_eq!(rows.cost().elapsed, rows.cost().elapsed);
+}
+
 proptest! {
     #![proptest_config(seeded(48))]
 

@@ -100,7 +100,11 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         }
     };
     let mut session = Session::new(shared);
-    let Err(error) = command.run(&mut session).and_then(|()| session.finish()) else {
+    let Err(error) = session
+        .check_stats()
+        .and_then(|()| command.run(&mut session))
+        .and_then(|()| session.finish())
+    else {
         return if session.has_found_damage { DAMAGE_FOUND } else { DONE };
     };
     match error.kind() {

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use signal_hook::consts::TERM_SIGNALS;
 
 use super::{INTERRUPTED, report, terminal, values};
+use crate::formats::OutputFile;
 use crate::{Cancel, Cost, Database, Error, Layer, Options, Result, Snapshot, Transaction};
 
 #[derive(clap::Args)]
@@ -119,14 +120,24 @@ impl Session {
         filter.map_or(Ok(layer.clone()), |filter| layer.filter(filter))
     }
 
-    /// Refuses to write output over a database that is in use.
+    /// Refuses to write output over a database that is in use, or to where the statistics go.
     pub fn check_output(&self, output: &Path) -> Result<()> {
+        self.protect(output)?;
         self.opened.iter().try_for_each(|(database, _)| keep_apart(database, output))
     }
 
-    /// Refuses to write the statistics over a database.
-    pub fn protect(&self, database: &Path) -> Result<()> {
-        self.shared.stats.iter().try_for_each(|stats| keep_apart(database, stats))
+    /// Refuses to write the statistics over a file that the command uses.
+    pub fn protect(&self, used: &Path) -> Result<()> {
+        self.shared.stats.iter().try_for_each(|stats| keep_apart(used, stats))
+    }
+
+    /// Fails now if the statistics cannot be written, and not after an edit is committed.
+    pub fn check_stats(&self) -> Result<()> {
+        // Opening a pipe twice would end it for its reader.
+        let is_special =
+            |path: &Path| path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir());
+        let file = self.shared.stats.as_deref().filter(|stats| !is_special(stats));
+        file.map_or(Ok(()), |stats| OutputFile::create(stats).map(drop))
     }
 
     /// A switch that Ctrl-C throws, for work that has something to clean up. A second Ctrl-C ends
@@ -181,10 +192,10 @@ pub fn warn(warning: impl std::fmt::Display) {
     terminal::say(format_args!("warning: {warning}"));
 }
 
-fn keep_apart(database: &Path, output: &Path) -> Result<()> {
-    if is_same_file(database, output) {
+fn keep_apart(used: &Path, output: &Path) -> Result<()> {
+    if is_same_file(used, output) {
         return Err(Error::invalid(format_args!(
-            "{} is the database itself: write to another file",
+            "{} is a file that this command uses: write to another one",
             output.display()
         )));
     }
@@ -192,5 +203,6 @@ fn keep_apart(database: &Path, output: &Path) -> Result<()> {
 }
 
 fn is_same_file(one: &Path, other: &Path) -> bool {
-    matches!((one.canonicalize(), other.canonicalize()), (Ok(one), Ok(other)) if one == other)
+    let resolve = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path));
+    matches!((resolve(one), resolve(other)), (Ok(one), Ok(other)) if one == other)
 }

@@ -60,7 +60,7 @@ struct Definition {
 }
 
 /// What X and Y measure.
-#[derive(Clone, Copy, Debug, PartialEq, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Units {
     /// Longitude and latitude on this ellipsoid, whose axis is in metres.
     Degrees { semi_major: f64, flattening: f64 },

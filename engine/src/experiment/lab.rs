@@ -226,7 +226,7 @@ impl<'a> Lab<'a> {
 /// How many pairs of features the two layers have.
 pub fn pair_count(scratch: &Scratch) -> Result<u64> {
     let layers = scratch.layers(scratch.ample_pool())?;
-    Ok(layers.iter().map(|layer| layer.feature_count() - layer.empty_count()).product())
+    Ok(layers.iter().map(|layer| layer.feature_count() - layer.empty_geometries()).product())
 }
 
 /// A length in the unit of `metric`, to so many digits.

@@ -114,8 +114,8 @@ impl Map {
         }
         map.sheets.sort_by_key(|sheet| sheet.style == Style::Forbidden);
         map.sheets.push(map.sheet(roads, Style::Streets, String::new()));
-        let is_geodesic = Network::of(&Layer::inputs([roads])[0])
-            .is_ok_and(|network| network.recipe.metric != Metric::Planar);
+        let is_geodesic =
+            Network::of(&roads.input).is_ok_and(|network| network.recipe.metric != Metric::Planar);
         let track = |route: &Route, name: &str, is_contrast| {
             let mut legend = name.to_owned();
             if is_geodesic {

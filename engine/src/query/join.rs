@@ -84,7 +84,10 @@ impl Join {
     }
 
     fn inputs(&self) -> [Input; 2] {
-        let inputs = Layer::inputs(&self.layers);
+        // A `dji` query commits to its index, and reads it there.
+        let read =
+            if self.method == JoinMethod::Dji { Layer::newest_inputs } else { Layer::inputs };
+        let inputs = read(&self.layers);
         [inputs[0].clone(), inputs[1].clone()]
     }
 
@@ -108,7 +111,7 @@ impl Join {
 
 impl Query for Join {
     fn home(&self) -> &Layer {
-        &self.layers[0]
+        Layer::with_least_pool(&self.layers)
     }
 
     fn layout(&self, fetch: Option<Fetch>) -> Layout {

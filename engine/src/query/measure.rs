@@ -18,21 +18,41 @@ use crate::{Bounds, Crs, Error, Layer, Result};
 /// assert_eq!("0.05".parse::<Distance>()?, Distance::units(0.05));
 /// # Ok::<(), strabo::Error>(())
 /// ```
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug)]
 pub struct Distance {
     value: f64,
-    is_in_metres: bool,
+    /// The unit that it was given in, in tenths of a millimetre. Converting only once, and not at
+    /// all for a layer in that unit, keeps a pair that lies exactly on the bound.
+    unit: Option<f64>,
+}
+
+const METRE: f64 = 1e4;
+
+impl PartialEq for Distance {
+    fn eq(&self, other: &Self) -> bool {
+        self.unit.is_some() == other.unit.is_some()
+            && self.in_units_of(1.0) == other.in_units_of(1.0)
+    }
 }
 
 impl Distance {
     /// Metres: on the ellipsoid for longitude and latitude, and converted for a projected layer.
     pub const fn metres(value: f64) -> Self {
-        Self { value, is_in_metres: true }
+        Self { value, unit: Some(METRE) }
     }
 
     /// In the unit of the coordinates. A query refuses this for degrees, unless it is planar.
     pub const fn units(value: f64) -> Self {
-        Self { value, is_in_metres: false }
+        Self { value, unit: None }
+    }
+
+    fn in_units_of(self, metres_per_unit: f64) -> f64 {
+        match self.unit {
+            Some(unit) if unit / METRE == metres_per_unit => self.value,
+            Some(METRE) => self.value / metres_per_unit,
+            Some(unit) => self.value * unit / METRE / metres_per_unit,
+            None => self.value,
+        }
     }
 }
 
@@ -42,21 +62,24 @@ impl FromStr for Distance {
 
     fn from_str(text: &str) -> Result<Self> {
         let number = text.trim().trim_end_matches(char::is_alphabetic);
-        let value =
-            number.trim().parse::<f64>().ok().filter(|value| value.is_finite() && *value >= 0.0);
-        // Dividing last keeps 3ft at 0.9144 rather than a hair more.
-        let distance =
-            value.and_then(|value| match text.trim()[number.len()..].to_lowercase().as_str() {
-                "" => Some(Self::units(value)),
-                "m" => Some(Self::metres(value)),
-                "km" => Some(Self::metres(value * 1000.0)),
-                "cm" => Some(Self::metres(value / 100.0)),
-                "mi" => Some(Self::metres(value * 1_609_344.0 / 1e3)),
-                "ft" => Some(Self::metres(value * 3048.0 / 1e4)),
-                "yd" => Some(Self::metres(value * 9144.0 / 1e4)),
-                "nmi" => Some(Self::metres(value * 1852.0)),
-                _ => None,
-            });
+        let (power, unit) = match text.trim()[number.len()..].to_lowercase().as_str() {
+            "" => (Some(0), None),
+            "m" => (Some(0), Some(METRE)),
+            "km" => (Some(3), Some(METRE)),
+            "cm" => (Some(-2), Some(METRE)),
+            "mi" => (Some(0), Some(16_093_440.0)),
+            "ft" => (Some(0), Some(3048.0)),
+            "yd" => (Some(0), Some(9144.0)),
+            "nmi" => (Some(0), Some(1852.0 * METRE)),
+            _ => (None, None),
+        };
+        // Moving the decimal point in the text makes 1.001km exactly 1001m.
+        let value = power
+            .zip(number.trim().parse::<f64>().ok())
+            .and_then(|(power, value)| format!("{value}e{power}").parse::<f64>().ok());
+        let distance = value
+            .filter(|value| value.is_finite() && *value >= 0.0)
+            .map(|value| Self { value, unit });
         distance.ok_or_else(|| {
             Error::invalid(format_args!("{text:?} is not a distance: write one such as 500m, 2km, 1mi or 30ft, and none below 0"))
         })
@@ -65,7 +88,7 @@ impl FromStr for Distance {
 
 impl fmt::Display for Distance {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}{}", self.value, if self.is_in_metres { "m" } else { "" })
+        write!(f, "{}{}", self.in_units_of(1.0), if self.unit.is_some() { "m" } else { "" })
     }
 }
 
@@ -138,11 +161,11 @@ pub(crate) struct Ruler<'a> {
 
 impl Ruler<'_> {
     pub fn resolve(&self, distance: Distance) -> Result<f64> {
-        let Distance { value, is_in_metres } = distance;
+        let (value, is_in_metres) = (distance.in_units_of(1.0), distance.unit.is_some());
         let problem = match (self.metric, self.crs.map(Crs::units), is_in_metres) {
             _ if value.is_nan() || value < 0.0 => "a distance is 0 or more".into(),
             (Metric::Geodesic(_), _, true) | (Metric::Planar, _, false) => return Ok(value.abs()),
-            (Metric::Planar, Some(Units::Linear { metres_per_unit, .. }), true) => return Ok(value.abs() / metres_per_unit),
+            (Metric::Planar, Some(Units::Linear { metres_per_unit, .. }), true) => return Ok(distance.in_units_of(metres_per_unit).abs()),
             (Metric::Geodesic(_), _, false) => format!(
                 "the coordinates are longitude and latitude, so give a unit, as in {value}m or {value}km, or measure in degrees with --planar"
             ),

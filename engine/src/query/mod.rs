@@ -103,7 +103,7 @@ macro_rules! query_methods {
     () => {
         crate::query::run_methods!();
 
-        /// Starts the query. Its rows come as they are found, in no promised order.
+        /// Starts the query. Unless it says otherwise, its rows come in no promised order.
         pub fn rows(&self) -> crate::Result<crate::Rows> {
             crate::query::Query::run_for_rows(self, &self.settings)
         }

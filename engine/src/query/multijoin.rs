@@ -141,7 +141,7 @@ impl Query for Multijoin {
     }
 
     fn home(&self) -> &Layer {
-        &self.layers[0]
+        Layer::with_least_pool(&self.layers)
     }
 
     fn layout(&self, fetch: Option<Fetch>) -> Layout {

@@ -163,17 +163,14 @@ impl RouteQuery {
     /// there is none: an end is too far from the network or inside a forbidden area, or the ends
     /// are not connected, or the rules cut them off from each other.
     pub fn find(&self) -> Result<Route> {
-        let context =
-            self.roads.snapshot.context(self.settings.threads, self.settings.cancel.clone());
         let areas = self.rules.iter().map(|(areas, _)| areas);
         let layers: Vec<Layer> = std::iter::once(&self.roads).chain(areas).cloned().collect();
+        let context = Layer::with_least_pool(&layers)
+            .snapshot
+            .context(self.settings.threads, self.settings.cancel.clone());
         Space::of(&layers, &context)?;
-        let mut inputs = Layer::inputs(&layers);
-        if Network::of(&inputs[0]).is_err() {
-            // The network may be newer than the layer, and a rule's layer of another file.
-            inputs[0] = Layer::inputs([&self.roads]).remove(0);
-        }
-        let roads = inputs.remove(0);
+        let roads = self.roads.input.clone();
+        let inputs = layers[1..].iter().map(|areas| areas.input.clone());
         let is_planar = Network::of(&roads)?.recipe.is_planar;
         let ruler = Space::of(&layers[..1], &context)?.ruler(is_planar, &context)?;
         for end in &self.ends {
@@ -186,7 +183,7 @@ impl RouteQuery {
                 ruler.check_range(&Bounds::point(x, y))?;
             }
         }
-        let rules = inputs.into_iter().zip(&self.rules).map(|(areas, &(_, factor))| match factor {
+        let rules = inputs.zip(&self.rules).map(|(areas, &(_, factor))| match factor {
             Some(factor) if !(1.0..=1e12).contains(&factor) => Err(Error::invalid(format_args!(
                 "{factor} cannot be a penalty's factor: choose one from 1 to 1e12"
             ))),

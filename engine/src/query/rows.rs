@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
+use std::time::Duration;
 
 use strabo_query::exec::{Batch, Context, Stream};
 use strabo_query::names;
@@ -24,11 +25,21 @@ pub struct Rows {
     chunk: Option<Arc<Chunk>>,
     next: usize,
     given: u64,
+    /// How long it took, once it has ended.
+    ended: Option<Duration>,
 }
 
 impl Rows {
     pub(super) fn new(stream: Stream, context: Arc<Context>, layout: Layout) -> Self {
-        Self { stream, context, layout: Arc::new(layout), chunk: None, next: 0, given: 0 }
+        Self {
+            stream,
+            context,
+            layout: Arc::new(layout),
+            chunk: None,
+            next: 0,
+            given: 0,
+            ended: None,
+        }
     }
 
     /// The columns: the fids, any of `distance`, `direction` and `count`, then the attributes.
@@ -44,7 +55,9 @@ impl Rows {
 
     /// What the query has cost so far. Once the last row is read, that is all of it.
     pub fn cost(&self) -> Cost {
-        self.context.cost(self.given)
+        let mut cost = self.context.cost(self.given);
+        cost.elapsed = self.ended.unwrap_or(cost.elapsed);
+        cost
     }
 }
 
@@ -61,7 +74,11 @@ impl Iterator for Rows {
                 return Some(Ok(Row { chunk: chunk.clone(), index: self.next - 1 }));
             }
             (self.chunk, self.next) = (None, 0);
-            match self.stream.next()? {
+            let Some(batch) = self.stream.next() else {
+                self.ended.get_or_insert_with(|| self.context.elapsed());
+                return None;
+            };
+            match batch {
                 Ok(batch) => {
                     self.chunk = Some(Arc::new(Chunk { batch, layout: self.layout.clone() }))
                 }

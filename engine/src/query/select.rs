@@ -107,7 +107,7 @@ impl Query for Select {
     fn start(&self, context: &Arc<Context>, output: Output) -> Result<Stream> {
         if self.window.is_some_and(|window| !window.intersects(&window)) {
             return Err(Error::invalid(
-                "a box is XMIN,YMIN,XMAX,YMAX, with each minimum no greater than its maximum",
+                "a box is XMIN,YMIN,XMAX,YMAX, with each minimum no greater than its maximum; across the antimeridian, select each side",
             ));
         }
         let geometry = match &self.geometry {
@@ -125,15 +125,12 @@ impl Query for Select {
             }
             None if self.spatial.is_given() => {
                 return Err(Error::invalid(
-                    "a predicate, distance or direction needs a geometry to refer to",
+                    "a predicate, distance or direction needs a geometry to refer to: give one with --geometry",
                 ));
             }
             None => None,
         };
-        let input = match self.method {
-            SelectMethod::RTree => self.layer.input.clone(),
-            _ => Layer::inputs([&self.layer]).swap_remove(0),
-        };
+        let input = self.layer.input.clone();
         strabo_query::select::Select {
             input,
             window: self.window,

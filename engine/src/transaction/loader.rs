@@ -151,6 +151,7 @@ impl Loader<'_> {
     /// Stores the features.
     pub fn finish(mut self) -> Result<ImportReport> {
         self.settle_crs()?;
+        self.warn_of_mixed_columns();
         let Self { transaction, name, existing, build, crs, schema, staged, mut report, .. } = self;
         let position = match existing {
             Some((position, _)) => position,
@@ -183,6 +184,20 @@ impl Loader<'_> {
             report.warnings.extend(transaction.change_crs(position, crs)?);
         }
         Ok(report)
+    }
+
+    fn warn_of_mixed_columns(&mut self) {
+        let Some((position, true)) = self.existing else { return };
+        let before = &self.transaction.catalog.layers[position].layer.schema.columns;
+        for (old, new) in before.iter().zip(&self.schema.columns) {
+            if new.kind == ColumnType::Mixed && old.kind != new.kind {
+                let warning = format!(
+                    "the {} column {:?} gets values of another type, and is mixed from now on",
+                    old.kind, old.name
+                );
+                self.report.warnings.push(warning);
+            }
+        }
     }
 
     /// Refuses to mix systems, and warns of coordinates that do not fit theirs.

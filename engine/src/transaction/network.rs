@@ -80,6 +80,8 @@ impl Transaction {
         let layers = self.layers_to_index([layer])?;
         let NetworkOptions { nodes, cost, oneway, tolerance, is_planar } =
             options.with_defaults_for(&layers[0]);
+        let mut columns = nodes.iter().flatten().chain(&cost).chain(&oneway);
+        columns.try_for_each(|name| layers[0].input.layer.schema.column(name).map(drop))?;
         let ruler = Space::of(&layers, &self.context)?.ruler(is_planar, &self.context)?;
         let tolerance = tolerance.map_or(Ok(0.0), |distance| ruler.resolve(distance))?;
         let recipe = Recipe { nodes, cost, oneway, tolerance, metric: ruler.metric, is_planar };

@@ -8,6 +8,11 @@ use strabo_storage::{Meter, Result};
 
 use crate::kernel::DirectionMatrix;
 use crate::layer::{Feature, Handle, Input};
+use crate::value::Value;
+
+/// The memory that a batch's features may take, and how many rows are read to learn their size.
+const MAX_FETCHED_BYTES: usize = 2 << 20;
+const FIRST_FETCH: usize = 32;
 
 /// How much of each feature a query reads for its rows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -107,40 +112,93 @@ impl Batch {
             + self.fetched_bytes
     }
 
-    /// Reads the features, each once.
-    pub(super) fn fetch(&mut self, inputs: &[Input], fetch: Fetch, meter: &Meter) -> Result<()> {
-        let handles = std::mem::take(&mut self.handles);
-        self.features = vec![None; handles.len()];
-        for (column, input) in inputs.iter().enumerate() {
-            let (layer, pages) = (&input.layer, input.pages(meter));
-            let (mut directory, mut rows) = (layer.handles(&pages), layer.rows(&pages));
-            let wants_geometry =
-                fetch == Fetch::Everything || (fetch == Fetch::FirstGeometry && column == 0);
-            let mut shapes = wants_geometry.then(|| layer.shapes(&pages, 8));
-            let mut read = |handle: &Handle| {
-                let feature = rows.feature(&directory.resolve(*handle)?, shapes.as_mut())?;
-                self.fetched_bytes += 128 + 48 * feature.values.len();
-                feature.geometry.iter().for_each(|geometry| {
-                    geometry.shape.for_each_coord(&mut |_| self.fetched_bytes += 32)
-                });
+    /// Reads the features of the first rows, each once, until they take much memory. Returns the
+    /// rows that are left over, if any.
+    pub(super) fn fetch(
+        &mut self,
+        inputs: &[Input],
+        fetch: Fetch,
+        meter: &Meter,
+    ) -> Result<Option<Self>> {
+        let (width, rows) = (inputs.len(), self.rows as usize);
+        // Only in rows of several features can one recur.
+        let mut known = vec![HashMap::new(); if width > 1 { width } else { 0 }];
+        let mut done = 0;
+        while done < rows && self.fetched_bytes < MAX_FETCHED_BYTES {
+            let fitting = (MAX_FETCHED_BYTES - self.fetched_bytes)
+                .checked_div(self.fetched_bytes / done.max(1));
+            let end =
+                rows.min(done + fitting.map_or(FIRST_FETCH, |fitting| fitting.clamp(1, 8 * done)));
+            self.features.resize(end * width, None);
+            for (column, input) in inputs.iter().enumerate() {
+                let wants_geometry =
+                    fetch == Fetch::Everything || (fetch == Fetch::FirstGeometry && column == 0);
+                let slots = (done * width + column..end * width).step_by(width);
+                self.fetch_column(input, slots, wants_geometry, known.get_mut(column), meter)?;
+            }
+            done = end;
+        }
+        let rest = (done < rows).then(|| self.split_off(done, width));
+        self.handles = Vec::new();
+        Ok(rest)
+    }
+
+    fn fetch_column(
+        &mut self,
+        input: &Input,
+        slots: impl Iterator<Item = usize>,
+        wants_geometry: bool,
+        mut known: Option<&mut HashMap<u32, Arc<Feature>>>,
+        meter: &Meter,
+    ) -> Result<()> {
+        let (layer, pages) = (&input.layer, input.pages(meter));
+        let (mut directory, mut rows) = (layer.handles(&pages), layer.rows(&pages));
+        let mut shapes = wants_geometry.then(|| layer.shapes(&pages, 8));
+        for slot in slots.filter(|&slot| self.handles[slot].fid != 0) {
+            let handle = self.handles[slot];
+            let mut read = || {
+                let feature = rows.feature(&directory.resolve(handle)?, shapes.as_mut())?;
+                self.fetched_bytes += memory_of(&feature);
                 Result::<_>::Ok(Arc::new(feature))
             };
-            let mut known = HashMap::new();
-            for index in (column..handles.len())
-                .step_by(inputs.len())
-                .filter(|&index| handles[index].fid != 0)
-            {
-                // Only in rows of several features can one recur.
-                self.features[index] =
-                    Some(match (inputs.len() > 1).then(|| known.entry(handles[index].fid)) {
-                        None => read(&handles[index])?,
-                        Some(Entry::Vacant(unknown)) => {
-                            unknown.insert(read(&handles[index])?).clone()
-                        }
-                        Some(Entry::Occupied(known)) => known.get().clone(),
-                    });
-            }
+            self.features[slot] = Some(match known.as_mut().map(|known| known.entry(handle.fid)) {
+                None => read()?,
+                Some(Entry::Vacant(unknown)) => unknown.insert(read()?).clone(),
+                Some(Entry::Occupied(known)) => known.get().clone(),
+            });
         }
         Ok(())
     }
+
+    /// Takes away the rows from `first` on, whose features are not read yet.
+    fn split_off(&mut self, first: usize, width: usize) -> Self {
+        fn tail<T>(values: &mut Vec<T>, first: usize) -> Vec<T> {
+            values.split_off(first.min(values.len()))
+        }
+        Self {
+            rows: std::mem::replace(&mut self.rows, first as u64) - first as u64,
+            fids: tail(&mut self.fids, first * width),
+            handles: tail(&mut self.handles, first * width),
+            distances: tail(&mut self.distances, first),
+            directions: tail(&mut self.directions, first),
+            counts: tail(&mut self.counts, first),
+            features: Vec::new(),
+            fetched_bytes: 0,
+            ..*self
+        }
+    }
+}
+
+/// Roughly.
+fn memory_of(feature: &Feature) -> usize {
+    let mut bytes = 128;
+    feature
+        .geometry
+        .iter()
+        .for_each(|geometry| geometry.shape.for_each_coord(&mut |_| bytes += 32));
+    feature.values.iter().fold(bytes, |bytes, value| match value {
+        Value::Text(text) | Value::Json(text) => bytes + 48 + text.len(),
+        Value::Blob(blob) => bytes + 48 + blob.len(),
+        _ => bytes + 32,
+    })
 }

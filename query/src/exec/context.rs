@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use strabo_storage::{
@@ -149,6 +149,11 @@ impl Context {
         cost.refined += refined;
     }
 
+    /// The time since the work began.
+    pub fn elapsed(&self) -> Duration {
+        self.started.elapsed()
+    }
+
     /// The cost so far, of an answer with that many rows.
     pub fn cost(&self, rows: u64) -> Cost {
         let books = self.books.lock();
@@ -158,7 +163,7 @@ impl Context {
             .iter()
             .flat_map(|meter| meter.phases())
             .for_each(|phase| phase.add_to(&mut phases));
-        Cost { rows, elapsed: self.started.elapsed(), phases, ..books.cost.clone() }
+        Cost { rows, elapsed: self.elapsed(), phases, ..books.cost.clone() }
     }
 
     pub(super) fn helper_meter(&self) -> Arc<Meter> {

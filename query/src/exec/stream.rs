@@ -101,7 +101,14 @@ impl Shared {
             let mut batch = std::mem::replace(&mut worker.out, Batch::new(&self.output));
             if let (Output::Features(inputs, fetch), 1..) = (&self.output, batch.rows) {
                 meter.enter(FETCH);
-                batch.fetch(inputs, *fetch, &meter)?;
+                if let Some(rest) = batch.fetch(inputs, *fetch, &meter)? {
+                    // It goes first, to keep the order of the rows.
+                    let resume = move |worker: &mut Worker| {
+                        worker.out = rest;
+                        Ok(())
+                    };
+                    worker.spawned.insert(0, Box::new(resume));
+                }
             }
             Ok(batch)
         })
@@ -166,13 +173,12 @@ impl Stream {
         let shared = self.shared.clone();
         let mut queue = shared.queue.lock();
         while !queue.is_over {
-            match queue.failure.take() {
-                Some(Failure::Error(error)) => {
-                    queue.is_over = true;
-                    return Err(error);
+            if let Some(failure) = queue.failure.take() {
+                queue.is_over = true;
+                match failure {
+                    Failure::Error(error) => return Err(error),
+                    Failure::Panic(panic) => resume_unwind(panic),
                 }
-                Some(Failure::Panic(panic)) => resume_unwind(panic),
-                None => {}
             }
             if self.helpers.is_none()
                 && !queue.stacks[0].is_empty()

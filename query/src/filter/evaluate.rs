@@ -6,6 +6,7 @@ use strabo_storage::Result;
 
 use super::{Arithmetic, Expr};
 use crate::row::{self, Cell};
+use crate::value::Value;
 
 const MICROS_PER_DAY: i128 = 86_400_000_000;
 
@@ -102,8 +103,17 @@ fn compare(left: Cell, right: Cell) -> Option<Ordering> {
         (Cell::Bool(left), Cell::Bool(right)) => Some(left.cmp(&right)),
         (Cell::Text(left) | Cell::Json(left), Cell::Text(right) | Cell::Json(right))
         | (Cell::Blob(left), Cell::Blob(right)) => Some(left.cmp(right)),
+        (Cell::Text(text), _) => compare(Cell::from(&spelled_by(text)?), right),
+        (_, Cell::Text(_)) => compare(right, left).map(Ordering::reverse),
         _ => Some(micros(left)?.cmp(&micros(right)?)),
     }
+}
+
+/// The number or time that text spells. In a column of mixed type, `'12345'` is to find 12345.
+fn spelled_by(text: &[u8]) -> Option<Value> {
+    let text = std::str::from_utf8(text).ok()?;
+    let number = text.parse().map(Value::Int).or_else(|_| text.parse().map(Value::Float)).ok();
+    number.filter(|number| number.to_string() == text).or_else(|| Value::parse_time(text))
 }
 
 /// Integers stay integers unless they overflow. Division by zero gives null.

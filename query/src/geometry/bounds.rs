@@ -1,7 +1,7 @@
 //! Exact bounding boxes.
 
 /// An axis-aligned box, edges included.
-#[derive(Clone, Copy, Debug, PartialEq, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Bounds {
     /// The west edge.
     pub min_x: f64,

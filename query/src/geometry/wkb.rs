@@ -24,6 +24,7 @@ const CURVES_AND_SURFACES: [&str; 10] = [
 
 impl GeometryType {
     /// The type that WKB gives this number, from 1 to 7. The error names a curve or surface.
+    #[doc(hidden)]
     pub fn from_code(code: u32) -> Result<Self> {
         match code {
             1..=7 => Ok(Self::ALL[code as usize - 1]),

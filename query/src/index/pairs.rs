@@ -2,14 +2,13 @@
 
 use std::sync::Arc;
 
-use strabo_storage::rtree::Rect;
 use strabo_storage::{Audit, Result, Sorter};
 
 use super::{INDEX, VERIFY};
 use crate::exec::{Batch, Context, Output, Stream, task};
 use crate::join::{Answer, How, Join, JoinSide, Pairing, Relation, StoredPair, lookup};
 use crate::layer::Input;
-use crate::scan::entry_of;
+use crate::scan::entries_of;
 
 /// How many touched features one task looks up.
 const TASK_FEATURES: usize = 2048;
@@ -57,19 +56,7 @@ pub(super) fn touched_pairs(
         let stages = touched[side as usize].chunks(TASK_FEATURES).map(|fids| {
             let (pairing, fids) = (pairing.clone(), fids.to_vec());
             task(move |worker| {
-                let input = pairing.input(side);
-                let pages = input.pages(&worker.meter);
-                let (mut directory, mut entries) = (input.layer.handles(&pages), Vec::new());
-                for fid in fids {
-                    entries.extend(
-                        directory
-                            .get(fid)?
-                            .map(|handle| entry_of(input, &pages, handle))
-                            .transpose()?,
-                    );
-                }
-                drop(directory);
-                entries.retain(|entry| entry.rect != Rect::EMPTY);
+                let entries = entries_of(pairing.input(side), &fids, &worker.meter)?;
                 lookup(worker, &pairing, side, entries);
                 Ok(())
             })

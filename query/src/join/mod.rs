@@ -93,7 +93,7 @@ impl Pairing {
     /// The box around one side's features.
     #[inline]
     pub fn extent(&self, side: JoinSide) -> Rect {
-        self.input(side).layer.tree.root().map_or(Rect::EMPTY, |root| root.rect)
+        self.input(side).layer.tree.extent()
     }
 
     /// Whether any filter applies.

@@ -116,6 +116,7 @@ impl<'a> Searcher<'a> {
         while let Some(Reverse((least, item))) = self.queue.pop()
             && f64::from_bits(least) <= self.limit()
         {
+            worker.context.check_cancelled()?;
             let (branch, limit) = (self.branches[item], self.limit());
             let (_, [for_features, for_nodes]) = *match &mut probes {
                 Some(current) if current.0 == limit => current,
@@ -269,7 +270,6 @@ impl NearestJoin {
                 worker.spawn(move |worker| join.search_all(worker, &rest));
                 break;
             }
-            worker.context.check_cancelled()?;
             let handle = Handle::from(entry.payload);
             let excluded = if left.is_same_layer(right) { handle.fid } else { 0 };
             let shape = meter.during(REFINE, || shapes.shape(&handle))?;

@@ -12,7 +12,7 @@ use crate::index::{DistanceIndex, JoinIndex, Splitting, dt_join};
 use crate::kernel::Predicate;
 use crate::layer::Input;
 
-/// How a join finds its pairs. All give the same rows.
+/// How a join finds its pairs. All that can answer a join give the same rows.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum JoinMethod {

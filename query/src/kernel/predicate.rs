@@ -10,7 +10,7 @@ use super::relate::{INTERIORS_MEET, INTERIORS_OVERLAP, LEFT_OUTSIDE, MEET, RIGHT
 use super::shape::StoredShape;
 
 /// A relation as OGC defines it, read as "left *predicate* right". An empty geometry is in none.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Predicate {
     /// They share a point, if only on their boundaries.

@@ -60,7 +60,7 @@ impl Graph {
         }
         let vertex = |(name, input): (String, Input)| Vertex {
             name,
-            extent: input.layer.tree.root().map_or(Rect::EMPTY, |root| root.rect),
+            extent: input.layer.tree.extent(),
             input: input.remembering(),
             links: Vec::new(),
             neighbours: 0,

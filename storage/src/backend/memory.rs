@@ -17,6 +17,12 @@ impl MemoryBackend {
     }
 }
 
+impl std::fmt::Debug for MemoryBackend {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "MemoryBackend({} bytes)", self.0.read().len())
+    }
+}
+
 impl From<Vec<u8>> for MemoryBackend {
     fn from(bytes: Vec<u8>) -> Self {
         Self(RwLock::new(bytes))

@@ -10,7 +10,7 @@ use super::table::Link;
 use crate::backend::Backend;
 use crate::bytes::{array, get_u32, put_u32};
 use crate::page::PAGE_SIZES;
-use crate::{Error, Meter, PageId, Result};
+use crate::{Error, ErrorKind, Meter, PageId, Result};
 
 /// The version of the file format that this release writes, and the newest that it reads.
 pub const FORMAT_VERSION: u32 = 1;
@@ -84,10 +84,13 @@ impl Header {
         }
         let version = get_u32(copy, 8);
         if version > FORMAT_VERSION {
-            return Err(Error::invalid(format_args!(
-                "the file has format version {version}, and this Strabo reads up to version \
+            return Err(Error::new(
+                ErrorKind::NewerFormat,
+                format_args!(
+                    "the file has format version {version}, and this Strabo reads up to version \
                  {FORMAT_VERSION}: use a newer release"
-            )));
+                ),
+            ));
         }
         let header = Self {
             slot,

@@ -149,11 +149,6 @@ impl Pager {
         Writer::new(self.clone(), taken, meter)
     }
 
-    /// Whether it was opened for writing.
-    pub fn is_writable(&self) -> bool {
-        self.writable
-    }
-
     /// Fails if a write or sync has ever failed.
     pub fn check_health(&self) -> Result<()> {
         self.device.check_health()

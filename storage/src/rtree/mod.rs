@@ -41,6 +41,11 @@ impl RTree {
         self.root
     }
 
+    /// The box around all entries.
+    pub fn extent(&self) -> Rect {
+        self.root.map_or(Rect::EMPTY, |root| root.rect)
+    }
+
     /// The number of leaf entries.
     pub fn count(&self) -> u32 {
         self.root.map_or(0, |root| root.count)

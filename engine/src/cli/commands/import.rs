@@ -58,6 +58,7 @@ pub struct Import {
 
 impl Import {
     pub fn run(self, session: &mut Session) -> Result<()> {
+        session.protect(&self.file)?;
         let (name, options) = (self.layer_name()?, self.options()?);
         let is_new = self.db.symlink_metadata().is_err();
         let opening = self

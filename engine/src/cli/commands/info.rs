@@ -77,7 +77,7 @@ fn describe(layer: &Layer) -> Vec<String> {
             .map(|(_, name)| name.to_string()),
     );
     kinds.extend(
-        (layer.empty_count() > 0).then(|| format!("{} null or empty", layer.empty_count())),
+        (layer.empty_geometries() > 0).then(|| format!("{} null or empty", layer.empty_count())),
     );
     let columns: Vec<_> =
         layer.columns().iter().map(|column| format!("{} {}", column.name, column.kind)).collect();
@@ -109,7 +109,7 @@ fn to_json(layer: &Layer) -> serde_json::Value {
     json!({
         "name": layer.name(),
         "features": layer.feature_count(),
-        "empty_geometries": layer.empty_count(),
+        "empty_geometries": layer.empty_geometries(),
         "crs": layer.crs().map(Crs::to_string),
         "geometry_types": type_names(layer),
         "has_z": layer.dimensions().z,

@@ -40,7 +40,7 @@ pub struct Join {
     #[arg(long, value_name = "SIDE", conflicts_with = "how", ignore_case = true,
           value_parser = one_of([("left", JoinSide::Left), ("right", JoinSide::Right)]))]
     count_by: Option<JoinSide>,
-    /// How to find the pairs. All give the same rows
+    /// How to find the pairs. All that can answer the join give the same rows
     #[arg(long, default_value = "auto", ignore_case = true,
           value_parser = one_of(JoinMethod::ALL.iter().map(|&method| (method.name(), method))))]
     method: JoinMethod,

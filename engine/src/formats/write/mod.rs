@@ -95,10 +95,21 @@ impl Display for OutputFormat {
 
 /// Choices about how rows are written.
 #[derive(Clone, Debug, Default)]
-#[non_exhaustive]
+#[must_use]
 pub struct WriteOptions {
-    /// In CSV, put `'` before text that a spreadsheet would run as a formula.
-    pub spreadsheet_safe: bool,
+    pub(crate) spreadsheet_safe: bool,
+}
+
+impl WriteOptions {
+    /// Every value as it is.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// In CSV, puts `'` before text that a spreadsheet would run as a formula.
+    pub fn spreadsheet_safe(self, spreadsheet_safe: bool) -> Self {
+        Self { spreadsheet_safe }
+    }
 }
 
 /// Where rows go.

@@ -113,7 +113,7 @@ impl Derived for DistanceIndex {
     fn describe(&self) -> String {
         let unit = if self.metric == Metric::Planar { "" } else { " m" };
         let partitions = self.partitions.iter().map(|Partition { reach, pairs }| {
-            format!("; to {reach}{unit}: {} pairs, {} pages", pairs.len(), pairs.pages())
+            format!("; to {reach}{unit}: pairs {}, pages {}", pairs.len(), pairs.pages())
         });
         let start = if self.m0.is_finite() {
             format!("M0 = {}{unit}", self.m0)

@@ -15,7 +15,7 @@ use self::grid::{Grid, Point, size_of, z_order};
 use super::{Body, Derived, Edit};
 use crate::exec::Context;
 use crate::layer::{Handle, Input};
-use crate::scan::entry_of;
+use crate::scan::entries_of;
 
 pub use grid::dt_key;
 pub(crate) use join::dt_join;
@@ -76,19 +76,6 @@ fn each_entry(
     })
 }
 
-/// The entries of those of `fids` that are features with a box.
-fn entries_of(context: &Context, input: &Input, fids: &[u32]) -> Result<Vec<Entry>> {
-    let pages = input.pages(context.meter());
-    let (mut directory, mut entries) = (input.layer.handles(&pages), Vec::new());
-    for &fid in fids {
-        context.check_cancelled()?;
-        let entry =
-            directory.get(fid)?.map(|handle| entry_of(input, &pages, handle)).transpose()?;
-        entries.extend(entry.filter(|entry| entry.rect != Rect::EMPTY));
-    }
-    Ok(entries)
-}
-
 impl DtIndex {
     /// An index that is yet to be built, whose pages will belong to `owner`.
     pub fn new(owner: u32) -> Self {
@@ -136,7 +123,7 @@ impl Derived for DtIndex {
         inputs: &[Input],
     ) -> Result<()> {
         self.clear(writer)?;
-        let extent = inputs[0].layer.tree.root().map_or(Rect::EMPTY, |root| root.rect);
+        let extent = inputs[0].layer.tree.extent();
         *self = Self { extent, ..Self::new(self.owner) };
         let (grid, mut sorter) = (Grid::over(&extent), context.sorter());
         each_entry(context, &inputs[0], |entry| {
@@ -159,14 +146,14 @@ impl Derived for DtIndex {
         edits: &[Edit],
     ) -> Result<()> {
         let (Edit { before, after, touched }, grid) = (&edits[0], Grid::over(&self.extent));
-        for entry in entries_of(context, before, touched)? {
+        for entry in entries_of(before, touched, context.meter())? {
             let key = key_of(&grid.point(entry.rect.edges()), &entry);
             self.tree.remove(writer, &key.to_be_bytes())?.ok_or_else(|| {
                 Error::corrupt(format_args!("feature {} is not in the DT-index", entry.payload[0]))
             })?;
             self.outside = self.outside.saturating_sub((!self.extent.covers(&entry.rect)).into());
         }
-        for entry in entries_of(context, after, touched)? {
+        for entry in entries_of(after, touched, context.meter())? {
             let key = self.admit(&grid, &entry);
             self.tree.insert(writer, &key.to_be_bytes(), &value_of(&entry))?;
         }

@@ -36,13 +36,13 @@ impl Tile {
 
     /// 0 in the west, 1 in the middle, 2 in the east.
     #[inline]
-    pub const fn column(self) -> usize {
+    pub(crate) const fn column(self) -> usize {
         self as usize % 3
     }
 
     /// 0 in the north, 1 in the middle, 2 in the south.
     #[inline]
-    pub const fn row(self) -> usize {
+    pub(crate) const fn row(self) -> usize {
         self as usize / 3
     }
 
