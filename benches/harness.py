@@ -1,9 +1,11 @@
 """What the benchmarks share: timing the command and its peers, and printing tables."""
 
 import json
+import multiprocessing
 import statistics
 import subprocess
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -106,6 +108,28 @@ class Peers:
 
     def duck_count(self, sql: str) -> tuple[float, int]:
         return median_time(lambda: int(self.duck.execute(sql).fetchone()[0]))
+
+    def duck_finishes(self, sql: str, seconds: float) -> bool:
+        """Whether a query ends in that time. If not, it is interrupted."""
+        alarm = threading.Timer(seconds, self.duck.interrupt)
+        alarm.start()
+        try:
+            self.duck.execute(sql).fetchone()
+        except duckdb.InterruptException:
+            return False
+        finally:
+            alarm.cancel()
+        return True
+
+
+def finishes(work: Callable[[], object], seconds: float) -> bool:
+    """Whether `work` ends in that time. It is tried in a copy of this process, to be killed."""
+    trial = multiprocessing.get_context("fork").Process(target=work)
+    trial.start()
+    trial.join(seconds)
+    trial.kill()
+    trial.join()
+    return trial.exitcode == 0
 
 
 def agree(what: str, counts: Iterable[int]) -> int:

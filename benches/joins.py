@@ -4,17 +4,19 @@ Strabo is timed as a whole process. The peers are timed on the query alone, with
 """
 
 import argparse
+import math
 import os
 import statistics
 import tempfile
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import shapely
-from harness import Peers, Strabo, agree, median_time, milliseconds, print_table
+from harness import Peers, Strabo, agree, finishes, median_time, milliseconds, print_table
 
 WORLD = ("cities", "counties", "highways", "points", "rivers", "shores")
 REACH = 0.05
@@ -73,24 +75,21 @@ OTHER_PAIRS = [
 ]
 
 
-def shapely_count(peers: Peers, case: Case) -> tuple[float, int]:
+def shapely_count(peers: Peers, case: Case, patience: float) -> tuple[float, int] | None:
     """With the tree on whichever side is better, built in the time, as the others build theirs."""
     left, right = (peers.frames[name].geometry.to_numpy() for name in (case.left, case.right))
-    if case.relation == "nearest":
-        return median_time(
-            lambda: shapely.STRtree(right).query_nearest(left, all_matches=False).shape[1]
-        )
     near = {"predicate": "dwithin", "distance": REACH}
     test: Any = near if case.relation == "near" else {"predicate": "intersects"}
 
     def query(indexed: Any, probing: Any) -> int:
-        return int(shapely.STRtree(indexed).query(probing, **test).shape[1])
+        tree = shapely.STRtree(indexed)
+        if case.relation == "nearest":
+            return int(tree.query_nearest(probing, all_matches=False).shape[1])
+        return int(tree.query(probing, **test).shape[1])
 
-    # Only the probing side is prepared, so with large shapes the other way takes hours.
-    sizes = [shapely.get_num_coordinates(side).max() for side in (left, right)]
-    orders = [(left, right)] * bool(sizes[0] < 10_000 or sizes[0] <= sizes[1])
-    orders += [(right, left)] * bool(sizes[1] < 10_000 or sizes[1] < sizes[0])
-    return min(median_time(lambda order=order: query(*order)) for order in orders)  # type: ignore[misc]
+    ways = [partial(query, right, left), partial(query, left, right)]
+    ways = ways[: 1 if case.relation == "nearest" or case.left == case.right else 2]
+    return min((median_time(way) for way in ways if finishes(way, patience)), default=None)
 
 
 def compare(
@@ -99,13 +98,19 @@ def compare(
     ratios = []
     for case in cases:
         seconds, rows = strabo.count(*case.arguments(database))
+        sedona = peers.sedona_count(case.sql())
+        # A peer that takes longer than this is not the fastest, and may take hours.
+        patience = max(3, math.ceil(2 * sedona[0]))
         # DuckDB has no nearest-neighbour join.
-        duck = None if case.relation == "nearest" else peers.duck_count(case.sql())
-        timings = [peers.sedona_count(case.sql()), duck, shapely_count(peers, case)]
+        has_duck = case.relation != "nearest"
+        is_duck_quick = has_duck and peers.duck_finishes(case.sql(), patience)
+        duck = peers.duck_count(case.sql()) if is_duck_quick else None
+        timings = [sedona, duck, shapely_count(peers, case, patience)]
         finished = [timing for timing in timings if timing]
         agree(str(case), [rows, *(count for _, count in finished)])
         ratios.append(min(finished)[0] / seconds)
-        times = [milliseconds(timing[0]) if timing else "-" for timing in timings]
+        times = [milliseconds(timing[0]) if timing else f"> {patience},000" for timing in timings]
+        times[1] = times[1] if has_duck else "-"
         yield [case, rows, milliseconds(seconds), *times, f"{ratios[-1]:.1f}x"]
     yield ["geometric mean", *[""] * 5, f"{statistics.geometric_mean(ratios):.1f}x"]
 

@@ -122,7 +122,7 @@ impl Layer {
     /// layer's network. Only rules, a filter or one-way links can keep any two of them apart.
     pub fn sample_nodes(&self, count: usize) -> Result<Vec<[f64; 2]>> {
         let context = self.snapshot.context(None, Cancel::new());
-        Network::sample_nodes(&Self::inputs([self])[0], count, &context)
+        Network::sample_nodes(&self.input, count, &context)
     }
 }
 

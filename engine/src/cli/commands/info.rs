@@ -77,7 +77,8 @@ fn describe(layer: &Layer) -> Vec<String> {
             .map(|(_, name)| name.to_string()),
     );
     kinds.extend(
-        (layer.empty_geometries() > 0).then(|| format!("{} null or empty", layer.empty_count())),
+        (layer.empty_geometries() > 0)
+            .then(|| format!("{} null or empty", layer.empty_geometries())),
     );
     let columns: Vec<_> =
         layer.columns().iter().map(|column| format!("{} {}", column.name, column.kind)).collect();
