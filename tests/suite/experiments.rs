@@ -263,7 +263,7 @@ mod command {
         assert!(
             folder
                 .fails(1, "experiment dt db.csv streets squares -o db")
-                .contains("database itself")
+                .contains("this command uses")
         );
         assert_eq!(folder.read("db.csv"), before);
     }

@@ -35,7 +35,7 @@ fn a_route_in_every_form() {
     assert_eq!(feature["geometry"]["coordinates"].as_array().unwrap().len(), 4);
     assert!(folder.fails(0, &route("--avoid zones --explain")).contains("estimate"));
     assert!(folder.fails(1, &route("--only zones")).contains("needs a condition"));
-    assert!(folder.fails(1, &route("--format csv -o db")).contains("the database itself"));
+    assert!(folder.fails(1, &route("--format csv -o db")).contains("this command uses"));
     folder.fails(2, "route db ways --from 0,0");
 
     folder.ok(&route("--avoid zones -o route.svg"));

@@ -127,11 +127,11 @@ fn a_route_that_does_not_exist_says_why() {
 
 #[test]
 fn each_strategy_does_its_own_work_and_none_writes_to_the_database() {
-    let (db, ponds) = square_with_pond();
-    let (query, commits) =
-        (trip(&db, (0.0, 0.0), (10.0, 0.0)).avoid(&ponds), db.snapshot().commits());
+    let (db, _) = square_with_pond();
+    let query = || trip(&db, (0.0, 0.0), (10.0, 0.0)).avoid(&db.layer("ponds").unwrap());
+    let commits = db.snapshot().commits();
     let prepared = |strategy| {
-        let work = query.clone().strategy(strategy).find().unwrap().work;
+        let work = query().strategy(strategy).find().unwrap().work;
         assert!(work.phase("search").requests > 0);
         ["select", "join", "index"].map(|phase| work.phase(phase).requests > 0)
     };
@@ -145,7 +145,7 @@ fn each_strategy_does_its_own_work_and_none_writes_to_the_database() {
     edit.create_join_index("ponds", "roads").unwrap();
     edit.commit().unwrap();
     assert_eq!(prepared(RouteStrategy::Sjnf), [false, false, false]);
-    assert_eq!(by_all(&query).cost, 20.0);
+    assert_eq!(by_all(&query()).cost, 20.0);
 }
 
 #[test]
