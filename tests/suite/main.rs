@@ -2,6 +2,8 @@
 
 #[cfg(all(feature = "cli", feature = "formats"))]
 mod command;
+#[cfg(all(feature = "cli", feature = "formats"))]
+mod corners;
 mod crashes;
 mod damage;
 mod dt;

@@ -11,6 +11,11 @@ pub trait FeatureSink {
     /// Values widen its type as they come. A name that is `fid` or already taken is made unique.
     fn add_column(&mut self, name: &str, kind: ColumnType) -> Result<usize>;
 
+    /// The type of the column at that position, which an earlier import may have settled.
+    fn column_type(&self, _position: usize) -> Option<ColumnType> {
+        None
+    }
+
     /// Adds a feature. `values` go by column position; those missing at the end are null.
     fn push(&mut self, geometry: Option<Geometry>, values: &[Value]) -> Result<()>;
 

@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use strabo_query::exec::Context;
-use strabo_query::kernel::{Ellipsoid, Metric};
+use strabo_query::kernel::{Ellipsoid, MAX_MEASURABLE, Metric};
 
 use crate::crs::Units;
 use crate::{Bounds, Crs, Error, Layer, Result};
@@ -149,6 +149,15 @@ impl<'a> Space<'a> {
             ),
             _ => {}
         }
+        for layer in self.layers {
+            if let Some(fid) = layer.input.find_unmeasurable(context.meter())? {
+                return Err(Error::invalid(format_args!(
+                    "{} has coordinates beyond {MAX_MEASURABLE:e} in size, as in feature {fid}, which are too \
+                     large to measure distances: if they mark missing data, delete those features",
+                    layer.name()
+                )));
+            }
+        }
         Ok(Ruler { metric, crs: self.crs })
     }
 }
@@ -177,10 +186,16 @@ impl Ruler<'_> {
 
     /// Refuses a given geometry that cannot be measured.
     pub fn check_range(&self, bounds: &Bounds) -> Result<()> {
+        let most = MAX_MEASURABLE;
         match (self.metric, self.crs) {
             (Metric::Geodesic(_), Some(crs)) if !is_in_range(crs, bounds) => Err(Error::invalid(
                 "the given coordinates are outside the range of longitude and latitude: longitude comes first",
             )),
+            _ if !Bounds::new(-most, -most, most, most).covers(bounds) => {
+                Err(Error::invalid(format_args!(
+                    "the given coordinates are beyond {most:e} in size, too large to measure distances"
+                )))
+            }
             _ => Ok(()),
         }
     }

@@ -52,7 +52,7 @@ pub struct Route {
     pub length: f64,
     /// The features that it follows, in order. There are none if the ends are the same.
     pub legs: Vec<Leg>,
-    /// One line in X and Y, from end to end.
+    /// A line in X and Y from end to end, or a multi-line that is split at the antimeridian.
     pub geometry: Geometry,
     /// How far the start and the destination were moved onto the network.
     pub snap_distances: [f64; 2],
@@ -139,8 +139,8 @@ impl RouteQuery {
         Ok(self.avoid(&areas.through(areas.parse_filter(condition)?.not_true())))
     }
 
-    /// Multiplies the cost of every link that meets any of `areas` by `factor`, which is 1 or
-    /// more. The factors of several rules multiply.
+    /// Multiplies the cost of every link that meets any of `areas` by `factor`, which is from 1
+    /// to 1e12. The factors of several rules multiply.
     pub fn penalize(mut self, areas: &Layer, factor: f64) -> Self {
         self.rules.push((areas.clone(), Some(factor)));
         self
@@ -185,7 +185,7 @@ impl RouteQuery {
         }
         let rules = inputs.zip(&self.rules).map(|(areas, &(_, factor))| match factor {
             Some(factor) if !(1.0..=1e12).contains(&factor) => Err(Error::invalid(format_args!(
-                "{factor} cannot be a penalty's factor: choose one from 1 to 1e12"
+                "{factor:?} cannot be a penalty's factor: choose one from 1 to 1e12"
             ))),
             _ => Ok(Rule { areas, factor: factor.unwrap_or(f64::INFINITY) }),
         });

@@ -244,6 +244,10 @@ impl FeatureSink for Loader<'_> {
         Loader::add_column(self, name, kind)
     }
 
+    fn column_type(&self, position: usize) -> Option<ColumnType> {
+        Some(self.schema.columns[*self.columns.get(position)?].kind)
+    }
+
     fn push(&mut self, geometry: Option<Geometry>, values: &[Value]) -> Result<()> {
         // The reader names the feature, or its line.
         self.stage(geometry.as_ref(), values).map(drop)

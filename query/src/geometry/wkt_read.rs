@@ -25,10 +25,25 @@ impl FromStr for Geometry {
 fn not_wkt(text: &str, why: &str) -> Error {
     let start: String = text.chars().take(40).collect();
     let more = if start.len() < text.len() { "..." } else { "" };
+    if let Some(number) = not_finite(text) {
+        return Error::invalid(format_args!(
+            "in '{start}{more}' the coordinate {number} is not a finite number; mend or remove it"
+        ));
+    }
     Error::invalid(format_args!(
         "'{start}{more}' is not WKT ({}); write it like POINT (1 2)",
         why.to_lowercase()
     ))
+}
+
+/// The first coordinate that is infinite, or NaN as an X or Y.
+fn not_finite(text: &str) -> Option<f64> {
+    let words =
+        text.split(['(', ')', ',']).skip(1).flat_map(|at| at.split_whitespace().enumerate());
+    words
+        .filter_map(|(axis, word)| Some((axis, word.parse::<f64>().ok()?)))
+        .find(|&(axis, number)| number.is_infinite() || number.is_nan() && axis < 2)
+        .map(|(_, number)| number)
 }
 
 /// The parser recurses without a limit, and ignores whatever follows the geometry.

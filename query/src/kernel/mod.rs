@@ -23,7 +23,7 @@ mod star;
 mod validity;
 
 pub use direction::{BoxDirection, DirectionMatrix, Refinement, Side, Tile, direction_matrix};
-pub use distance::{Ellipsoid, Metric, Reach};
+pub use distance::{Ellipsoid, MAX_MEASURABLE, Metric, Reach};
 pub use encode::encode;
 pub use locate::BoxLocation;
 pub use predicate::Predicate;

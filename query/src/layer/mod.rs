@@ -6,6 +6,7 @@ mod check;
 mod edit;
 mod input;
 mod load;
+mod measurable;
 mod reader;
 mod salvage;
 

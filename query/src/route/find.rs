@@ -6,13 +6,13 @@ use strabo_storage::{Error, ErrorKind, Meter, Result, Snapshot};
 
 use super::ends::{Cut, End, Snapped, Snapper};
 use super::line::{Line, Piece, Point};
-use super::network::{Network, Slot, TableReader};
+use super::network::{Network, TableReader};
 use super::prepare::prepare;
 use super::search::{Gate, Gates, Step, search};
 use super::tolls::{Rule, Tolls};
-use super::{PLAN, RouteStrategy, SEARCH, SNAP, plan};
+use super::{PLAN, RouteStrategy, SEARCH, SNAP, plan, track};
 use crate::exec::{Context, FETCH};
-use crate::geometry::{Bounds, Coord, Geometry, Shape};
+use crate::geometry::{Bounds, Geometry};
 use crate::kernel::Metric;
 use crate::layer::{Handle, Input};
 use crate::value::Value;
@@ -55,7 +55,7 @@ pub struct Request {
 pub struct Found {
     /// Its legs, in order.
     pub legs: Vec<Leg>,
-    /// A line from end to end.
+    /// A line from end to end, in parts if it crosses the antimeridian.
     pub geometry: Geometry,
     /// How far each end was moved onto the network.
     pub snap_distances: [f64; 2],
@@ -68,19 +68,19 @@ fn no_route(why: impl std::fmt::Display) -> Error {
 }
 
 /// A network that is true to its layer, as one query reads it.
-struct Graph<'a> {
-    network: Network,
+pub(super) struct Graph<'a> {
+    pub network: Network,
     file: Snapshot,
     context: &'a Context,
 }
 
 impl<'a> Graph<'a> {
-    fn open(roads: &Input, context: &'a Arc<Context>) -> Result<Self> {
+    pub fn open(roads: &Input, context: &'a Arc<Context>) -> Result<Self> {
         Network::current(roads, context).map(|(network, file)| Self { network, file, context })
     }
 
     /// Runs `work` in `phase` with the pins of one task.
-    fn read<T>(
+    pub fn read<T>(
         &self,
         phase: &'static str,
         work: impl FnOnce(&mut TableReader) -> Result<T>,
@@ -102,7 +102,7 @@ impl Request {
         let ends = graph.read(SNAP, |table| self.snap(network, table, context))?;
         let mut tolls = Tolls::new(&roads, &self.rules, network.table.pages, meter);
         let gates = graph.read(SNAP, |_| {
-            self.refuse_forbidden_ends(&ends, &mut tolls, context)?;
+            self.refuse_forbidden_ends(&ends, &mut tolls)?;
             gates(&roads, network.recipe.metric, &ends, &mut tolls, meter)
         })?;
 
@@ -179,12 +179,7 @@ impl Request {
         no_route(format_args!("{} and {} are not connected: {why}", self.ends[0], self.ends[1]))
     }
 
-    fn refuse_forbidden_ends(
-        &self,
-        ends: &[Snapped; 2],
-        tolls: &mut Tolls,
-        context: &Context,
-    ) -> Result<()> {
+    fn refuse_forbidden_ends(&self, ends: &[Snapped; 2], tolls: &mut Tolls) -> Result<()> {
         for ((which, end), snapped) in END_NAMES.iter().zip(&self.ends).zip(ends) {
             let mut inside = |point| {
                 let met = tolls.met_by(&Piece::point(point))?.into_iter();
@@ -201,7 +196,7 @@ impl Request {
             } else if let (End::Point(given), true) = (end, snapped.distance > 0.0)
                 && let Some(problem) = inside(*given)?
             {
-                context.warn(format!("{problem}; its point on the network is not"));
+                return Err(no_route(problem));
             }
         }
         Ok(())
@@ -268,10 +263,7 @@ impl Request {
         if points.len() < 2 {
             points = ends.into();
         }
-        Ok((
-            legs,
-            Shape::LineString(points.into_iter().map(|[x, y]| Coord::xy(x, y)).collect()).into(),
-        ))
+        Ok((legs, track::shape(&points, metric).into()))
     }
 }
 
@@ -319,30 +311,4 @@ fn gates(
         }
     }
     Ok(gates)
-}
-
-impl Network {
-    /// The positions of up to `count` nodes of the largest component, spread evenly over its table.
-    pub fn sample_nodes(
-        roads: &Input,
-        count: usize,
-        context: &Arc<Context>,
-    ) -> Result<Vec<[f64; 2]>> {
-        let graph = Graph::open(roads, context)?;
-        let network = &graph.network;
-        let snapper = Snapper { roads, network, meter: context.meter() };
-        let (size, mut passed, mut points) = (network.info.largest_component, 0u64, Vec::new());
-        let count = size.min(count as u64);
-        graph.read(SNAP, |table| {
-            for slot in 0..network.table.slots {
-                if matches!(table.slot(slot)?, Slot::Node(node) if node.component == network.largest_component) {
-                    passed += 1;
-                    if u128::from(passed) * u128::from(count) / u128::from(size.max(1)) > points.len() as u128 {
-                        points.push(snapper.position(slot, table)?);
-                    }
-                }
-            }
-            Ok(points)
-        })
-    }
 }

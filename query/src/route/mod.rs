@@ -6,8 +6,10 @@ mod line;
 mod network;
 mod plan;
 mod prepare;
+mod sample;
 mod search;
 mod tolls;
+mod track;
 
 pub use ends::End;
 pub use find::{Found, Leg, Request};

@@ -34,7 +34,13 @@ fn a_route_in_every_form() {
     assert_eq!(feature["properties"]["strategy"], "sjf");
     assert_eq!(feature["geometry"]["coordinates"].as_array().unwrap().len(), 4);
     assert!(folder.fails(0, &route("--avoid zones --explain")).contains("estimate"));
-    assert!(folder.fails(1, &route("--only zones")).contains("needs a condition"));
+    assert!(folder.fails(2, &route("--only zones")).contains("needs a condition"));
+    assert_eq!(folder.ok(&route("--avoid zones --ids")), "fid\n2\n");
+    assert_eq!(folder.ok(&route("--count")), "1\n");
+    assert!(folder.fails(1, &route("--penalize zones --factor 1e308")).contains("1e308 cannot"));
+    folder.write("yard.csv", "wkt\nPOLYGON((-2 -1,-0.5 -1,-0.5 1,-2 1,-2 -1))\n");
+    folder.ok("import db yard.csv");
+    assert!(folder.fails(1, &route("--avoid yard")).contains("forbidden area: feature 1 of yard"));
     assert!(folder.fails(1, &route("--format csv -o db")).contains("this command uses"));
     folder.fails(2, "route db ways --from 0,0");
 
@@ -46,4 +52,19 @@ fn a_route_in_every_form() {
             && svg("route.svg").contains("unconstrained, cost 10<")
     );
     assert!(svg("zones.svg").contains("<title>a::b</title>"));
+}
+
+#[test]
+fn a_route_is_split_at_the_antimeridian() {
+    for lines in ["LINESTRING(179 0,180 1)\nLINESTRING(-180 1,-179 2)", "LINESTRING(179 0,-179 2)"]
+    {
+        let folder = Folder::new();
+        folder.write("ways.csv", format!("wkt\n{lines}\n"));
+        folder.ok("import db ways.csv --crs 4326");
+        folder.ok("network db ways");
+        folder.ok("route db ways --from 179,0 --to -179,2 -o trip.fgb");
+        folder.ok("import db trip.fgb");
+        let trip = folder.ok("select db trip --with-geometry").replace(", ", ",");
+        assert!(trip.contains("((179 0,180 1),(-180 1,-179 2))"), "{trip}");
+    }
 }

@@ -53,6 +53,8 @@ struct Edge {
 /// `NAME`, or `NAME=LAYER`.
 #[derive(Clone)]
 struct Mention {
+    /// As it was written.
+    text: String,
     name: String,
     layer: Option<String>,
 }
@@ -78,14 +80,21 @@ impl Graph {
     }
 
     pub fn join(&self, session: &mut Session, home: &Snapshot) -> Result<crate::Multijoin> {
+        let mut edges = self.on.clone();
+        for mention in edges.iter_mut().flat_map(|edge| &mut edge.ends) {
+            // A layer's own name may have a `=` in it.
+            if mention.layer.is_some() && session.layer(home, &mention.text, None).is_ok() {
+                (mention.name, mention.layer) = (mention.text.clone(), None);
+            }
+        }
         let mut layers = Vec::new();
-        for Mention { name, layer } in self.mentions() {
+        for Mention { name, layer, .. } in Self::mentions(&edges) {
             layers.push((name, session.layer(home, layer.as_ref().unwrap_or(name), None)?));
         }
         self.filters.iter().try_for_each(|filter| apply_filter(filter, &mut layers))?;
         let join = crate::Multijoin::new().planar(self.planar);
         let join = layers.iter().fold(join, |join, (name, layer)| join.layer(name, layer));
-        Ok(self.on.iter().fold(join, |join, Edge { ends: [left, right], test }| match *test {
+        Ok(edges.iter().fold(join, |join, Edge { ends: [left, right], test }| match *test {
             Test::Holds(predicate) => join.on(&left.name, predicate, &right.name),
             Test::Near(distance) => join.near(&left.name, distance, &right.name),
         }))
@@ -93,9 +102,9 @@ impl Graph {
 
     /// Each name in order of first mention, with the layer that any mention binds it to.
     /// A name that is bound to two layers is listed twice, which the join refuses.
-    fn mentions(&self) -> Vec<&Mention> {
+    fn mentions(edges: &[Edge]) -> Vec<&Mention> {
         let mut found: Vec<&Mention> = Vec::new();
-        for mention in self.on.iter().flat_map(|edge| &edge.ends) {
+        for mention in edges.iter().flat_map(|edge| &edge.ends) {
             let known = found.iter_mut().find(|known| names::same(&known.name, &mention.name));
             match (known, &mention.layer) {
                 (Some(_), None) => {}
@@ -157,12 +166,14 @@ fn edge(text: &str) -> Result<Edge, String> {
 fn mention(text: &str) -> Result<Mention, String> {
     // The path of another file may have a `=` in it, and a name has no slash.
     match text.split_once('=').filter(|(name, _)| !name.contains(std::path::is_separator)) {
-        None => Ok(Mention { name: text.trim().into(), layer: None }),
+        None => Ok(Mention { text: text.trim().into(), name: text.trim().into(), layer: None }),
         Some((name, layer)) if name.trim().is_empty() || layer.trim().is_empty() => {
             Err("write NAME=LAYER, as in a=roads".into())
         }
-        Some((name, layer)) => {
-            Ok(Mention { name: name.trim().into(), layer: Some(layer.trim().into()) })
-        }
+        Some((name, layer)) => Ok(Mention {
+            text: text.trim().into(),
+            name: name.trim().into(),
+            layer: Some(layer.trim().into()),
+        }),
     }
 }

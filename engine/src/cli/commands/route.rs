@@ -13,7 +13,7 @@ use crate::cli::{table, terminal, values};
 use crate::formats::{self, Destination, OutputFile, Table};
 use crate::{
     Column, ColumnType, Distance, Error, Fetch, GeometryType, Layer, OutputFormat, Result,
-    RouteEnd, RouteQuery, RouteStrategy, Snapshot, Value, WriteOptions,
+    RouteEnd, RouteQuery, RouteStrategy, Shape, Snapshot, Value, WriteOptions,
 };
 
 /// Find the cheapest route on a network, around or within areas
@@ -57,12 +57,12 @@ pub struct Route {
     #[arg(long, value_name = "LAYER[:EXPR]")]
     avoid: Vec<String>,
     /// Bar the links that meet an area for which EXPR is not true
-    #[arg(long, value_name = "LAYER:EXPR")]
-    only: Vec<String>,
+    #[arg(long, value_name = "LAYER:EXPR", value_parser = rule_with_condition)]
+    only: Vec<(String, String)>,
     /// Multiply the cost of the links that meet these areas by a factor
     #[arg(long, value_name = "LAYER[:EXPR]")]
     penalize: Vec<String>,
-    /// That factor: one for all, or one for each --penalize in order [default: 2]
+    /// That factor, from 1 to 1e12: one for all, or one for each --penalize in order [default: 2]
     #[arg(long, value_name = "N", requires = "penalize", allow_negative_numbers = true)]
     factor: Vec<f64>,
     /// How links are held against areas
@@ -75,6 +75,12 @@ pub struct Route {
     /// Write to a file: .svg for a map, .csv, .json, .geojson, .fgb, .parquet or .gpkg
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
+    /// Only the fids of the features along the route
+    #[arg(long)]
+    ids: bool,
+    /// Only the number of those features
+    #[arg(long, conflicts_with = "output")]
+    count: bool,
     /// In CSV, put ' before text that a spreadsheet would run as a formula
     #[arg(long)]
     spreadsheet_safe: bool,
@@ -95,6 +101,15 @@ fn split_rule(rule: &str) -> (&str, Option<&str>) {
     }
 }
 
+fn rule_with_condition(rule: &str) -> Result<(String, String), String> {
+    match split_rule(rule) {
+        (layer, Some(condition)) if !condition.trim().is_empty() => {
+            Ok((layer.into(), condition.into()))
+        }
+        (layer, _) => Err(format!("it needs a condition, as in \"{layer}:height < 1000\"")),
+    }
+}
+
 impl Route {
     pub fn run(self, session: &mut Session) -> Result<()> {
         let home = session.read(&self.db)?.snapshot();
@@ -105,14 +120,23 @@ impl Route {
         let map_path = map_file(self.format, output);
         let form = map_path.is_none().then(|| Form::choose(self.format, output)).transpose()?;
         let lists_legs = matches!(form, Some(Form::Table | Form::Data(OutputFormat::Csv)));
+        let has_values = lists_legs && !self.ids && !self.count;
         let route =
-            query.clone().fetch(if lists_legs { Fetch::Attributes } else { Fetch::Ids }).find()?;
+            query.clone().fetch(if has_values { Fetch::Attributes } else { Fetch::Ids }).find()?;
         session.add_cost(route.work.clone());
+        session.set_outcome(route.strategy.name(), route.legs.len() as u64);
+        if self.count {
+            return Ok(writeln!(terminal::stdout(), "{}", route.legs.len())?);
+        }
         match form {
             Some(Form::Table) => {
-                let (table, rows) = legs(&route, &roads, |number| (number * 1e3).round() / 1e3);
+                let (table, rows) = match self.ids {
+                    true => fids(&route),
+                    false => legs(&route, &roads, |number| (number * 1e3).round() / 1e3),
+                };
                 table::write(terminal::stdout(), &table.columns, rows.into_iter().map(Ok))?;
             }
+            Some(Form::Data(format)) if self.ids => self.write(format, fids(&route), &route)?,
             Some(Form::Data(OutputFormat::Json)) => write_json(&route, output)?,
             Some(Form::Data(format)) if lists_legs => {
                 self.write(format, legs(&route, &roads, |number| number), &route)?
@@ -128,7 +152,6 @@ impl Route {
                 (route.cost, route.length, counted(route.legs.len() as u64, "link"));
             terminal::say(format_args!("cost {cost:.3}, length {length:.3}, {links}"));
         }
-        session.set_outcome(route.strategy.name(), route.legs.len() as u64);
         Ok(())
     }
 
@@ -142,12 +165,7 @@ impl Route {
         for (layer, condition) in self.avoid.iter().map(|rule| split_rule(rule)) {
             query = query.avoid(&session.layer(home, layer, condition)?);
         }
-        for (layer, condition) in self.only.iter().map(|rule| split_rule(rule)) {
-            let condition = condition.ok_or_else(|| {
-                Error::invalid(format_args!(
-                    "--only needs a condition, as in \"{layer}:height < 1000\""
-                ))
-            })?;
+        for (layer, condition) in &self.only {
             query = query.only(&session.layer(home, layer, None)?, condition)?;
         }
         let factors = match self.factor[..] {
@@ -207,6 +225,12 @@ fn legs(route: &crate::Route, roads: &Layer, round: fn(f64) -> f64) -> Listing {
     (Table { columns: [&own, roads.columns()].concat(), ..Table::default() }, rows.collect())
 }
 
+fn fids(route: &crate::Route) -> Listing {
+    let columns = vec![Column::new("fid", ColumnType::Int)];
+    let rows = route.legs.iter().map(|leg| vec![Value::Int(leg.fid as i64)]);
+    (Table { name: "route".into(), columns, ..Table::default() }, rows.collect())
+}
+
 /// One row for the whole route.
 fn line(route: &crate::Route, roads: &Layer) -> Listing {
     let row = vec![
@@ -225,7 +249,10 @@ fn line(route: &crate::Route, roads: &Layer) -> Listing {
             .map(|(name, value)| Column::new(*name, value.kind()))
             .collect(),
         has_geometry: true,
-        geometry_types: vec![GeometryType::LineString],
+        geometry_types: vec![match route.geometry.shape {
+            Shape::MultiLineString(_) => GeometryType::MultiLineString,
+            _ => GeometryType::LineString,
+        }],
         crs: roads.crs().cloned(),
         ..Table::default()
     };

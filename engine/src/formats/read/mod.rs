@@ -82,7 +82,25 @@ fn read_path(path: &Path, options: &ReadOptions, sink: &mut dyn FeatureSink) -> 
         return read_stream(Box::new(file), options, sink);
     }
     let format = Format::detect(&detect::head(&mut file)?, Some(path))?;
-    read_file(format, path, options, sink)
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+    read_file(format, path, &settle_layer(format, Some(&stem), options)?, sink)
+}
+
+/// A file of a format without layers is one layer, which goes by the file's stem.
+fn settle_layer(format: Format, stem: Option<&str>, options: &ReadOptions) -> Result<ReadOptions> {
+    let Some(wanted) = &options.source_layer else { return Ok(options.clone()) };
+    match format {
+        Format::Zip | Format::GeoPackage | Format::Osm => Ok(options.clone()),
+        _ if stem.is_some_and(|stem| stem.eq_ignore_ascii_case(wanted)) => {
+            Ok(ReadOptions { source_layer: None, ..options.clone() })
+        }
+        // Its header may name its layer otherwise.
+        Format::FlatGeobuf => Ok(options.clone()),
+        _ => Err(Error::invalid(format_args!(
+            "it has no layer {wanted:?}, as its format has no layers: leave out --source-layer, \
+             or name the new layer with --layer"
+        ))),
+    }
 }
 
 fn read_stream(
@@ -92,6 +110,7 @@ fn read_stream(
 ) -> Result<()> {
     let head = detect::head(&mut stream)?;
     let format = Format::detect(&head, None)?;
+    let options = &settle_layer(format, None, options)?;
     let mut stream = Cursor::new(head).chain(stream);
     #[cfg(feature = "geojson")]
     if format == Format::GeoJson {

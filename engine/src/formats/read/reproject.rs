@@ -61,6 +61,10 @@ impl FeatureSink for Reproject<'_> {
         self.sink.add_column(name, kind)
     }
 
+    fn column_type(&self, position: usize) -> Option<ColumnType> {
+        self.sink.column_type(position)
+    }
+
     fn push(&mut self, mut geometry: Option<Geometry>, values: &[Value]) -> Result<()> {
         self.features += 1;
         match (&mut self.transformer, &mut geometry) {

@@ -105,7 +105,9 @@ impl Ellipsoid {
 /// In longitude, the short way round, and in latitude. Neither is negative.
 #[inline(always)]
 fn differences(a: Point, b: Point) -> (f64, f64) {
-    (wrap(a.x - b.x).abs(), (a.y - b.y).abs())
+    // A pole is on every meridian.
+    let east = if greater(a.y.abs(), b.y.abs()) < 90.0 { wrap(a.x - b.x).abs() } else { 0.0 };
+    (east, (a.y - b.y).abs())
 }
 
 /// Brings a difference of longitudes, at most 540, to between -180 and 180.

@@ -19,6 +19,9 @@ use super::intersects::intersects;
 use super::{StoredShape, encode};
 use crate::geometry::Bounds;
 
+/// The greatest size of a coordinate for which no square of a planar distance overflows.
+pub const MAX_MEASURABLE: f64 = 1e150;
+
 /// How distances are measured.
 #[derive(Clone, Copy, Debug, PartialEq, bincode::Encode, bincode::Decode)]
 pub enum Metric {

@@ -47,8 +47,10 @@ impl Layout {
         let (mut widest, mut failure) = (Vec::new(), None);
         for separator in SEPARATORS {
             let mut sample = Vec::new();
-            if let Err(error) = read_sample(open(separator)?, &mut sample) {
-                failure = Some(error);
+            let error = read_sample(open(separator)?, &mut sample).err();
+            // Quotes seem astray under a wrong separator, so only the likeliest one's fault counts.
+            if sample.first().map_or(widest.len() <= 1, |row| row.len() > widest.len()) {
+                failure = error;
             }
             if let Some(layout) = Self::find(&sample, separator)
                 && best.as_ref().is_none_or(|best| layout.names.len() > best.names.len())

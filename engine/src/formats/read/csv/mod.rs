@@ -2,6 +2,7 @@
 
 mod geometry;
 mod layout;
+mod reading;
 mod rows;
 mod types;
 
@@ -15,6 +16,7 @@ use crate::formats::FeatureSink;
 use crate::{ColumnType, Crs, Error, Geometry, Result, Value};
 use geometry::Columns;
 use layout::Layout;
+use reading::Reading;
 use rows::{Row, Rows};
 use types::{Style, Survey};
 
@@ -27,20 +29,30 @@ pub(super) fn read(path: &Path, options: &ReadOptions, sink: &mut dyn FeatureSin
     let layout = Layout::detect(open)?;
     let body = || {
         let mut rows = open(layout.separator)?;
-        for _ in 0..=layout.title_rows {
+        for _ in 0..layout.title_rows {
             rows.next()?;
         }
-        Ok::<_, Error>(rows)
+        let quoted_header = rows.next()?.is_some_and(|row| row.quoted_cells() == row.len());
+        rows.skipped = 0;
+        Ok::<_, Error>((rows, quoted_header))
     };
     guessed.into_iter().for_each(|warning| sink.warn(warning));
     if layout.title_rows > 0 {
         sink.warn(format!("rows above the header were skipped: {}", layout.title_rows));
     }
-    let mut table =
-        Table { layout: &layout, options, sink, length: path.metadata()?.len(), srid: None };
-    let surveys = table.survey(body()?)?;
+    let (rows, quoted_header) = body()?;
+    let mut table = Table {
+        layout: &layout,
+        options,
+        sink,
+        length: path.metadata()?.len(),
+        srid: None,
+        quoted_header,
+        quotes_all: quoted_header,
+    };
+    let surveys = table.survey(rows)?;
     let columns = table.add_columns(surveys)?;
-    table.push_rows(body()?, &columns)
+    table.push_rows(body()?.0, &columns)
 }
 
 struct Table<'a> {
@@ -50,15 +62,25 @@ struct Table<'a> {
     length: u64,
     /// The code that EWKT or EWKB cells have named.
     srid: Option<u32>,
+    quoted_header: bool,
+    /// Whether every cell is quoted, so that quotes do not tell empty text from null.
+    quotes_all: bool,
 }
 
 impl Table<'_> {
+    /// Whether a row of blank cells is a feature. Quotes say so, unless they are mere habit.
+    fn is_feature(&self, row: Row) -> bool {
+        let (quoted, width) = (row.quoted_cells(), self.layout.names.len());
+        quoted > 0 && (width == 1 || !self.quoted_header || quoted < row.len())
+    }
+
     fn survey(&mut self, mut rows: Rows<File>) -> Result<Vec<Survey>> {
         let width = self.layout.names.len();
         let mut surveys = vec![Survey::default(); width];
         let (mut short, mut count) = (Tally::default(), 0u64);
-        while let Some(row) = rows.next()? {
+        while let Some(row) = rows.next_keeping(|row| self.is_feature(row))? {
             let (line, cells) = (row.line, row.len());
+            self.quotes_all = self.quotes_all && row.quoted_cells() == cells;
             let fault = if (width..cells).any(|column| !row.cell(column).trim().is_empty()) {
                 Some("a cell that holds the separator needs double quotes")
             } else {
@@ -75,12 +97,16 @@ impl Table<'_> {
             for (column, survey) in surveys.iter_mut().enumerate() {
                 if !self.is_shape(column) {
                     survey.add(row.cell(column), line);
+                    survey.has_quotes |= row.is_quoted(column);
                 }
             }
             count += 1;
             if count % 1024 == 1 {
                 self.sink.progress(rows.input.bytes_read(), Some(4 * self.length));
             }
+        }
+        if rows.skipped > 0 {
+            self.sink.warn(format!("rows of only separators were skipped: {}", rows.skipped));
         }
         short.report(self.sink, "fewer cells than the header, so the rest are null", "line");
         Ok(surveys)
@@ -90,8 +116,8 @@ impl Table<'_> {
         matches!(self.layout.geometry, Columns::Shape(shape) if shape == column)
     }
 
-    /// Tells the sink the attributes, and returns the position in the file and type of each.
-    fn add_columns(&mut self, mut surveys: Vec<Survey>) -> Result<Vec<(usize, ColumnType)>> {
+    /// Tells the sink the attributes, and returns the position in the file of each and how to read it.
+    fn add_columns(&mut self, mut surveys: Vec<Survey>) -> Result<Vec<(usize, Reading)>> {
         let Layout { geometry, separator, names, .. } = self.layout;
         if let Columns::Point { x, y, degrees: true } = *geometry {
             [x, y].into_iter().for_each(|column| surveys[column].has_no_thousands());
@@ -112,22 +138,27 @@ impl Table<'_> {
                 continue;
             }
             let name = if name.is_empty() { &format!("column_{}", column + 1) } else { name };
+            let is_empty_text = kind == ColumnType::Null && survey.has_quotes && !self.quotes_all;
+            let kind = if is_empty_text { ColumnType::Text } else { kind };
+            let position = self.sink.add_column(name, kind)?;
+            let reading = Reading::new(kind, self.sink.column_type(position), style);
             if let Some(doubt) = doubt {
-                self.sink.warn(format!("column {} is kept as text: {doubt}", excerpt(name)));
+                let extent = if reading.is_text() { "" } else { "partly " };
+                self.sink
+                    .warn(format!("column {} is {extent}kept as text: {doubt}", excerpt(name)));
             }
-            self.sink.add_column(name, kind)?;
-            columns.push((column, kind));
+            columns.push((column, reading));
         }
         Ok(columns)
     }
 
-    fn push_rows(&mut self, mut rows: Rows<File>, columns: &[(usize, ColumnType)]) -> Result<()> {
+    fn push_rows(&mut self, mut rows: Rows<File>, columns: &[(usize, Reading)]) -> Result<()> {
         if let Columns::Point { degrees: true, .. } = self.layout.geometry {
             self.sink.set_crs(Crs::wgs84())?;
         }
         let mut values = vec![Value::Null; columns.len()];
         let (mut half_points, mut count) = (Tally::default(), 0u64);
-        while let Some(row) = rows.next()? {
+        while let Some(row) = rows.next_keeping(|row| self.is_feature(row))? {
             let geometry = (self.geometry(row))
                 .map_err(|error| error.context(format_args!("line {}", row.line)))?;
             if let (None, Columns::Point { x, y, .. }) = (&geometry, self.layout.geometry)
@@ -135,9 +166,10 @@ impl Table<'_> {
             {
                 half_points.note(row.line);
             }
-            for (&(column, kind), slot) in columns.iter().zip(&mut values) {
+            for (&(column, reading), slot) in columns.iter().zip(&mut values) {
                 let cell = row.cell(column);
-                types::convert(if self.layout.padded { cell.trim() } else { cell }, kind, slot);
+                let cell = if self.layout.padded { cell.trim() } else { cell };
+                reading.convert(cell, !self.quotes_all && row.is_quoted(column), slot);
             }
             self.sink.push(geometry, &values)?;
             count += 1;

@@ -1,6 +1,6 @@
 //! A column's type: the one that all its cells have, if giving it to them changes none.
 
-use crate::formats::read::text::{excerpt, set_text};
+use crate::formats::read::text::excerpt;
 use crate::{ColumnType, Value};
 
 /// What a cell could be, other than text.
@@ -29,9 +29,11 @@ enum Mark {
 /// What the cells of one column have been so far.
 #[derive(Clone, Default)]
 pub(super) struct Survey {
+    /// Whether any of them was quoted.
+    pub has_quotes: bool,
     integers: u64,
     decimals: u64,
-    not_finite: u64,
+    pub not_finite: u64,
     codes: u64,
     /// The type and count of all other cells, and the first of them with its line.
     others: Option<(ColumnType, u64, String)>,
@@ -144,10 +146,7 @@ fn classify(cell: &str, so_far: Option<ColumnType>) -> Class {
         b"NaN" | b"nan" | b"inf" | b"-inf" => return Class::NotFinite,
         _ if so_far == Some(ColumnType::Text) => ColumnType::Text,
         _ if boolean(cell).is_some() => ColumnType::Bool,
-        [b'{', .., b'}'] | [b'[', .., b']']
-            if may_be(ColumnType::Json)
-                && serde_json::from_str::<serde::de::IgnoredAny>(cell).is_ok() =>
-        {
+        [b'{', .., b'}'] | [b'[', .., b']'] if may_be(ColumnType::Json) && is_json(cell) => {
             ColumnType::Json
         }
         _ => time(cell).map_or(ColumnType::Text, |time| time.kind()),
@@ -222,11 +221,15 @@ fn keeps_digits(cell: &str, whole: &str, fraction: &str) -> bool {
     })
 }
 
-fn float(cell: &str) -> Option<f64> {
+pub(super) fn float(cell: &str) -> Option<f64> {
     cell.parse().or_else(|_| cell.replace(',', ".").parse()).ok()
 }
 
-fn boolean(cell: &str) -> Option<bool> {
+pub(super) fn is_json(cell: &str) -> bool {
+    serde_json::from_str::<serde::de::IgnoredAny>(cell).is_ok()
+}
+
+pub(super) fn boolean(cell: &str) -> Option<bool> {
     let truth = cell.eq_ignore_ascii_case("true");
     (truth || cell.eq_ignore_ascii_case("false")).then_some(truth)
 }
@@ -240,25 +243,4 @@ fn time(cell: &str) -> Option<Value> {
     let finer =
         fraction.take_while(|byte| byte.is_ascii_digit()).skip(6).any(|&digit| digit != b'0');
     Value::parse_time(cell).filter(|_| !finer)
-}
-
-/// Sets `slot` to a cell of a column whose survey gave `kind`.
-pub(super) fn convert(cell: &str, kind: ColumnType, slot: &mut Value) {
-    let trimmed = cell.trim();
-    let value = match kind {
-        _ if trimmed.is_empty() => Some(Value::Null),
-        ColumnType::Int => trimmed.parse().ok().map(Value::Int),
-        ColumnType::Float => match trimmed.parse::<i64>() {
-            Ok(int) if int.unsigned_abs() > 1 << 53 => Some(Value::Int(int)),
-            _ => float(trimmed).map(Value::Float),
-        },
-        ColumnType::Bool => boolean(trimmed).map(Value::Bool),
-        ColumnType::Date | ColumnType::Timestamp => Value::parse_time(trimmed),
-        ColumnType::Json => Some(Value::Json(trimmed.to_owned())),
-        _ => None,
-    };
-    match value {
-        Some(value) => *slot = value,
-        None => set_text(slot, cell),
-    }
 }

@@ -34,6 +34,7 @@ pub(super) fn read(
         properties: Properties::default(),
         features: 0,
         open_rings: Tally::default(),
+        uneven: Tally::default(),
         crs: None,
     };
     reader.window.next_text()?.ok_or_else(|| Error::invalid("it is empty"))?;
@@ -42,6 +43,8 @@ pub(super) fn read(
     }
     reader.default_crs()?;
     reader.open_rings.report(reader.sink, "a ring was not closed, and now is", "feature");
+    let flaw = "only some positions have a Z or M, and the others get 0";
+    reader.uneven.report(reader.sink, flaw, "feature");
     Ok(())
 }
 
@@ -53,6 +56,7 @@ struct Reader<'a, R> {
     properties: Properties,
     features: u64,
     open_rings: Tally,
+    uneven: Tally,
     /// The system that the sink was told, and the name that it came from.
     crs: Option<(Crs, String)>,
 }
@@ -128,6 +132,9 @@ impl<R: Read> Reader<'_, R> {
         self.features += 1;
         if found.open_ring {
             self.open_rings.note(self.features);
+        }
+        if found.is_uneven() {
+            self.uneven.note(self.features);
         }
         self.name_crs(found.crs)?;
         // A conversion cannot wait for a `crs` member that may follow the features.

@@ -40,6 +40,8 @@ pub(super) struct Findings {
     /// The name in a `crs` member, which the GeoJSON of 2008 has.
     pub crs: Option<String>,
     pub open_ring: bool,
+    /// Which of Z and M some position is without.
+    lacking: Dimensions,
     vertices: usize,
 }
 
@@ -225,17 +227,21 @@ fn read_position(json: &mut Json, found: &mut Findings) -> Result<Coord> {
     let x = json.float()?;
     json.expect(b',', "a comma and a second coordinate")?;
     let mut position = Coord::xy(x, json.float()?);
-    let mut ordinal = 2;
+    let (mut ordinal, mut has) = (2, Dimensions::default());
     while json.more(b']')? {
         ordinal += 1;
         if !json.word("null")? {
             match (ordinal, json.float()?) {
-                (3, z) => (position.z, found.dimensions.z) = (z, true),
-                (4, m) => (position.m, found.dimensions.m) = (m, true),
+                (3, z) => (position.z, has.z) = (z, true),
+                (4, m) => (position.m, has.m) = (m, true),
                 _ => {}
             }
         }
     }
+    found.dimensions.z |= has.z;
+    found.dimensions.m |= has.m;
+    found.lacking.z |= !has.z;
+    found.lacking.m |= !has.m;
     Ok(position)
 }
 
@@ -244,6 +250,11 @@ fn misshapen() -> Error {
 }
 
 impl Findings {
+    /// Whether some positions have a Z or M that others lack.
+    pub fn is_uneven(&self) -> bool {
+        self.dimensions.z && self.lacking.z || self.dimensions.m && self.lacking.m
+    }
+
     #[inline]
     fn count_vertex(&mut self) -> Result<()> {
         self.vertices += 1;

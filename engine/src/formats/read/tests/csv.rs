@@ -121,3 +121,48 @@ fn damage_never_panics_or_drops_a_row() {
     let survivors: Vec<_> = corruptions(CLEAN.as_bytes()).filter_map(read).collect();
     assert!(!survivors.is_empty() && survivors.iter().all(|layer| layer.rows.len() == 2));
 }
+
+#[test]
+fn a_quoted_empty_row_is_a_feature_and_rows_of_separators_are_counted() {
+    for text in [
+        "wkt\nPOINT(1 1)\n\"\"\nPOINT(2 2)\n",
+        "\"wkt\"\r\n\"POINT(1 1)\"\r\n\"\"\r\n\r\n\"POINT(2 2)\"",
+    ] {
+        let layer = Layer::of(text);
+        layer.assert_shapes(&["POINT (1 1)", "", "POINT (2 2)"]);
+        assert_eq!(layer.warnings, "");
+    }
+    let layer = Layer::of(",\nx,y\n1,1\n,\n\n , \n2,2\n,\n");
+    layer.assert_shapes(&["POINT (1 1)", "POINT (2 2)"]);
+    assert_eq!(layer.warnings, "rows of only separators were skipped: 2");
+}
+
+#[test]
+fn a_stray_quote_swallows_no_rows() {
+    for end in ["\n", "\r\n", "\r"] {
+        let text = "name,lat,lon\n\"5 pipe,1,2\nb,3,4\n\"6 pipe,5,6".replace('\n', end);
+        assert_refused(text, &["line 2", "line 4", "quote"]);
+    }
+    let layer = Layer::of("name,x,y\n\"a\r\n\"\"b\"\",\",1,2\n5\" pipe,1,2\n\"c\"d,1,2\n");
+    assert_eq!(layer.column("name"), ["a\r\n\"b\",", "5\" pipe", "cd"].map(Value::from));
+    assert_refused("a,b\n\"1\n2\",3\n", &["no geometry column"]);
+}
+
+#[test]
+fn quotes_tell_empty_text_from_null() {
+    assert_eq!(
+        column(&["a", "\"\"", "", "\" \""]).column("v"),
+        ["a".into(), "".into(), Value::Null, " ".into()]
+    );
+    assert_eq!(column(&["\"\"", ""]).column("v"), ["".into(), Value::Null]);
+    assert_eq!(column(&["1", "\"\""]).column("v"), [1.into(), Value::Null]);
+    let all_quoted = "'v','wkt'\n'a','POINT(0 0)'\n'',''\n'','POINT(0 0)'\n".replace('\'', "\"");
+    assert_eq!(Layer::of(all_quoted).column("v"), ["a".into(), Value::Null]);
+}
+
+#[test]
+fn wkt_that_is_not_finite_is_called_so() {
+    for wkt in ["POINT(NaN NaN)", "POINT(inf 1)", "POINT(1 Infinity)", "LINESTRING(0 0,nan 1)"] {
+        assert_refused(format!("wkt\n{wkt}\n"), &["line 2", "finite number"]);
+    }
+}

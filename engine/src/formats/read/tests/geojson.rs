@@ -124,3 +124,13 @@ fn limits_end_endless_input() {
     let outcome = Layer::read(Source::Stream(Box::new(endless)), &ReadOptions::default());
     assert_eq!(outcome.unwrap_err().kind(), ErrorKind::Limit);
 }
+
+#[test]
+fn an_invented_z_gets_a_warning() {
+    let points =
+        |positions| Layer::of(format!(r#"{{"type": "MultiPoint", "coordinates": {positions}}}"#));
+    let mixed = points("[[1, 2, 3], [4, 5]]");
+    mixed.assert_shapes(&["MULTIPOINT Z (1 2 3, 4 5 0)"]);
+    assert!(mixed.warnings.starts_with("feature 1: only some positions have a Z"));
+    assert_eq!(points("[[1, 2, 3], [4, 5, 0]]").warnings, "");
+}
