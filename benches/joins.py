@@ -71,7 +71,6 @@ OTHER_PAIRS = [
     Case("highways", "shores"),
     Case("rivers", "rivers"),
     Case("counties", "counties"),
-    Case("highways", "highways"),
 ]
 
 

@@ -6,6 +6,7 @@
 mod batch;
 mod context;
 mod cost;
+mod helper;
 mod stream;
 
 use std::sync::Arc;

@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use strabo_storage::{Error, Meter, Result};
 
-use super::{Batch, Context, FETCH, FILTER, Output, Task, Worker};
+use super::{Batch, Context, FETCH, FILTER, Output, Task, Worker, helper};
 
 /// About what starting and joining a thread takes.
 const WORTH_HELPERS: Duration = Duration::from_micros(150);
@@ -184,7 +184,8 @@ impl Stream {
                 && !queue.stacks[0].is_empty()
                 && self.started.elapsed() > WORTH_HELPERS
             {
-                self.start_helpers();
+                MutexGuard::unlocked(&mut queue, || self.start_helpers());
+                continue;
             }
             if let Some(batch) = queue.ready.pop_front() {
                 queue.ready_bytes -= batch.bytes();
@@ -207,11 +208,10 @@ impl Stream {
 
     fn start_helpers(&mut self) {
         let context = &self.worker.context;
-        let start = |thread| {
+        let start = |thread: usize| {
             let (shared, worker) =
                 (self.shared.clone(), self.shared.worker(context.clone(), context.helper_meter()));
-            // A thread that the system refuses is one helper less.
-            std::thread::Builder::new().spawn(move || shared.help(thread, worker)).ok()
+            helper::start(thread - 1, move || shared.help(thread, worker))
         };
         self.helpers = Some((1..context.threads()).filter_map(start).collect());
     }
