@@ -1,7 +1,7 @@
 //! Joins of many layers, by a graph with a vertex for each layer and an edge for each predicate.
 //!
-//! There are two operators: the synchronous [`traversal`] of all trees, with or without derived
-//! [`weights`], and the [`pipeline`] of two-way joins. [`plan`] chooses from a [`sample`].
+//! There are two operators: the synchronous `traversal` of all trees, with or without derived
+//! `weights`, and the `pipeline` of two-way joins. `plan` chooses from a `sample`.
 
 mod graph;
 mod lookup;
