@@ -63,6 +63,11 @@ impl Sorter {
         if held + payload.len() > self.memory && !self.items.is_empty() {
             self.spill_run()?;
         }
+        // Doubling all the way would copy everything, and hold both copies meanwhile.
+        if held > self.memory / 16 && self.payloads.capacity() < self.memory {
+            self.payloads.reserve_exact(self.memory - self.payloads.len());
+            self.items.reserve_exact(self.memory / size_of::<Item>());
+        }
         let len = u32::try_from(payload.len())
             .map_err(|_| Error::new(ErrorKind::Limit, "a record is larger than 4 GiB"))?;
         self.items.push(Item {
