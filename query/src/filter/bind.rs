@@ -6,7 +6,7 @@ use sqlparser::tokenizer::{Token, TokenWithSpan};
 use strabo_storage::{Error, Result};
 
 use super::like::Pattern;
-use super::{Arithmetic, Expr, Filter, Outcomes};
+use super::{Arithmetic, Expr, Filter, Outcomes, parse_number};
 use crate::names;
 use crate::value::{Column, ColumnType, Value};
 
@@ -287,10 +287,6 @@ fn coerce(expr: Expr, kind: ColumnType) -> Expr {
         _ => None,
     };
     coerced.map_or(expr, Expr::Constant)
-}
-
-fn parse_number(text: &str) -> Option<Value> {
-    text.parse().map(Value::Int).or_else(|_| text.parse().map(Value::Float)).ok()
 }
 
 fn constant(value: &ast::Value, sign: &str) -> Result<Value> {

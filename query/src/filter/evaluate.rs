@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use strabo_storage::Result;
 
-use super::{Arithmetic, Expr};
+use super::{Arithmetic, Expr, parse_number};
 use crate::row::{self, Cell};
 use crate::value::Value;
 
@@ -112,7 +112,7 @@ fn compare(left: Cell, right: Cell) -> Option<Ordering> {
 /// The number or time that text spells. In a column of mixed type, `'12345'` is to find 12345.
 fn spelled_by(text: &[u8]) -> Option<Value> {
     let text = std::str::from_utf8(text).ok()?;
-    let number = text.parse().map(Value::Int).or_else(|_| text.parse().map(Value::Float)).ok();
+    let number = parse_number(text);
     number.filter(|number| number.to_string() == text).or_else(|| Value::parse_time(text))
 }
 

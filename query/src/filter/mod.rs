@@ -142,6 +142,10 @@ impl Expr {
     }
 }
 
+fn parse_number(text: &str) -> Option<Value> {
+    text.parse().map(Value::Int).or_else(|_| text.parse().map(Value::Float)).ok()
+}
+
 fn parse_sql(text: &str) -> Result<sqlparser::ast::Expr> {
     let malformed = |error: ParserError| match error {
         ParserError::TokenizerError(cause) | ParserError::ParserError(cause) => {

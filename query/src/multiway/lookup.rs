@@ -48,8 +48,7 @@ impl Lookup<'_> {
         let node = graph.vertices[link.to].input.node(branch, &worker.meter)?;
         own.clear();
         own.extend(share.iter().map(|&anchor| anchors[anchor]));
-        boxes.clear();
-        own.iter().for_each(|anchor| boxes.push(&anchor.rect));
+        boxes.refill(own.iter().map(|anchor| anchor.rect));
         let (first, mut comparisons) = (pending.len(), 0);
         let around = graph.probe(link, Operand::node(union_of(own))).around();
         let scanned = around.scan(node.boxes(), |child| {
@@ -88,8 +87,7 @@ impl Lookup<'_> {
         } else {
             (self.link.reversed(), &*found, &*own)
         };
-        boxes.clear();
-        many.iter().for_each(|entry| boxes.push(&entry.rect));
+        boxes.refill(many.iter().map(|entry| entry.rect));
         partners.clear();
         groups.clear();
         for (index, one) in few.iter().enumerate() {
