@@ -44,18 +44,19 @@
 //! | `cli` | the `strabo` command |
 
 #![warn(missing_debug_implementations)]
-#![cfg_attr(not(feature = "formats"), allow(dead_code, reason = "the formats share their helpers"))]
+#![cfg_attr(
+    not(feature = "cli"),
+    allow(dead_code, reason = "some helpers serve the command alone")
+)]
 
 mod catalog;
 mod check;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
-mod crs;
 mod database;
 mod debug;
 mod experiment;
-mod formats;
 mod index_info;
 mod layer;
 mod map;
@@ -65,10 +66,8 @@ mod salvage;
 mod transaction;
 
 pub use check::{CheckOptions, CheckReport};
-pub use crs::Crs;
 pub use database::{Database, Snapshot};
 pub use experiment::{Experiment, ExperimentReport, ExperimentTable};
-pub use formats::{OutputFormat, WriteOptions};
 pub use index_info::{IndexInfo, IndexKind, PartitionInfo};
 pub use layer::{Layer, LayerPages};
 pub use map::Map;
@@ -76,6 +75,7 @@ pub use options::Options;
 pub use query::Multijoin;
 pub use query::{Count, Distance, Join, Route, RouteEnd, RouteQuery, Row, Rows, Select};
 pub use salvage::SalvageReport;
+pub use strabo_formats::{Crs, OutputFormat, WriteOptions};
 pub use strabo_query::exec::{Cancel, Cost, Fetch};
 pub use strabo_query::geometry::{Bounds, Coord, Dimensions, Geometry, GeometryType, Shape};
 pub use strabo_query::index::dt_key;

@@ -5,6 +5,7 @@
 
 use strabo_storage::{Error, Result};
 
+use crate::columns::Cell;
 use crate::value::Value;
 
 const NULL: u8 = 0;
@@ -18,77 +19,53 @@ const LOCAL_TIME: u8 = 7;
 const ZONED_TIME: u8 = 8;
 const JSON: u8 = 9;
 const BLOB: u8 = 10;
-
-/// A [`Value`] that is read in place.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Cell<'a> {
-    Null,
-    Bool(bool),
-    Int(i64),
-    Float(f64),
-    Text(&'a [u8]),
-    Date(i32),
-    Timestamp(i64, Option<i16>),
-    Json(&'a [u8]),
-    Blob(&'a [u8]),
-}
-
-impl<'a> From<&'a Value> for Cell<'a> {
-    fn from(value: &'a Value) -> Self {
-        match value {
-            Value::Null => Self::Null,
-            Value::Bool(flag) => Self::Bool(*flag),
-            Value::Int(int) => Self::Int(*int),
-            Value::Float(float) => Self::Float(*float),
-            Value::Text(text) => Self::Text(text.as_bytes()),
-            Value::Date(days) => Self::Date(*days),
-            Value::Timestamp { micros, offset } => Self::Timestamp(*micros, *offset),
-            Value::Json(text) => Self::Json(text.as_bytes()),
-            Value::Blob(bytes) => Self::Blob(bytes),
-        }
-    }
-}
-
-impl Cell<'_> {
-    pub fn to_value(self) -> Result<Value> {
-        let text = |bytes: &[u8]| String::from_utf8(bytes.to_vec()).map_err(|_| damaged());
-        Ok(match self {
-            Self::Null => Value::Null,
-            Self::Bool(flag) => Value::Bool(flag),
-            Self::Int(int) => Value::Int(int),
-            Self::Float(float) => Value::Float(float),
-            Self::Text(bytes) => Value::Text(text(bytes)?),
-            Self::Date(days) => Value::Date(days),
-            Self::Timestamp(micros, offset) => Value::Timestamp { micros, offset },
-            Self::Json(bytes) => Value::Json(text(bytes)?),
-            Self::Blob(bytes) => Value::Blob(bytes.to_vec()),
-        })
-    }
-}
+// These two are only ever in temporary files.
+const INTERVAL: u8 = 254;
+const SHAPE: u8 = 255;
 
 /// Appends the stored form of `values` to `out`.
 pub fn encode(values: &[Value], out: &mut Vec<u8>) {
-    let used =
-        values.iter().rposition(|value| !matches!(value, Value::Null)).map_or(0, |last| last + 1);
-    for value in &values[..used] {
-        match Cell::from(value) {
-            Cell::Null => out.push(NULL),
-            Cell::Bool(flag) => out.push(if flag { TRUE } else { FALSE }),
-            Cell::Int(int) => put_int(INT, int, out),
-            Cell::Float(float) => {
-                out.push(FLOAT);
-                out.extend(float.to_le_bytes());
-            }
-            Cell::Date(days) => put_int(DATE, days.into(), out),
-            Cell::Timestamp(micros, None) => put_int(LOCAL_TIME, micros, out),
-            Cell::Timestamp(micros, Some(offset)) => {
-                put_int(ZONED_TIME, micros, out);
-                out.extend(offset.to_le_bytes());
-            }
-            Cell::Text(bytes) => put_bytes(TEXT, bytes, out),
-            Cell::Json(bytes) => put_bytes(JSON, bytes, out),
-            Cell::Blob(bytes) => put_bytes(BLOB, bytes, out),
+    encode_cells(values.iter().map(Cell::from), out);
+}
+
+/// The same for values that are borrowed.
+#[inline]
+pub fn encode_cells<'a>(cells: impl Iterator<Item = Cell<'a>>, out: &mut Vec<u8>) {
+    let mut end = out.len();
+    for cell in cells {
+        put_cell(cell, out);
+        if !cell.is_null() {
+            end = out.len();
         }
+    }
+    out.truncate(end);
+}
+
+/// Appends one value.
+#[inline]
+pub fn put_cell(cell: Cell, out: &mut Vec<u8>) {
+    match cell {
+        Cell::Null => out.push(NULL),
+        Cell::Bool(flag) => out.push(if flag { TRUE } else { FALSE }),
+        Cell::Int(int) => put_int(INT, int, out),
+        Cell::Float(float) => {
+            out.push(FLOAT);
+            out.extend(float.to_le_bytes());
+        }
+        Cell::Date(days) => put_int(DATE, days.into(), out),
+        Cell::Timestamp(micros, None) => put_int(LOCAL_TIME, micros, out),
+        Cell::Timestamp(micros, Some(offset)) => {
+            put_int(ZONED_TIME, micros, out);
+            out.extend(offset.to_le_bytes());
+        }
+        Cell::Text(text) => put_bytes(TEXT, text.as_bytes(), out),
+        Cell::Json(text) => put_bytes(JSON, text.as_bytes(), out),
+        Cell::Blob(bytes) => put_bytes(BLOB, bytes, out),
+        Cell::Interval(months, micros) => {
+            put_int(INTERVAL, micros, out);
+            out.extend(months.to_le_bytes());
+        }
+        Cell::Shape(bytes) => put_bytes(SHAPE, bytes, out),
     }
 }
 
@@ -112,7 +89,7 @@ fn put_bytes(tag: u8, bytes: &[u8], out: &mut Vec<u8>) {
 pub fn decode(mut row: &[u8], columns: usize) -> Result<Vec<Value>> {
     let mut values = Vec::with_capacity(columns);
     while !row.is_empty() {
-        values.push(take_cell(&mut row).ok_or_else(damaged)?.to_value()?);
+        values.push(take(&mut row)?.to_value());
     }
     values.resize(columns.max(values.len()), Value::Null);
     Ok(values)
@@ -120,18 +97,62 @@ pub fn decode(mut row: &[u8], columns: usize) -> Result<Vec<Value>> {
 
 /// One value of a stored row.
 #[inline]
-pub(crate) fn cell(mut row: &[u8], column: usize) -> Result<Cell<'_>> {
-    let mut found = Cell::Null;
-    for _ in 0..=column {
-        if row.is_empty() {
-            return Ok(Cell::Null);
-        }
-        found = take_cell(&mut row).ok_or_else(damaged)?;
-    }
-    Ok(found)
+pub fn cell(mut row: &[u8], column: usize) -> Result<Cell<'_>> {
+    skip(&mut row, column)?;
+    take(&mut row)
 }
 
-#[inline]
+/// Takes the next value of a stored row, which is null past its end.
+#[inline(always)]
+pub fn take<'a>(row: &mut &'a [u8]) -> Result<Cell<'a>> {
+    if row.is_empty() { Ok(Cell::Null) } else { take_cell(row).ok_or_else(damaged) }
+}
+
+/// The same for a row that a query has set aside, which may hold intervals and shapes too.
+#[inline(always)]
+pub fn take_spilled<'a>(row: &mut &'a [u8]) -> Result<Cell<'a>> {
+    let cell = match row.first() {
+        Some(&INTERVAL) => {
+            *row = &row[1..];
+            let micros = take_int(row);
+            let months = take_array(row).map(i32::from_le_bytes);
+            months.zip(micros).map(|(months, micros)| Cell::Interval(months, micros))
+        }
+        Some(&SHAPE) => {
+            *row = &row[1..];
+            take_bytes(row).map(Cell::Shape)
+        }
+        _ => return take(row),
+    };
+    cell.ok_or_else(damaged)
+}
+
+/// Passes over so many values without decoding them.
+#[inline(always)]
+pub fn skip(row: &mut &[u8], values: usize) -> Result<()> {
+    for _ in 0..values {
+        let Some(&tag) = row.split_off_first() else { break };
+        skip_value(tag, row).ok_or_else(damaged)?;
+    }
+    Ok(())
+}
+
+#[inline(always)]
+fn skip_value(tag: u8, row: &mut &[u8]) -> Option<()> {
+    let int_length = || Some(row.iter().position(|&byte| byte < 0x80)? + 1);
+    let length = match tag {
+        NULL | FALSE | TRUE => 0,
+        INT | DATE | LOCAL_TIME => int_length()?,
+        ZONED_TIME => int_length()? + 2,
+        FLOAT => 8,
+        TEXT | JSON | BLOB => usize::try_from(take_int(row)?).ok()?,
+        _ => return None,
+    };
+    *row = row.get(length..)?;
+    Some(())
+}
+
+#[inline(always)]
 fn take_cell<'a>(row: &mut &'a [u8]) -> Option<Cell<'a>> {
     Some(match *row.split_off_first()? {
         NULL => Cell::Null,
@@ -142,8 +163,8 @@ fn take_cell<'a>(row: &mut &'a [u8]) -> Option<Cell<'a>> {
         DATE => Cell::Date(take_int(row)?.try_into().ok()?),
         LOCAL_TIME => Cell::Timestamp(take_int(row)?, None),
         ZONED_TIME => Cell::Timestamp(take_int(row)?, Some(i16::from_le_bytes(take_array(row)?))),
-        TEXT => Cell::Text(take_bytes(row)?),
-        JSON => Cell::Json(take_bytes(row)?),
+        TEXT => Cell::Text(str::from_utf8(take_bytes(row)?).ok()?),
+        JSON => Cell::Json(str::from_utf8(take_bytes(row)?).ok()?),
         BLOB => Cell::Blob(take_bytes(row)?),
         _ => return None,
     })

@@ -3,9 +3,10 @@
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
+use strabo_formats::{self as formats, Destination, Table};
+
 use super::session::{Session, warn};
 use super::{table, terminal, values};
-use crate::formats::{self, Destination, Table};
 use crate::{Cancel, Column, Count, Fetch, Map, OutputFormat, Result, Rows, Value, WriteOptions};
 
 /// An aligned table, or a format that programs read.
@@ -96,7 +97,7 @@ impl RowFlags {
             fetch,
             if self.output.is_some() { session.interruptible() } else { Cancel::new() },
         )?;
-        let options = WriteOptions { spreadsheet_safe: self.spreadsheet_safe };
+        let options = WriteOptions::new().spreadsheet_safe(self.spreadsheet_safe);
         let notes = match (form, &self.output) {
             (Form::Data(format), Some(path)) => rows.export(path, format, &options)?,
             (Form::Data(format), None) => rows.write(&mut terminal::stdout(), format, &options)?,

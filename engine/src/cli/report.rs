@@ -5,8 +5,9 @@ use std::path::Path;
 
 use serde_json::json;
 
+use strabo_formats::OutputFile;
+
 use super::{table, terminal};
-use crate::formats::OutputFile;
 use crate::{Column, ColumnType, Cost, Counts, Result, Value};
 
 pub fn explain(cost: &Cost, page_size: usize) -> Result<()> {

@@ -7,8 +7,9 @@ use std::time::{Duration, Instant};
 
 use signal_hook::consts::TERM_SIGNALS;
 
+use strabo_formats::OutputFile;
+
 use super::{INTERRUPTED, report, terminal, values};
-use crate::formats::OutputFile;
 use crate::{Cancel, Cost, Database, Error, Layer, Options, Result, Snapshot, Transaction};
 
 #[derive(clap::Args)]

@@ -3,8 +3,9 @@
 use std::io::Write;
 use std::path::{Path, PathBuf, is_separator};
 
+use strabo_formats::OutputFile;
+
 use super::{ExperimentTable, html};
-use crate::formats::OutputFile;
 use crate::{Error, Result};
 
 /// What an [`Experiment`](super::Experiment) measured.

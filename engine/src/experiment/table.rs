@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
+use strabo_formats::{self as formats, Destination, Table};
 use strabo_query::names;
 
 use super::distinct;
-use crate::formats::{self, Destination, Table};
 use crate::{Column, ColumnType, OutputFormat, Result, Value, WriteOptions};
 
 /// A row, with the name of each column.
@@ -43,7 +43,7 @@ impl ExperimentTable {
         let (table, mut bytes) =
             (Table { columns: self.columns.clone(), ..Table::default() }, vec![]);
         let (to, options) =
-            (Destination::Stream(&mut bytes), WriteOptions { spreadsheet_safe: true });
+            (Destination::Stream(&mut bytes), WriteOptions::new().spreadsheet_safe(true));
         let mut writer = formats::create(to, OutputFormat::Csv, &table, &options)?;
         self.rows.iter().try_for_each(|row| writer.write(None, &row.iter().collect::<Vec<_>>()))?;
         writer.finish()?;

@@ -2,8 +2,9 @@
 
 use std::io::Write;
 
+use strabo_formats::crs::Units;
+
 use super::{INK, text};
-use crate::crs::Units;
 use crate::{Bounds, Coord, Result};
 
 /// A point of the picture, from its top left. Whole numbers keep the file small.

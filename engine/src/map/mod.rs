@@ -8,13 +8,13 @@ pub(crate) mod text;
 use std::io::{BufWriter, Write};
 use std::path::Path;
 
+use strabo_formats::OutputFile;
 use strabo_query::kernel::Metric;
 use strabo_query::route::Network;
 
 use self::frame::{FOOTER, Frame, UNITS};
 use self::sheet::{Sheet, Style};
 use self::text::{Labels, escaped, shortened};
-use crate::formats::OutputFile;
 use crate::{Bounds, Cancel, Cost, Crs, Fetch, Geometry, Layer, Result, Route, Select};
 
 const PAPER: &str = "#f8f6f1";

@@ -5,7 +5,8 @@ use std::path::Path;
 
 use smallvec::SmallVec;
 
-use crate::formats::{self, Destination, Table};
+use strabo_formats::{self as formats, Destination, Table};
+
 use crate::{Fetch, OutputFormat, Result, Rows, Value, WriteOptions};
 
 impl Rows {

@@ -3,10 +3,10 @@
 use std::fmt;
 use std::str::FromStr;
 
+use strabo_formats::crs::Units;
 use strabo_query::exec::Context;
 use strabo_query::kernel::{Ellipsoid, MAX_MEASURABLE, Metric};
 
-use crate::crs::Units;
 use crate::{Bounds, Crs, Error, Layer, Result};
 
 /// A length: in metres, or a bare number in the unit of the coordinates.

@@ -4,8 +4,9 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
+use strabo_formats::{self as formats, ReadOptions, Source};
+
 use super::Transaction;
-use crate::formats::{self, ReadOptions, Source};
 use crate::{Build, Crs, Result};
 
 /// What an import does about a layer that exists.

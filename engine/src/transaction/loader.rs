@@ -2,12 +2,12 @@
 
 use std::collections::HashSet;
 
+use strabo_formats::FeatureSink;
 use strabo_query::layer::{self, Records, Schema};
 use strabo_query::names;
 
 use super::import::Progress;
 use super::{ImportMode, ImportOptions, ImportReport, Transaction};
-use crate::formats::FeatureSink;
 use crate::query::is_in_range;
 use crate::{Bounds, Build, ColumnType, Crs, Error, ErrorKind, Geometry, Result, Value};
 

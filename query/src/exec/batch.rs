@@ -6,6 +6,8 @@ use std::sync::Arc;
 
 use strabo_storage::{Meter, Result};
 
+use super::Worker;
+use crate::columns::Chunk;
 use crate::kernel::DirectionMatrix;
 use crate::layer::{Feature, Handle, Input};
 use crate::value::Value;
@@ -39,6 +41,14 @@ pub enum Output {
     Handles,
     /// They are listed with features, read from one input for each column of fids.
     Features(Arc<[Input]>, Fetch),
+    /// They are listed with handles and given to a further step, on the thread that found them.
+    Then(Arc<dyn Sequel>),
+}
+
+/// What follows an operator within its tasks, so that it runs on all threads and at once.
+pub trait Sequel: Send + Sync {
+    /// Takes a batch of the operator's. It may spawn tasks, and put chunks into `worker.out`.
+    fn take(self: Arc<Self>, batch: Batch, worker: &mut Worker) -> Result<()>;
 }
 
 impl Output {
@@ -65,6 +75,8 @@ pub struct Batch {
     pub directions: Vec<DirectionMatrix>,
     /// A count for each row.
     pub counts: Vec<u64>,
+    /// What a [`Sequel`] has made of rows. Such a batch has nothing else.
+    pub chunks: Vec<Chunk>,
     keeps_fids: bool,
     keeps_handles: bool,
     fetched_bytes: usize,
@@ -72,7 +84,7 @@ pub struct Batch {
 
 impl Batch {
     pub(super) fn new(output: &Output) -> Self {
-        let keeps_handles = matches!(output, Output::Handles | Output::Features(..));
+        let keeps_handles = !matches!(output, Output::Count | Output::Ids);
         Self { keeps_fids: !matches!(output, Output::Count), keeps_handles, ..Self::default() }
     }
 
@@ -110,6 +122,7 @@ impl Batch {
             + 16 * self.handles.len()
             + 8 * (self.distances.len() + self.features.len())
             + self.fetched_bytes
+            + self.chunks.iter().map(Chunk::memory).sum::<usize>()
     }
 
     /// Reads the features of the first rows, each once, until they take much memory. Returns the
@@ -183,6 +196,7 @@ impl Batch {
             directions: tail(&mut self.directions, first),
             counts: tail(&mut self.counts, first),
             features: Vec::new(),
+            chunks: Vec::new(),
             fetched_bytes: 0,
             ..*self
         }

@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use strabo_storage::{Meter, Result};
 
-pub use batch::{Batch, Fetch, Output};
+pub use batch::{Batch, Fetch, Output, Sequel};
 pub use context::{Cancel, Context};
 pub use cost::Cost;
 pub use stream::Stream;

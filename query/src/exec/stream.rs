@@ -75,7 +75,9 @@ impl Shared {
         queue.running -= 1;
         queue.stacks[thread].extend(worker.spawned.drain(..).rev());
         match outcome {
-            Ok(Ok(batch)) if batch.fids.is_empty() => queue.counted += batch.rows,
+            Ok(Ok(batch)) if batch.fids.is_empty() && batch.chunks.is_empty() => {
+                queue.counted += batch.rows
+            }
             Ok(Ok(batch)) => {
                 queue.ready_bytes += batch.bytes();
                 queue.ready.push_back(batch);
@@ -99,6 +101,14 @@ impl Shared {
                 );
             }
             let mut batch = std::mem::replace(&mut worker.out, Batch::new(&self.output));
+            if let (Output::Then(sequel), 1..) = (&self.output, batch.rows) {
+                // What the sequel spawns goes first, so that few rows are under way at once.
+                let operator_tasks = std::mem::take(&mut worker.spawned);
+                meter.enter(FETCH);
+                sequel.clone().take(batch, worker)?;
+                worker.spawned.extend(operator_tasks);
+                return Ok(std::mem::replace(&mut worker.out, Batch::new(&self.output)));
+            }
             if let (Output::Features(inputs, fetch), 1..) = (&self.output, batch.rows) {
                 meter.enter(FETCH);
                 if let Some(rest) = batch.fetch(inputs, *fetch, &meter)? {

@@ -5,7 +5,8 @@ use std::cmp::Ordering;
 use strabo_storage::Result;
 
 use super::{Arithmetic, Expr, parse_number};
-use crate::row::{self, Cell};
+use crate::columns::Cell;
+use crate::row;
 use crate::value::Value;
 
 const MICROS_PER_DAY: i128 = 86_400_000_000;
@@ -31,10 +32,8 @@ impl Expr {
             }
             Self::Like(operand, pattern) => match operand.value(fid, row)? {
                 Cell::Null => None,
-                Cell::Text(text) | Cell::Json(text) => {
-                    Some(pattern.matches(&String::from_utf8_lossy(text)))
-                }
-                other => Some(pattern.matches(&other.to_value()?.to_string())),
+                Cell::Text(text) | Cell::Json(text) => Some(pattern.matches(text)),
+                other => Some(pattern.matches(&other.to_value().to_string())),
             },
             Self::Is(operands) => {
                 let (left, right) = (operands[0].value(fid, row)?, operands[1].value(fid, row)?);
@@ -101,8 +100,10 @@ fn compare(left: Cell, right: Cell) -> Option<Ordering> {
         }
         (Cell::Float(_), Cell::Int(_)) => compare(right, left).map(Ordering::reverse),
         (Cell::Bool(left), Cell::Bool(right)) => Some(left.cmp(&right)),
-        (Cell::Text(left) | Cell::Json(left), Cell::Text(right) | Cell::Json(right))
-        | (Cell::Blob(left), Cell::Blob(right)) => Some(left.cmp(right)),
+        (Cell::Text(left) | Cell::Json(left), Cell::Text(right) | Cell::Json(right)) => {
+            Some(left.cmp(right))
+        }
+        (Cell::Blob(left), Cell::Blob(right)) => Some(left.cmp(right)),
         (Cell::Text(text), _) => compare(Cell::from(&spelled_by(text)?), right),
         (_, Cell::Text(_)) => compare(right, left).map(Ordering::reverse),
         _ => Some(micros(left)?.cmp(&micros(right)?)),
@@ -110,8 +111,7 @@ fn compare(left: Cell, right: Cell) -> Option<Ordering> {
 }
 
 /// The number or time that text spells. In a column of mixed type, `'12345'` is to find 12345.
-fn spelled_by(text: &[u8]) -> Option<Value> {
-    let text = std::str::from_utf8(text).ok()?;
+fn spelled_by(text: &str) -> Option<Value> {
     let number = parse_number(text);
     number.filter(|number| number.to_string() == text).or_else(|| Value::parse_time(text))
 }

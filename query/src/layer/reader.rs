@@ -87,7 +87,7 @@ impl RowReader<'_> {
 
     /// Its value in one column.
     pub fn value(&mut self, handle: &Handle, column: usize) -> Result<Value> {
-        row::cell(&self.bytes(handle)?, column)?.to_value()
+        Ok(row::cell(&self.bytes(handle)?, column)?.to_value())
     }
 
     /// The feature with its attributes, and with its geometry if there is a reader for that.

@@ -6,11 +6,12 @@ use std::path::{Path, PathBuf};
 use clap::ArgGroup;
 use serde_json::json;
 
+use strabo_formats::{self as formats, Destination, OutputFile, Table};
+
 use super::counted;
 use crate::cli::output::{FORMS, Form, map_file, save_map};
 use crate::cli::session::{Session, warn};
 use crate::cli::{table, terminal, values};
-use crate::formats::{self, Destination, OutputFile, Table};
 use crate::{
     Column, ColumnType, Distance, Error, Fetch, GeometryType, Layer, OutputFormat, Result,
     RouteEnd, RouteQuery, RouteStrategy, Shape, Snapshot, Value, WriteOptions,
@@ -193,7 +194,7 @@ impl Route {
             Some(path) => Destination::Path(path),
             None => Destination::Stream(&mut stdout),
         };
-        let options = WriteOptions { spreadsheet_safe: self.spreadsheet_safe };
+        let options = WriteOptions::new().spreadsheet_safe(self.spreadsheet_safe);
         let mut writer = formats::create(destination, format, &table, &options)?;
         for row in &rows {
             writer.write(table.has_geometry.then_some(&route.geometry), &Vec::from_iter(row))?;

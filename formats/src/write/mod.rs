@@ -1,0 +1,161 @@
+//! Writing rows in other tools' formats.
+
+#[cfg(any(feature = "flatgeobuf", feature = "geopackage", feature = "geoparquet"))]
+mod cell;
+mod csv;
+#[cfg(feature = "flatgeobuf")]
+mod flatgeobuf;
+#[cfg(feature = "geopackage")]
+mod geopackage;
+#[cfg(feature = "geoparquet")]
+mod geoparquet;
+mod json;
+mod losses;
+mod output_file;
+#[cfg(all(test, feature = "all"))]
+mod round_trips;
+#[cfg(test)]
+mod tests;
+mod text_output;
+
+use std::fmt::{self, Display};
+use std::io::Write;
+use std::path::Path;
+use std::str::FromStr;
+
+use super::{RowWriter, Table};
+use crate::{Error, Result};
+pub use output_file::OutputFile;
+use text_output::TextOutput;
+
+/// A format that rows can be written in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum OutputFormat {
+    /// A header and a line for each row, with any geometry last, as WKT.
+    Csv,
+    /// An array of objects, with any geometry as a GeoJSON `geometry` member.
+    Json,
+    /// A feature collection.
+    GeoJson,
+    /// FlatGeobuf, in the order of the rows.
+    FlatGeobuf,
+    /// GeoParquet 1.1, with WKB geometry.
+    GeoParquet,
+    /// A layer in a new or existing GeoPackage.
+    GeoPackage,
+}
+
+impl OutputFormat {
+    /// The format that a file's extension stands for, in any letter case.
+    pub fn from_path(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        path.extension().and_then(|extension| extension.to_str()?.parse().ok()).ok_or_else(|| {
+            Error::invalid(format_args!(
+                "cannot tell a format from the name {}: \
+                 end it in .csv, .json, .geojson, .fgb, .parquet or .gpkg",
+                path.display()
+            ))
+        })
+    }
+}
+
+/// Takes a format's name or its extension, in any letter case.
+impl FromStr for OutputFormat {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        match name.to_ascii_lowercase().as_str() {
+            "csv" => Ok(Self::Csv),
+            "json" => Ok(Self::Json),
+            "geojson" => Ok(Self::GeoJson),
+            "flatgeobuf" | "fgb" => Ok(Self::FlatGeobuf),
+            "geoparquet" | "parquet" => Ok(Self::GeoParquet),
+            "geopackage" | "gpkg" => Ok(Self::GeoPackage),
+            _ => Err(Error::invalid(format_args!(
+                "{name:?} is not an output format: \
+                 choose csv, json, geojson, flatgeobuf, geoparquet or geopackage"
+            ))),
+        }
+    }
+}
+
+impl Display for OutputFormat {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Csv => "CSV",
+            Self::Json => "JSON",
+            Self::GeoJson => "GeoJSON",
+            Self::FlatGeobuf => "FlatGeobuf",
+            Self::GeoParquet => "GeoParquet",
+            Self::GeoPackage => "GeoPackage",
+        })
+    }
+}
+
+/// Choices about how rows are written.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct WriteOptions {
+    spreadsheet_safe: bool,
+}
+
+impl WriteOptions {
+    /// Every value as it is.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// In CSV, puts `'` before text that a spreadsheet would run as a formula.
+    pub fn spreadsheet_safe(self, spreadsheet_safe: bool) -> Self {
+        Self { spreadsheet_safe }
+    }
+}
+
+/// Where rows go.
+pub enum Destination<'a> {
+    /// A file, which appears or changes only once all rows are written.
+    Path(&'a Path),
+    /// A stream, which takes only CSV, JSON and GeoJSON. It needs no buffer of its own.
+    Stream(&'a mut dyn Write),
+}
+
+/// Starts writing the rows of `table`.
+pub fn create<'a>(
+    destination: Destination<'a>,
+    format: OutputFormat,
+    table: &Table,
+    options: &WriteOptions,
+) -> Result<Box<dyn RowWriter + 'a>> {
+    Ok(match (format, destination) {
+        (OutputFormat::Csv, to) => Box::new(csv::Writer::new(TextOutput::new(to)?, table, options)),
+        (OutputFormat::Json, to) => Box::new(json::Writer::objects(TextOutput::new(to)?, table)),
+        (OutputFormat::GeoJson, to) => {
+            Box::new(json::Writer::features(TextOutput::new(to)?, table))
+        }
+        #[cfg(feature = "flatgeobuf")]
+        (OutputFormat::FlatGeobuf, Destination::Path(path)) => {
+            Box::new(flatgeobuf::Writer::new(path, table)?)
+        }
+        #[cfg(feature = "geopackage")]
+        (OutputFormat::GeoPackage, Destination::Path(path)) => {
+            Box::new(geopackage::Writer::new(path, table)?)
+        }
+        #[cfg(feature = "geoparquet")]
+        (OutputFormat::GeoParquet, Destination::Path(path)) => {
+            Box::new(geoparquet::Writer::new(path, table)?)
+        }
+        (_, Destination::Stream(_)) => {
+            return Err(Error::invalid(format_args!(
+                "{format} is a binary format: name a file to write it to"
+            )));
+        }
+        #[allow(unreachable_patterns, reason = "reached when a format's feature is off")]
+        _ => {
+            return Err(Error::invalid(format_args!(
+                "this build cannot write {format}: turn on the Cargo feature `{}`",
+                format.to_string().to_lowercase()
+            )));
+        }
+    })
+}

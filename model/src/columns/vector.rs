@@ -1,0 +1,211 @@
+//! The values of one column, for some rows.
+
+use std::sync::Arc;
+
+use super::Cell;
+
+/// A [`Cell`] in 16 bytes. Text and bytes are a length and a start in the [`Buffers`].
+#[derive(Clone, Copy, Debug)]
+enum Slot {
+    Null,
+    Bool(bool),
+    Int(i64),
+    Float(f64),
+    Text(u32, usize),
+    Date(i32),
+    Timestamp(Option<i16>, i64),
+    Json(u32, usize),
+    Blob(u32, usize),
+    Interval(i32, i64),
+    Shape(u32, usize),
+}
+
+#[derive(Clone, Debug, Default)]
+struct Buffers {
+    text: String,
+    bytes: Vec<u8>,
+}
+
+impl Buffers {
+    #[inline(always)]
+    fn cell(&self, slot: Slot) -> Cell<'_> {
+        let text = |len: u32, start: usize| &self.text[start..start + len as usize];
+        let bytes = |len: u32, start: usize| &self.bytes[start..start + len as usize];
+        match slot {
+            Slot::Null => Cell::Null,
+            Slot::Bool(flag) => Cell::Bool(flag),
+            Slot::Int(int) => Cell::Int(int),
+            Slot::Float(float) => Cell::Float(float),
+            Slot::Text(len, start) => Cell::Text(text(len, start)),
+            Slot::Date(days) => Cell::Date(days),
+            Slot::Timestamp(offset, micros) => Cell::Timestamp(micros, offset),
+            Slot::Json(len, start) => Cell::Json(text(len, start)),
+            Slot::Blob(len, start) => Cell::Blob(bytes(len, start)),
+            Slot::Interval(months, micros) => Cell::Interval(months, micros),
+            Slot::Shape(len, start) => Cell::Shape(bytes(len, start)),
+        }
+    }
+
+    #[inline]
+    fn keep_text(&mut self, text: &str, slot: fn(u32, usize) -> Slot) -> Slot {
+        let start = self.text.len();
+        self.text.push_str(text);
+        slot(length(text.len()), start)
+    }
+
+    #[inline]
+    fn keep_bytes(&mut self, bytes: &[u8], slot: fn(u32, usize) -> Slot) -> Slot {
+        let start = self.bytes.len();
+        self.bytes.extend_from_slice(bytes);
+        slot(length(bytes.len()), start)
+    }
+
+    fn memory(&self) -> usize {
+        self.text.capacity() + self.bytes.capacity()
+    }
+}
+
+#[inline]
+fn length(bytes: usize) -> u32 {
+    u32::try_from(bytes).expect("records, readers and functions keep a value under 4 GiB")
+}
+
+/// A column that grows.
+#[derive(Clone, Debug, Default)]
+pub struct VectorBuilder {
+    slots: Vec<Slot>,
+    buffers: Buffers,
+}
+
+impl VectorBuilder {
+    /// An empty column with room for so many rows.
+    pub fn with_capacity(rows: usize) -> Self {
+        Self { slots: Vec::with_capacity(rows), buffers: Buffers::default() }
+    }
+
+    /// Adds a row.
+    #[inline(always)]
+    pub fn push(&mut self, cell: Cell) {
+        let slot = match cell {
+            Cell::Null => Slot::Null,
+            Cell::Bool(flag) => Slot::Bool(flag),
+            Cell::Int(int) => Slot::Int(int),
+            Cell::Float(float) => Slot::Float(float),
+            Cell::Text(text) => self.buffers.keep_text(text, Slot::Text),
+            Cell::Date(days) => Slot::Date(days),
+            Cell::Timestamp(micros, offset) => Slot::Timestamp(offset, micros),
+            Cell::Json(text) => self.buffers.keep_text(text, Slot::Json),
+            Cell::Blob(bytes) => self.buffers.keep_bytes(bytes, Slot::Blob),
+            Cell::Interval(months, micros) => Slot::Interval(months, micros),
+            Cell::Shape(bytes) => self.buffers.keep_bytes(bytes, Slot::Shape),
+        };
+        self.slots.push(slot);
+    }
+
+    /// Adds a row with the value of an earlier one, whose text or bytes it shares.
+    #[inline]
+    pub fn repeat(&mut self, row: usize) {
+        self.slots.push(self.slots[row]);
+    }
+
+    /// The value of a row.
+    #[inline(always)]
+    pub fn get(&self, row: usize) -> Cell<'_> {
+        self.buffers.cell(self.slots[row])
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.slots.len()
+    }
+
+    /// The bytes that it takes.
+    pub fn memory(&self) -> usize {
+        self.slots.capacity() * size_of::<Slot>() + self.buffers.memory()
+    }
+
+    /// The finished column.
+    pub fn finish(self) -> Vector {
+        Vector { slots: Arc::new(self.slots), buffers: Arc::new(self.buffers) }
+    }
+}
+
+/// A column that no longer changes. Its clones share everything.
+#[derive(Clone, Debug, Default)]
+pub struct Vector {
+    slots: Arc<Vec<Slot>>,
+    buffers: Arc<Buffers>,
+}
+
+impl Vector {
+    /// In a [`Self::gather`], stands for a null.
+    pub const NO_ROW: u32 = u32::MAX;
+
+    /// A column with one value in all its rows.
+    pub fn filled(cell: Cell, rows: usize) -> Self {
+        let mut builder = VectorBuilder::with_capacity(rows);
+        builder.push(cell);
+        builder.slots.resize(rows, builder.slots[0]);
+        builder.finish()
+    }
+
+    /// The value of a row.
+    #[inline(always)]
+    pub fn get(&self, row: usize) -> Cell<'_> {
+        self.buffers.cell(self.slots[row])
+    }
+
+    /// The values of all rows.
+    #[inline]
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = Cell<'_>> {
+        self.slots.iter().map(|&slot| self.buffers.cell(slot))
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.slots.len()
+    }
+
+    /// Those rows, in that order. No text or bytes are copied.
+    #[must_use]
+    pub fn gather(&self, rows: &[u32]) -> Self {
+        let slot = |&row: &u32| self.slots.get(row as usize).copied().unwrap_or(Slot::Null);
+        Self { slots: Arc::new(rows.iter().map(slot).collect()), buffers: self.buffers.clone() }
+    }
+
+    /// The bytes that it keeps alive, shared ones included.
+    pub fn memory(&self) -> usize {
+        self.slots.capacity() * size_of::<Slot>() + self.buffers.memory()
+    }
+}
+
+impl<'a> FromIterator<Cell<'a>> for Vector {
+    fn from_iter<I: IntoIterator<Item = Cell<'a>>>(cells: I) -> Self {
+        let cells = cells.into_iter();
+        let mut builder = VectorBuilder::with_capacity(cells.size_hint().0);
+        cells.for_each(|cell| builder.push(cell));
+        builder.finish()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_gathered_column_shares_its_text_and_keeps_every_kind() {
+        let cells = [
+            Cell::Text("Zürich"),
+            Cell::Timestamp(-5, Some(60)),
+            Cell::Blob(&[1, 2]),
+            Cell::Interval(1, 2),
+            Cell::Json("[]"),
+        ];
+        let column: Vector = cells.into_iter().collect();
+        assert_eq!(column.iter().collect::<Vec<_>>(), cells);
+        let gathered = column.gather(&[4, Vector::NO_ROW, 0, 0]);
+        assert_eq!(gathered.iter().collect::<Vec<_>>(), [cells[4], Cell::Null, cells[0], cells[0]]);
+        assert!(Arc::ptr_eq(&gathered.buffers, &column.buffers));
+        assert_eq!(size_of::<Slot>(), 16);
+    }
+}

@@ -1,0 +1,15 @@
+//! Geometry as it goes into and comes out of a database.
+
+mod bounds;
+mod convert;
+mod model;
+mod wkb;
+mod wkt_read;
+mod wkt_write;
+
+pub use bounds::Bounds;
+pub use bounds::{greater, lesser};
+pub use model::{Coord, Dimensions, Geometry, GeometryType, Shape};
+
+/// How deep geometry collections may be nested.
+pub const MAX_NESTING: usize = 32;

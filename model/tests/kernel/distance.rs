@@ -1,0 +1,91 @@
+//! Planar distance, and the promises that both metrics make.
+
+use geo::{Distance, Euclidean};
+use strabo_model::geometry::Geometry;
+use strabo_model::kernel::{Metric, Predicate};
+
+use crate::shapes::{Grid, densified};
+use crate::stored::Stored;
+
+/// The distance, after checking that order, limit and the bounds on it all agree with it.
+pub fn checked_distance(metric: Metric, a: &Geometry, b: &Geometry) -> f64 {
+    let stored = [Stored::new(a), Stored::new(b)];
+    let (left, right) = (stored[0].whole(), stored[1].paged());
+    let distance = metric.distance(&left, &right, f64::INFINITY).unwrap().unwrap();
+    let context = format!("{distance} between {a} and {b}");
+    for (left, right) in [(&left, &right), (&right, &left)] {
+        for limit in [distance.next_down(), distance, distance * 1.5, f64::INFINITY] {
+            let expected = (distance <= limit).then_some(distance);
+            assert_eq!(metric.distance(left, right, limit).unwrap(), expected, "{context}");
+            assert_eq!(metric.within(left, right, limit).unwrap(), expected.is_some(), "{context}");
+        }
+        let (near, far) = (left.bounds().unwrap(), right.bounds().unwrap());
+        assert!(metric.lower_bound(&near, &far) <= distance, "{context}");
+        assert!(metric.upper_bound(&near, &far) >= distance, "{context}");
+        let reach = metric.reach(&near, distance);
+        assert!(reach.intersects(&far), "{context}");
+        assert!(far.max_x > 180.0 || reach.boxes().any(|b| b.intersects(&far)), "{context}");
+    }
+    distance
+}
+
+fn planar(a: &str, b: &str) -> f64 {
+    checked_distance(Metric::Planar, &a.parse().unwrap(), &b.parse().unwrap())
+}
+
+#[test]
+fn planar_distance_agrees_with_geo() {
+    let mut apart = 0;
+    for seed in 0..2500 {
+        let mut grid = Grid::new(seed, 6);
+        let (mut a, mut b) = (grid.valid_or_collection(), grid.valid_or_collection());
+        let (offset, scale) = (grid.coord(), [1.0, 0.1][seed as usize % 2]);
+        b.shape.for_each_coord_mut(&mut |c| (c.x, c.y) = (c.x + offset.x, c.y + offset.y / 2.0));
+        for geometry in [&mut a, &mut b] {
+            geometry.shape.for_each_coord_mut(&mut |c| (c.x, c.y) = (c.x * scale, c.y * scale));
+        }
+        let expected = Euclidean.distance(&a.to_geo(), &b.to_geo());
+        let [a, b] = [a, b].map(|shape| densified(&shape, [1, 1, 16, 100][grid.rng.usize(..4)]));
+        let distance = checked_distance(Metric::Planar, &a, &b);
+        assert!((distance - expected).abs() < 1e-12, "{distance} for {expected}: {a} and {b}");
+        let meet = Predicate::Intersects.holds(&Stored::new(&a).whole(), &Stored::new(&b).whole());
+        assert_eq!(distance == 0.0, meet.unwrap());
+        apart += usize::from(distance > 0.0);
+    }
+    assert!(apart > 1000);
+}
+
+#[test]
+fn whole_distances_on_integers_are_exact() {
+    for scale in [1_i64, 7, 1001, 123_457] {
+        for away in 1..200 {
+            let line = format!("LINESTRING (0 0, {} {})", 8 * 91 * scale, 6 * 91 * scale);
+            let away = away * scale;
+            let point = format!("POINT ({} {})", 4 * scale - 3 * away, 3 * scale + 4 * away);
+            assert_eq!(planar(&line, &point), 5.0 * away as f64);
+        }
+    }
+}
+
+#[test]
+fn neighbours_tie_on_a_shared_edge() {
+    let point = "POINT (0.31 0.77)";
+    assert_eq!(
+        planar("LINESTRING (0.1 0.2, 0.9 0.7, 3 0)", point),
+        planar("POLYGON ((0.9 0.7, 0.1 0.2, 1 -1, 0.9 0.7))", point)
+    );
+}
+
+#[test]
+fn nothing_is_near_an_empty_shape() {
+    let (empty, point) = (Stored::wkt("POLYGON EMPTY"), Stored::wkt("POINT (0 0)"));
+    assert_eq!(Metric::Planar.distance(&empty.whole(), &point.whole(), 9.0).unwrap(), None);
+}
+
+#[test]
+fn points_snap_to_segments() {
+    let snap = |point| Metric::Planar.nearest_on_segment(point, [4.0, 0.0], [0.0, 0.0]);
+    assert_eq!(snap([1.0, 2.0]), (0.75, 2.0));
+    assert_eq!(snap([7.0, 4.0]), (0.0, 5.0));
+    assert_eq!(Metric::Planar.segment_length([1.0, 1.0], [4.0, 5.0]), 5.0);
+}
