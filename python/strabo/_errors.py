@@ -57,32 +57,30 @@ _BY_KIND: dict[str, type[Exception]] = {
     "NoRoute": NoRouteError,
 }
 
-# The engine's advice names the command's flags. These are the arguments that stand for them.
+# The engine names a way out as a call of its Rust API. Most have an argument of the same name.
+_CALL = re.compile(r"`([a-z_]+)\(([^`]*)\)`")
 _ARGUMENTS = {
-    "--append": 'mode="append"',
-    "--replace": 'mode="replace"',
-    "--planar": "planar=True",
-    "--buffer": "`buffer_size`",
-    **{
-        "--" + name.replace("_", "-"): f"`{name}`"
-        for name in (
-            "budget",
-            "crs",
-            "encoding",
-            "initial",
-            "layer",
-            "max_snap",
-            "source_layer",
-            "to_crs",
-            "tolerance",
-            "within",
-        )
-    },
+    "buffer_bytes": "`buffer_size`",
+    "nodes": "`source` and `target`",
+    "planar": "planar=True",
 }
 
 
+def _argument(call: re.Match[str]) -> str:
+    name, value = call.groups()
+    if name in _ARGUMENTS:
+        return _ARGUMENTS[name]
+    if name.startswith("create_"):
+        return f"`{name}({', '.join(map(repr, value.split(', ')))})`"
+    if name == "mode":
+        value = value.lower()
+    if value == "true":
+        return f"{name}=True"
+    return f'{name}="{value}"' if value else f"`{name}`"
+
+
 def _in_python(message: str) -> str:
-    return re.sub(r"(?<= )--[a-z-]+", lambda flag: _ARGUMENTS.get(flag[0], flag[0]), message)
+    return _CALL.sub(_argument, message)
 
 
 def exception(kind: str, message: str, errno: int | None) -> Exception:

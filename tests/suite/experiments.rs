@@ -186,7 +186,7 @@ fn baselines_that_would_take_too_long_are_skipped_with_a_reason() {
     ] {
         let report = experiment.pools([4096]).run().unwrap();
         assert!(found(&report.runs, &[("method", method)], "rows").is_empty());
-        assert!(report.notes.iter().any(|its| its.contains(note) && its.contains("--force")));
+        assert!(report.notes.iter().any(|its| its.contains(note) && its.contains("`force(")));
     }
 }
 

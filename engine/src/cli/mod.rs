@@ -2,6 +2,7 @@
 //!
 //! This module is public only so that the binary and the Python package can both start it.
 
+mod advice;
 mod commands;
 mod output;
 mod report;
@@ -128,7 +129,7 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
             DAMAGE_FOUND
         }
         _ => {
-            terminal::say(format_args!("error: {error}"));
+            terminal::say(format_args!("error: {}", advice::in_flags(&error.to_string())));
             CANNOT_BE_DONE
         }
     }

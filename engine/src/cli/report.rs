@@ -7,12 +7,14 @@ use serde_json::json;
 
 use strabo_formats::OutputFile;
 
-use super::{table, terminal};
+use super::{advice, table, terminal};
 use crate::{Column, ColumnType, Cost, Counts, Result, Value};
 
 pub fn explain(cost: &Cost, page_size: usize) -> Result<()> {
     terminal::say(format_args!("method: {}", cost.method));
-    cost.plan.iter().for_each(|sentence| terminal::say(format_args!("  {sentence}")));
+    cost.plan
+        .iter()
+        .for_each(|sentence| terminal::say(format_args!("  {}", advice::in_flags(sentence))));
     let numbers = ["requests", "reads", "writes", "comparisons", "thread ms"]
         .map(|name| Column::new(name, ColumnType::Int));
     let columns = [&[Column::new("phase", ColumnType::Text)], &numbers[..]].concat();
@@ -62,7 +64,7 @@ pub fn write_stats(path: &Path, cost: &Cost, page_size: usize) -> Result<()> {
         "refined": cost.refined,
         "phases": phases.collect::<Vec<_>>(),
         "figures": cost.figures.iter().copied().collect::<serde_json::Value>(),
-        "plan": cost.plan,
+        "plan": cost.plan.iter().map(|sentence| advice::in_flags(sentence)).collect::<Vec<_>>(),
     });
     let mut file = OutputFile::create(path)?;
     file.write_all(format!("{:#}\n", with_counts(stats, cost.total())).as_bytes())?;

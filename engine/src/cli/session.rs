@@ -9,7 +9,7 @@ use signal_hook::consts::TERM_SIGNALS;
 
 use strabo_formats::OutputFile;
 
-use super::{INTERRUPTED, report, terminal, values};
+use super::{INTERRUPTED, advice, report, terminal, values};
 use crate::{Cancel, Cost, Database, Error, Layer, Options, Result, Snapshot, Transaction};
 
 #[derive(clap::Args)]
@@ -190,7 +190,7 @@ impl Drop for Session {
 }
 
 pub fn warn(warning: impl std::fmt::Display) {
-    terminal::say(format_args!("warning: {warning}"));
+    terminal::say(format_args!("warning: {}", advice::in_flags(&warning.to_string())));
 }
 
 fn keep_apart(used: &Path, output: &Path) -> Result<()> {

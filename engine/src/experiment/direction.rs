@@ -19,7 +19,7 @@ pub(super) fn run(lab: &mut Lab, layers: &[Layer; 2]) -> Result<()> {
     if pairs > MAX_LISTED_PAIRS && settings.within.is_none() && !settings.is_forced {
         return Err(Error::invalid(format_args!(
             "the nine tiles hold all {} pairs of {left} and {right}, and listing them would take \
-             very long: limit them with --within or a filter, or go on with --force",
+             very long: limit them with `within()` or a filter, or go on with `force()`",
             grouped(&pairs.to_string())
         )));
     }

@@ -207,7 +207,7 @@ impl<'a> Lab<'a> {
     pub fn dares(&mut self, is_too_much: bool, baseline: &str, why: String) -> bool {
         let skips = is_too_much && !self.settings.is_forced;
         if skips {
-            self.note(format!("Skipped {baseline}: {why}. --force runs it."));
+            self.note(format!("Skipped {baseline}: {why}. `force()` runs it."));
         }
         !skips
     }

@@ -76,7 +76,7 @@ pub(super) fn run(lab: &mut Lab, layers: &[Layer; 2]) -> Result<()> {
             ErrorKind::NoRoute,
             format_args!(
                 "found no routes on {lines} with {}% of {areas} forbidden: the lines come first, \
-                 and --forbidden and --distances choose other shares and lengths",
+                 and `forbidden()` and `distances()` choose other shares and lengths",
                 settings.forbidden[0]
             ),
         ));

@@ -115,7 +115,7 @@ impl<'a> Space<'a> {
             let target = crs.epsg().map_or("CRS".into(), |_| crs.to_string());
             return Err(Error::invalid(format_args!(
                 "{name} is in {crs} and {other} is in {its}, so their coordinates cannot be compared: import \
-                 {other} again with --to-crs {target}, or with --crs {target} if it is only labelled wrongly"
+                 {other} again with `to_crs({target})`, or with `crs({target})` if it is only labelled wrongly"
             )));
         }
         for unknown in layers.iter().filter(|layer| layer.crs().is_none()) {
@@ -137,14 +137,14 @@ impl<'a> Space<'a> {
                 if let Some(layer) = self.layers.iter().find(is_astray) {
                     return Err(Error::invalid(format_args!(
                         "{} has coordinates outside the range of longitude and latitude in {crs}, so it cannot be \
-                         measured in metres: import it with the right --crs, or use --planar",
+                         measured in metres: import it with the right `crs()`, or use `planar()`",
                         layer.name()
                     )));
                 }
             }
             Some((_, Units::Linear { web_mercator: true, .. })) => context.warn(
                 "Web Mercator's units are not metres on the ground: at 60 degrees of latitude they are half a metre. \
-                 For real distances import with --to-crs EPSG:4326"
+                 For real distances import with `to_crs(EPSG:4326)`"
                     .into(),
             ),
             _ => {}
@@ -176,10 +176,10 @@ impl Ruler<'_> {
             (Metric::Geodesic(_), _, true) | (Metric::Planar, _, false) => return Ok(value.abs()),
             (Metric::Planar, Some(Units::Linear { metres_per_unit, .. }), true) => return Ok(distance.in_units_of(metres_per_unit).abs()),
             (Metric::Geodesic(_), _, false) => format!(
-                "the coordinates are longitude and latitude, so give a unit, as in {value}m or {value}km, or measure in degrees with --planar"
+                "the coordinates are longitude and latitude, so give a unit, as in {value}m or {value}km, or measure in degrees with `planar()`"
             ),
-            (Metric::Planar, Some(Units::Degrees { .. }), true) => "with --planar it is in degrees, so leave out the unit or --planar".into(),
-            (Metric::Planar, ..) => "the unit of the coordinates is not known, so give a bare number, or import with --crs".into(),
+            (Metric::Planar, Some(Units::Degrees { .. }), true) => "with `planar()` it is in degrees, so leave out the unit or `planar()`".into(),
+            (Metric::Planar, ..) => "the unit of the coordinates is not known, so give a bare number, or import with `crs()`".into(),
         };
         Err(Error::invalid(format_args!("cannot use the distance {distance}: {problem}")))
     }

@@ -125,7 +125,7 @@ impl Query for Select {
             }
             None if self.spatial.is_given() => {
                 return Err(Error::invalid(
-                    "a predicate, distance or direction needs a geometry to refer to: give one with --geometry",
+                    "a predicate, distance or direction needs a geometry to refer to: give one with `geometry()`",
                 ));
             }
             None => None,

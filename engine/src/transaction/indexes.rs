@@ -92,7 +92,7 @@ impl Transaction {
             return Err(Error::new(
                 ErrorKind::Limit,
                 format_args!(
-                    "its pairs would take more than {} bytes: choose a smaller --initial, or a larger --budget",
+                    "its pairs would take more than {} bytes: choose a smaller `initial()`, or a larger `budget()`",
                     options.budget
                 ),
             ));

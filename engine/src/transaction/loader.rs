@@ -62,7 +62,7 @@ impl Transaction {
         match (existing, options.mode) {
             (None, _) => self.catalog.check_new_name(layer)?,
             (Some(_), ImportMode::Create) => {
-                let hint = "add to it with --append, replace it with --replace, or choose another name with --layer";
+                let hint = "add to it with `mode(Append)`, replace it with `mode(Replace)`, or choose another name";
                 return Err(Error::invalid(format_args!(
                     "there already is a layer {layer:?}: {hint}"
                 )));
@@ -207,7 +207,7 @@ impl Loader<'_> {
             match (catalog.crs(&catalog.layers[position]), &self.crs) {
                 (Some(known), Some(new)) if **known != *new => {
                     return Err(Error::invalid(format_args!(
-                        "layer {} is in {known}, and the new features in {new}: convert them with --to-crs {known}",
+                        "layer {} is in {known}, and the new features in {new}: convert them with `to_crs({known})`",
                         self.name
                     )));
                 }
@@ -227,7 +227,7 @@ impl Loader<'_> {
             let Bounds { min_x, min_y, max_x, max_y } = extent;
             self.report.warnings.push(format!(
                 "the coordinates, from ({min_x}, {min_y}) to ({max_x}, {max_y}), are outside the range of longitude and \
-                 latitude in {crs}, and cannot be measured in metres; if they are in another system, state it with --crs"
+                 latitude in {crs}, and cannot be measured in metres; if they are in another system, state it with `crs()`"
             ));
         }
         Ok(())

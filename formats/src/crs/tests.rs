@@ -187,6 +187,6 @@ fn what_a_conversion_lacks_is_said() {
     let error = |from, to, place| convert(from, to, place).unwrap_err().to_string();
     assert!(error("EPSG:4326", "EPSG:2018", [-76.6, 45.0]).contains("needs a grid"));
     assert!(error("EPSG:4326", "EPSG:27200", [174.0, -41.0]).contains("New Zealand Map Grid"));
-    assert!(error("EPSG:4326", "EPSG:3857", [4e5, 1e5]).contains("--crs"));
+    assert!(error("EPSG:4326", "EPSG:3857", [4e5, 1e5]).contains("`crs("));
     assert!(error("EPSG:4326", "EPSG:3857", [0.0, 90.0]).contains("outside"));
 }

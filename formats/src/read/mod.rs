@@ -93,8 +93,8 @@ fn settle_layer(format: Format, stem: Option<&str>, options: &ReadOptions) -> Re
         // Its header may name its layer otherwise.
         Format::FlatGeobuf => Ok(options.clone()),
         _ => Err(Error::invalid(format_args!(
-            "it has no layer {wanted:?}, as its format has no layers: leave out --source-layer, \
-             or name the new layer with --layer"
+            "it has no layer {wanted:?}, as its format has no layers: leave out `source_layer()`, \
+             or name the new layer so"
         ))),
     }
 }

@@ -32,7 +32,7 @@ impl<'a> Reproject<'a> {
     fn require_source(&self) -> Result<()> {
         if self.options.to_crs.is_some() && !self.has_crs {
             return Err(Error::invalid(
-                "it names no coordinate system for --to-crs to convert from: give one with --crs",
+                "it names no coordinate system for `to_crs()` to convert from: give one with `crs()`",
             ));
         }
         Ok(())

@@ -75,7 +75,7 @@ pub(super) fn set_crs(
         }
     }
     if let Some(problem) = problem {
-        sink.warn(format!("the file's CRS is not understood, so name it with --crs: {problem}"));
+        sink.warn(format!("the file's CRS is not understood, so name it with `crs()`: {problem}"));
     }
     Ok(())
 }

@@ -205,7 +205,7 @@ fn a_geopackage_keeps_its_other_layers() {
     assert_eq!(read(&first.name), rows);
     assert_eq!(read("second"), rows[..2]);
     let unnamed = Layer::open(&export.path, &Default::default());
-    assert!(unnamed.unwrap_err().to_string().contains("--source-layer"));
+    assert!(unnamed.unwrap_err().to_string().contains("`source_layer("));
 }
 
 #[test]

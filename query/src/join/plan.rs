@@ -170,8 +170,7 @@ impl Join {
         }
         let [left, right] = self.inputs.each_ref().map(|input| &input.name);
         let (index, side) = JoinIndex::find(&self.inputs).ok_or_else(|| {
-            let hint =
-                format!("in one file, `strabo index create DB join {left} {right}` makes one");
+            let hint = format!("in one file, `create_join_index({left}, {right})` makes one");
             Error::new(
                 ErrorKind::NotFound,
                 format_args!("{left} and {right} have no join index; {hint}"),
@@ -188,7 +187,7 @@ impl Join {
         let range = self
             .relation
             .range
-            .ok_or_else(|| cannot(JoinMethod::Dji, "needs a distance, such as --within"))?;
+            .ok_or_else(|| cannot(JoinMethod::Dji, "needs a distance, such as `within()`"))?;
         Ok(match DistanceIndex::find(&self.inputs, range.metric) {
             Some((index, side)) => index.answer(pairing, range, side == JoinSide::Right, context),
             None => {

@@ -82,7 +82,7 @@ impl Snapper<'_> {
             End::Node(_) if self.network.recipe.nodes.is_none() => {
                 Err(Error::invalid(format_args!(
                     "the nodes of {name} have no ids: give coordinates, or make its network with \
-                 --source and --target"
+                 `nodes()`"
                 )))
             }
             End::Node(id) => {

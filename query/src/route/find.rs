@@ -156,7 +156,7 @@ impl Request {
             };
             if snapped.distance > limit {
                 return Err(no_route(format_args!(
-                    "{}, which is too far from the network: X comes first, and --max-snap allows more",
+                    "{}, which is too far from the network: X comes first, and `max_snap()` allows more",
                     is_at()
                 )));
             } else if self.max_snap.is_none() && nearby > 0.0 && snapped.distance > nearby {

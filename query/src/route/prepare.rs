@@ -139,7 +139,7 @@ fn join_index(inputs: &[Input; 2], context: &Arc<Context>) -> Result<Joined> {
     index.build(&mut writer, context, inputs)?;
     context.explain(format!(
         "build a temporary JOININDEX of {roads} and {areas} ({} pairs), and look links up in it; \
-         in one file, `strabo index create DB join {roads} {areas}` stores it",
+         in one file, `create_join_index({roads}, {areas})` stores it",
         index.pair_count()
     ));
     Ok(Joined::Pairs(index, writer.savepoint()?, JoinSide::Left))

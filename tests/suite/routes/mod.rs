@@ -163,7 +163,7 @@ fn rules_may_be_of_another_file_but_not_of_another_system() {
     {
         store(&other, "metres", Some("EPSG:3067".parse().unwrap()), [wkt("POINT(0 0)")]);
         let error = across.avoid(&other.layer("metres").unwrap()).find().unwrap_err();
-        assert!(error.to_string().contains("--to-crs"), "{error}");
+        assert!(error.to_string().contains("`to_crs("), "{error}");
     }
 }
 

@@ -224,7 +224,7 @@ impl Experiment {
         let report = report?;
         session.set_outcome("experiment", report.runs.rows.len() as u64);
         say(&report.title);
-        report.notes.iter().for_each(say);
+        report.notes.iter().for_each(|note| say(crate::cli::advice::in_flags(note)));
         if let Some(path) = &common.output {
             report.files(path).iter().try_for_each(|(file, _)| session.check_output(file))?;
             report

@@ -144,7 +144,7 @@ impl Transformer {
         let mut point = (vertex.x * into.unwrap_or(1.0), vertex.y * into.unwrap_or(1.0), 0.0);
         let on_globe = point.0.to_degrees().abs() <= 360.0 && point.1.to_degrees().abs() <= 90.0;
         if into.is_some() && !on_globe {
-            return Err(Error::invalid("it is no longitude and latitude; --crs says what it is"));
+            return Err(Error::invalid("it is no longitude and latitude; `crs()` says what it is"));
         }
         let [source, target] = self.projections_at(point)?;
         run(source, target, &mut point)?;

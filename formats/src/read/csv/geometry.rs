@@ -84,7 +84,7 @@ pub(super) fn point(row: Row, x: usize, y: usize, on_globe: bool) -> Result<Opti
         let (name, cell) = if north.abs() > 90.0 { (names[1], y) } else { (names[0], x) };
         let cause = match east.abs() <= 90.0 && north.abs() <= 180.0 {
             true => "latitude and longitude are probably swapped",
-            false => "a decimal mark was lost, or these are projected coordinates and need --crs",
+            false => "a decimal mark was lost, or these are projected coordinates and need `crs()`",
         };
         return Err(Error::invalid(format_args!("the {name} {cell} is out of range: {cause}")));
     }

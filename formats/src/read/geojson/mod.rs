@@ -166,7 +166,7 @@ impl<R: Read> Reader<'_, R> {
             return Ok(());
         }
         let crs: Crs = name.parse().map_err(|error: Error| {
-            error.context("its \"crs\" member cannot be read, so name the system with --crs")
+            error.context("its \"crs\" member cannot be read, so name the system with `crs()`")
         })?;
         match &self.crs {
             None => self.sink.set_crs(crs.clone())?,
@@ -174,7 +174,7 @@ impl<R: Read> Reader<'_, R> {
             Some((known, _)) => {
                 return Err(Error::invalid(format_args!(
                     "a \"crs\" member names {crs} after features were read as {known}; if all are \
-                     in one system, name it with --crs"
+                     in one system, name it with `crs()`"
                 )));
             }
         }

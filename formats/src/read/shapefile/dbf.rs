@@ -68,7 +68,7 @@ impl Dbf {
             if header[29] != ANSI_LANGUAGE {
                 sink.warn(format!(
                     "the .dbf names no encoding and is not UTF-8, so it was read as Windows-1252, \
-                     which gives {}; if that is wrong, name the encoding with --encoding",
+                     which gives {}; if that is wrong, name the encoding with `encoding()`",
                     excerpt(&dbf.charset.decode(&example))
                 ));
             }
@@ -143,7 +143,7 @@ impl Dbf {
             return Err(self.mismatch(&self.rows_read.to_string()));
         }
         let flaw = format!(
-            "bytes that are not {} text became U+FFFD; --encoding names another encoding",
+            "bytes that are not {} text became U+FFFD; `encoding()` names another encoding",
             self.charset
         );
         self.garbled.report(sink, flaw, "record");

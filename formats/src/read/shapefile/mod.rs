@@ -29,7 +29,7 @@ pub(super) fn read(path: &Path, options: &ReadOptions, sink: &mut dyn FeatureSin
         && let Some(prj) = sibling_text(path, "prj")?
     {
         sink.set_crs(prj.parse().map_err(|error: Error| {
-            error.context("its .prj cannot be read, so name the system with --crs")
+            error.context("its .prj cannot be read, so name the system with `crs()`")
         })?)?;
     }
     let charset = declared_charset(path, options, sink)?;

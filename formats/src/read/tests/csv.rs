@@ -39,7 +39,7 @@ fn a_guessed_encoding_is_shown_and_can_be_overridden() {
     let japanese = "name,lat,lon\n東京都の新宿駅,35.7,139.7\n";
     let layer = Layer::of(encoding_rs::SHIFT_JIS.encode(japanese).0);
     assert_eq!(layer.column("name"), ["東京都の新宿駅".into()]);
-    assert!(layer.warnings.contains("Shift_JIS") && layer.warnings.contains("--encoding"));
+    assert!(layer.warnings.contains("Shift_JIS") && layer.warnings.contains("`encoding("));
 
     let options = ReadOptions { encoding: Some("cp850".into()), ..ReadOptions::default() };
     let layer = Layer::piped(b"name,lat,lon\nZ\x81rich,1,2\n", &options).unwrap();
@@ -105,7 +105,7 @@ fn geometry_is_found_in_every_spelling() {
 #[test]
 fn errors_name_the_line_and_the_cause() {
     assert_refused("lat,lon\r\n1,2\r\n139.7,35.7\r\n", &["line 3", "139.7", "swapped"]);
-    assert_refused("lat,lon\n4737,854\n", &["line 2", "--crs"]);
+    assert_refused("lat,lon\n4737,854\n", &["line 2", "`crs("]);
     assert_refused("lat,lon\n1,east\n", &["line 2", "longitude"]);
     assert_refused("a,b\n1,2\n", &["no geometry column", "\"a\", \"b\""]);
     assert_refused("id,wkt\n1,LINESTRING(0 0,1 1)\n", &["line 2", "double quotes"]);

@@ -79,7 +79,7 @@ fn a_legacy_crs_counts_before_or_after_the_features() {
     let crs = r#""crs": {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::2056"}}"#;
     assert_eq!(Layer::of(format!(r#"{{{crs}, "features": [{FEATURE}]}}"#)).epsg(), Some(2056));
     assert_eq!(Layer::of(format!(r#"{{"features": [{FEATURE}], {crs}}}"#)).epsg(), Some(2056));
-    assert_refused(r#"{"crs": "local", "features": []}"#, &["--crs"]);
+    assert_refused(r#"{"crs": "local", "features": []}"#, &["`crs("]);
 }
 
 #[test]
@@ -104,7 +104,7 @@ fn errors_name_the_feature_and_the_line() {
     assert_refused(r#"{"type": "Topology", "objects": {}}"#, &["TopoJSON"]);
     assert_refused(r#"{"spatialReference": {}, "features": []}"#, &["Esri"]);
     assert_refused(r#"{"name": "package"}"#, &["not GeoJSON"]);
-    assert_refused(b"{\"properties\":\n{\"a\": \"Z\xfcrich\"}}", &["line 2", "--encoding"]);
+    assert_refused(b"{\"properties\":\n{\"a\": \"Z\xfcrich\"}}", &["line 2", "`encoding("]);
 }
 
 #[test]

@@ -57,7 +57,7 @@ fn crs_overrides_the_file_and_to_crs_converts() {
     assert_eq!(converted.epsg(), Some(32631));
     converted.assert_shapes(&["POINT Z (500000 0 7)"]);
 
-    assert_error(Layer::piped("wkt\nPOINT(3 0)\n", &options(None, Some("32631"))), &["--crs"]);
+    assert_error(Layer::piped("wkt\nPOINT(3 0)\n", &options(None, Some("32631"))), &["`crs("]);
     let late = format!(r#"{{"features": [{point}], "crs": "EPSG:3857"}}"#);
-    assert_error(Layer::piped(late, &options(None, Some("32631"))), &["3857", "--crs"]);
+    assert_error(Layer::piped(late, &options(None, Some("32631"))), &["3857", "`crs("]);
 }

@@ -169,7 +169,7 @@ fn the_encoding_comes_from_cpg_then_language_then_content() {
         parts.push(("t.cpg".into(), cpg.into()));
         let layer = open(&parts).unwrap();
         assert_eq!(layer.column("t"), [text.into()]);
-        assert_eq!(layer.warnings.contains("--encoding"), warns, "{text}");
+        assert_eq!(layer.warnings.contains("`encoding("), warns, "{text}");
     }
 }
 
@@ -209,7 +209,7 @@ fn an_archive_lists_its_layers_and_verifies_its_members() {
     assert!((1..one.len()).all(|end| Layer::piped(&one[..end], &ReadOptions::default()).is_err()));
 
     let two = zipped(&within("a").chain(within("b")).collect());
-    assert_refused(&two, &["--source-layer", "\"at\", \"bt\""]);
+    assert_refused(&two, &["`source_layer(", "\"at\", \"bt\""]);
     let options = ReadOptions { source_layer: Some("BT".into()), ..ReadOptions::default() };
     assert_eq!(Layer::piped(&two, &options).unwrap().rows.len(), 2);
 

@@ -24,7 +24,7 @@ impl Charset {
     pub fn from_option(name: Option<&str>) -> Result<Option<Self>> {
         let unknown = |name| {
             Error::invalid(format_args!(
-                "{} is not a known encoding; --encoding takes names such as utf-8, windows-1250, \
+                "{} is not a known encoding; `encoding()` takes names such as utf-8, windows-1250, \
                  iso-8859-2, cp850, gbk and shift_jis",
                 excerpt(name)
             ))

@@ -60,7 +60,7 @@ impl<R: Read> Utf8Reader<R> {
             let (line, charset) = (self.lines + 1, self.charset);
             let advice = match self.ended {
                 true => "the file seems cut short",
-                false => "name the file's encoding with --encoding, such as windows-1252",
+                false => "name the file's encoding with `encoding()`, such as windows-1252",
             };
             return Err(Error::invalid(format_args!(
                 "line {line} is not {charset} text: {advice}"
@@ -140,7 +140,7 @@ impl Charset {
         let example = text.split([',', ';', '\t', '"', '\r', '\n']).find(|cell| !cell.is_ascii());
         let warning = format!(
             "the text is not UTF-8 and was read as {charset}, which gives {}; if that is wrong, \
-             name the encoding with --encoding",
+             name the encoding with `encoding()`",
             super::excerpt(example.unwrap_or_default())
         );
         Ok((charset, Some(warning)))

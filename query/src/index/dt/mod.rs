@@ -92,9 +92,7 @@ impl DtIndex {
         let index = found.ok_or_else(|| {
             Error::new(
                 ErrorKind::NotFound,
-                format_args!(
-                    "{name} has no DT-index; `strabo index create DB dt {name}` makes one"
-                ),
+                format_args!("{name} has no DT-index; `create_dt_index({name})` makes one"),
             )
         })?;
         context.explain(format!(

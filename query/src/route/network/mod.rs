@@ -85,7 +85,7 @@ impl Network {
             let name = &roads.name;
             Error::new(
                 ErrorKind::NotFound,
-                format_args!("{name} has no network: `strabo network DB {name}` makes one"),
+                format_args!("{name} has no network: `create_network({name})` makes one"),
             )
         })
     }
