@@ -172,6 +172,11 @@ impl Snapshot {
         self.pages().file_pages().into()
     }
 
+    /// The version of the file format: the lowest that can hold this commit.
+    pub fn format_version(&self) -> u32 {
+        self.pages().format_version()
+    }
+
     /// How many commits led to this state.
     pub fn commits(&self) -> u64 {
         self.pages().commit()

@@ -9,6 +9,7 @@ pub mod geometry;
 pub mod kernel;
 pub mod names;
 mod record;
+mod stored;
 pub mod value;
 
 pub use error::{Error, ErrorKind, Result};

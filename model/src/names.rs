@@ -4,6 +4,9 @@ use crate::{Error, ErrorKind};
 
 /// Whether two names are the same but for letter case.
 pub fn same(one: &str, other: &str) -> bool {
+    if one.is_ascii() && other.is_ascii() {
+        return one.eq_ignore_ascii_case(other);
+    }
     one.chars().flat_map(char::to_lowercase).eq(other.chars().flat_map(char::to_lowercase))
 }
 

@@ -35,7 +35,7 @@ pub enum Value {
 }
 
 /// The type of a column. Any column may hold nulls.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each is named after its `Value`")]
 pub enum ColumnType {
@@ -55,7 +55,7 @@ pub enum ColumnType {
 }
 
 /// A named, typed attribute of a layer.
-#[derive(Clone, Debug, PartialEq, Eq, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Column {
     /// The name. Filters match it in any letter case.

@@ -15,5 +15,6 @@ pub mod route;
 pub mod row;
 pub mod scan;
 pub mod select;
+mod stored;
 
 pub use strabo_model::{columns, geometry, kernel, names, value};

@@ -14,6 +14,7 @@ mod pager;
 mod pool;
 pub mod rtree;
 mod sort;
+mod stored;
 
 pub use audit::{Audit, Findings, Problem};
 pub use meter::{Counts, Meter, Phase};

@@ -32,7 +32,7 @@ pub fn check_page_size(size: usize) -> Result<()> {
 }
 
 /// What a page holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum PageKind {
     /// Part of the map from logical page numbers to places in the file.
     Table = 1,
@@ -53,7 +53,7 @@ pub enum PageKind {
 }
 
 /// A page's kind and owner, by which salvage knows it without any tree.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Tag {
     /// What the page holds.
     pub kind: PageKind,

@@ -112,7 +112,7 @@ impl Transaction {
             self.update_indexes()?;
             let Self { database, mut writer, catalog, context, .. } = self;
             context.meter().during("commit", || {
-                writer.set_catalog(&catalog.encode()?)?;
+                writer.set_catalog(&catalog.encode()?, catalog.format_version())?;
                 writer
                     .commit(|pages| *database.0.current.lock() = Arc::new(View { pages, catalog }))
             })?;

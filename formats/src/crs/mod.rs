@@ -9,6 +9,7 @@ mod epsg;
 mod method;
 mod proj_string;
 mod projjson;
+mod stored;
 mod system;
 #[cfg(all(test, feature = "projections"))]
 mod tests;
@@ -41,7 +42,7 @@ const MAX_DEFINITION_BYTES: usize = 256 << 10;
 /// assert_ne!(crs, "EPSG:4269".parse()?);
 /// # Ok::<(), strabo_model::Error>(())
 /// ```
-#[derive(Clone, Debug, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Debug)]
 pub struct Crs {
     /// Of the whole system, which may have heights.
     epsg: Option<u32>,

@@ -1,13 +1,10 @@
 //! A system's definition, in the one form that every dialect is read into and written from.
 
-use bincode::de::{Decode, Decoder};
-use bincode::error::DecodeError;
-
 use super::Units;
 use super::method::{Method, Role, WEB_MERCATOR};
 
 /// Angles are in degrees and lengths in metres, whatever the units of the coordinates.
-#[derive(Clone, Debug, bincode::Encode)]
+#[derive(Clone, Debug)]
 pub(super) struct System {
     pub name: String,
     pub code: Option<u32>,
@@ -20,28 +17,7 @@ pub(super) struct System {
     pub projected: Option<(Projection, Box<System>)>,
 }
 
-/// A base is never projected itself. The derived decoder would follow a damaged catalog's bases
-/// until the stack overflows.
-impl<C> Decode<C> for System {
-    fn decode<D: Decoder<Context = C>>(decoder: &mut D) -> Result<Self, DecodeError> {
-        let unprojected = |decoder: &mut D| {
-            let (name, code, datum, unit, axes) = Decode::decode(decoder)?;
-            Ok::<_, DecodeError>(Self { name, code, datum, unit, axes, projected: None })
-        };
-        let mut system = unprojected(decoder)?;
-        if let Some(projection) = Option::decode(decoder)? {
-            system.projected = Some((projection, Box::new(unprojected(decoder)?)));
-            if bool::decode(decoder)? {
-                return Err(DecodeError::Other("the base of a projected system is projected"));
-            }
-        }
-        Ok(system)
-    }
-}
-
-bincode::impl_borrow_decode!(System);
-
-#[derive(Clone, Debug, Default, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Datum {
     pub name: String,
     pub code: Option<u32>,
@@ -58,7 +34,7 @@ pub(super) struct Datum {
 }
 
 /// The names are EPSG's if the method is a known one.
-#[derive(Clone, Debug, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Debug)]
 pub(super) struct Projection {
     pub method: String,
     pub parameters: Vec<(String, f64)>,

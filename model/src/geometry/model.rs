@@ -23,7 +23,7 @@ impl Coord {
 }
 
 /// Which values beyond X and Y the vertices carry.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Dimensions {
     /// They have heights.
     pub z: bool,

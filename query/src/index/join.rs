@@ -13,10 +13,10 @@ use crate::kernel::Predicate;
 use crate::layer::Input;
 
 /// The pairs, sorted by each side's fid, so that either side's partners are one short run.
-#[derive(Clone, Debug, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Debug)]
 pub struct JoinIndex {
-    owner: u32,
-    by_side: [BTree<8, 0>; 2],
+    pub(crate) owner: u32,
+    pub(crate) by_side: [BTree<8, 0>; 2],
 }
 
 fn key([first, second]: [u32; 2]) -> [u8; 8] {

@@ -14,6 +14,7 @@ use crate::join::JoinSide;
 use crate::layer::Input;
 use crate::route::Network;
 
+pub(crate) use distance::History;
 pub use distance::{DistanceIndex, Partition};
 pub use dt::{DtIndex, dt_key};
 pub(crate) use dt::{Splitting, dt_join};
@@ -77,7 +78,7 @@ pub trait Derived {
 }
 
 /// The kinds of index.
-#[derive(Clone, Debug, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Debug)]
 pub enum Body {
     /// The intersecting pairs of two layers.
     Join(JoinIndex),
@@ -90,7 +91,7 @@ pub enum Body {
 }
 
 /// An index, as the catalog holds it.
-#[derive(Clone, Debug, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Debug)]
 pub struct Index {
     /// Its name.
     pub name: String,

@@ -53,7 +53,7 @@ impl Layer {
                 shape,
                 row: self.rows.insert(writer, fid, records.row, near.row.page)?,
             };
-            if !self.directory.insert(writer, &fid.to_be_bytes(), &handle.places())? {
+            if !self.directory.insert(writer, &fid.to_be_bytes(), &handle.addresses())? {
                 return Err(Error::corrupt(format_args!(
                     "fid {fid} is in use, but was never given out"
                 )));
@@ -71,10 +71,10 @@ impl Layer {
 
     /// Removes a feature, and returns whether there was one.
     pub fn remove(&mut self, writer: &mut Writer, fid: u32) -> Result<bool> {
-        let Some(places) = self.directory.remove(writer, &fid.to_be_bytes())? else {
+        let Some(addresses) = self.directory.remove(writer, &fid.to_be_bytes())? else {
             return Ok(false);
         };
-        let handle = Handle::at(fid, &places);
+        let handle = Handle::at(fid, &addresses);
         let mut bounds = None;
         if handle.shape.page != 0 {
             bounds = self.shapes(writer, 2).shape(&handle)?.bounds();

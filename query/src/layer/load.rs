@@ -101,7 +101,7 @@ impl Loader {
                 tree.push(writer, Entry { rect, payload: handle.payload() })?;
             }
             let mut item = [0; 28];
-            item[..12].copy_from_slice(&handle.places());
+            item[..12].copy_from_slice(&handle.addresses());
             item[12..].copy_from_slice(&rect_bytes(rect));
             by_fid.push(fid.into(), &item)?;
         }
@@ -113,14 +113,14 @@ impl Loader {
         let mut by_fid = by_fid.finish()?;
         while let Some((fid, mut item)) = by_fid.next_item()? {
             context.check_cancelled()?;
-            let (fid, places) = (fid as u32, take(&mut item)?);
-            directory.push(writer, &fid.to_be_bytes(), &places)?;
+            let (fid, addresses) = (fid as u32, take(&mut item)?);
+            directory.push(writer, &fid.to_be_bytes(), &addresses)?;
             match (rect_from(take(&mut item)?), build) {
                 (None, _) => shapeless.push(writer, &fid.to_be_bytes(), &[])?,
                 (Some(rect), Build::Insert) => {
                     layer.tree.insert(
                         writer,
-                        Entry { rect, payload: Handle::at(fid, &places).payload() },
+                        Entry { rect, payload: Handle::at(fid, &addresses).payload() },
                     )?;
                 }
                 (Some(_), Build::Bulk) => {}

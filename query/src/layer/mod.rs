@@ -65,9 +65,9 @@ impl Handle {
         ]
     }
 
-    /// The places of its records, as the directory holds them.
+    /// The addresses of its records, as the directory holds them.
     #[inline]
-    pub fn places(&self) -> [u8; 12] {
+    pub fn addresses(&self) -> [u8; 12] {
         let mut bytes = [0; 12];
         for (bytes, word) in bytes.as_chunks_mut().0.iter_mut().zip(&self.payload()[1..]) {
             *bytes = word.to_le_bytes();
@@ -75,10 +75,10 @@ impl Handle {
         bytes
     }
 
-    /// The inverse of [`Self::places`].
+    /// The inverse of [`Self::addresses`].
     #[inline]
-    pub fn at(fid: u32, places: &[u8; 12]) -> Self {
-        let word = |index: usize| u32::from_le_bytes(places.as_chunks().0[index]);
+    pub fn at(fid: u32, addresses: &[u8; 12]) -> Self {
+        let word = |index: usize| u32::from_le_bytes(addresses.as_chunks().0[index]);
         [fid, word(0), word(1), word(2)].into()
     }
 }
@@ -92,14 +92,14 @@ impl From<Payload> for Handle {
 }
 
 /// What a layer's features are like. It only ever widens.
-#[derive(Clone, Debug, Default, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Debug, Default)]
 pub struct Schema {
     /// The attributes.
     pub columns: Vec<Column>,
     /// Whether any geometry has had Z or M.
     pub dimensions: Dimensions,
     /// A bit for each geometry type, at its number.
-    geometry_types: u8,
+    pub(crate) geometry_types: u8,
 }
 
 impl Schema {
@@ -149,7 +149,7 @@ impl Schema {
 }
 
 /// A layer's structures, as the catalog holds them.
-#[derive(Clone, Debug, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Debug)]
 pub struct Layer {
     /// The owner of its pages.
     pub owner: u32,
@@ -160,10 +160,10 @@ pub struct Layer {
     /// The features that have a box.
     pub tree: RTree,
     /// The others, whose geometry is null or empty.
-    shapeless: BTree<4, 0>,
-    directory: BTree<4, 12>,
-    shapes: Heap,
-    rows: Heap,
+    pub(crate) shapeless: BTree<4, 0>,
+    pub(crate) directory: BTree<4, 12>,
+    pub(crate) shapes: Heap,
+    pub(crate) rows: Heap,
 }
 
 impl Layer {

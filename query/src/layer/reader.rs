@@ -18,10 +18,10 @@ pub struct HandleReader<'a>(pub(super) BTreeCursor<'a, 4, 12>);
 impl HandleReader<'_> {
     /// The feature with that fid, if there is one.
     pub fn get(&mut self, fid: u32) -> Result<Option<Handle>> {
-        Ok(self.0.get(&fid.to_be_bytes())?.map(|places| Handle::at(fid, &places)))
+        Ok(self.0.get(&fid.to_be_bytes())?.map(|addresses| Handle::at(fid, &addresses)))
     }
 
-    /// `handle` with the places of its records, which are looked up if it is bare.
+    /// `handle` with the addresses of its records, which are looked up if it is bare.
     #[inline]
     pub fn resolve(&mut self, handle: Handle) -> Result<Handle> {
         if handle.row.page != 0 {
@@ -43,7 +43,10 @@ impl HandleReader<'_> {
 
     /// The next feature in fid order.
     pub fn next_handle(&mut self) -> Result<Option<Handle>> {
-        Ok(self.0.next_entry()?.map(|(fid, places)| Handle::at(u32::from_be_bytes(fid), &places)))
+        Ok(self
+            .0
+            .next_entry()?
+            .map(|(fid, addresses)| Handle::at(u32::from_be_bytes(fid), &addresses)))
     }
 }
 

@@ -26,7 +26,7 @@ pub struct Salvaged {
 
 const MAX_LISTED: usize = 100;
 
-/// What is known of one feature: the places of its records, and the directory's word on them.
+/// What is known of one feature: the addresses of its records, and the directory's word on them.
 struct Traces {
     found: Handle,
     listed: Option<Handle>,
@@ -63,13 +63,13 @@ impl Layer {
                 } else {
                     (RecordId::default(), id)
                 };
-                traces.push(fid.into(), &Handle { fid, shape, row }.places())?;
+                traces.push(fid.into(), &Handle { fid, shape, row }.addresses())?;
             }
         }
         // The directory adds the fids that have no record left, up to its first damaged page.
         let (mut directory, mut listed_count) = (self.handles(pages), 0);
         while let Some(handle) = readable(directory.next_handle())?.flatten() {
-            traces.push(handle.fid.into(), &Handle::default().places())?;
+            traces.push(handle.fid.into(), &Handle::default().addresses())?;
             listed_count += 1;
         }
         // Guessed pages may be of different commits, and the catalog older than all of them.
@@ -79,9 +79,9 @@ impl Layer {
         let mut traces = traces.finish()?;
         let mut current = Handle::default();
         loop {
-            let next = traces
-                .next_item()?
-                .and_then(|(fid, places)| Some(Handle::at(fid as u32, places.first_chunk()?)));
+            let next = traces.next_item()?.and_then(|(fid, addresses)| {
+                Some(Handle::at(fid as u32, addresses.first_chunk()?))
+            });
             if current.fid != 0 && next.is_none_or(|next| next.fid != current.fid) {
                 context.check_cancelled()?;
                 let listed = readable(directory.get(current.fid))?;

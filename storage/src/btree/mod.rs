@@ -15,15 +15,15 @@ pub use cursor::BTreeCursor;
 pub use walk::{OpenNode, Subtree};
 
 /// A B+tree from `K` bytes to `V` bytes. Four entries must fit the smallest page.
-#[derive(Clone, Debug, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Debug)]
 pub struct BTree<const K: usize, const V: usize> {
-    owner: u32,
+    pub(crate) owner: u32,
     /// 0 while the tree is empty.
-    root: PageId,
+    pub(crate) root: PageId,
     /// The root's level. Leaves are level 0.
-    top: u8,
-    len: u64,
-    pages: u32,
+    pub(crate) top: u8,
+    pub(crate) len: u64,
+    pub(crate) pages: u32,
 }
 
 impl<const K: usize, const V: usize> BTree<K, V> {

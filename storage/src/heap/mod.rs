@@ -23,12 +23,12 @@ pub struct RecordId {
 }
 
 /// A collection of records. Its pages are known by their tag, and freed when they are empty.
-#[derive(Clone, Debug, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Debug)]
 pub struct Heap {
-    tag: Tag,
+    pub(crate) tag: Tag,
     /// The page that was started last, which new records go to while it has room.
-    tail: PageId,
-    pages: u32,
+    pub(crate) tail: PageId,
+    pub(crate) pages: u32,
 }
 
 impl Heap {

@@ -50,8 +50,9 @@ impl Reader<'_> {
 }
 
 impl Writer {
-    /// Replaces the catalog.
-    pub fn set_catalog(&mut self, bytes: &[u8]) -> Result<()> {
+    /// Replaces the catalog with bytes that need that version of the format.
+    pub fn set_catalog(&mut self, bytes: &[u8], version: u32) -> Result<()> {
+        self.state.header.version = version;
         let old = self.state.header.catalog;
         if old[0] != 0 {
             let (_, count) = measure(self, old[0]).or_else(|_| measure(self, old[1]))?;

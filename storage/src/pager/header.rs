@@ -12,8 +12,9 @@ use crate::bytes::{array, get_u32, put_u32};
 use crate::page::PAGE_SIZES;
 use crate::{Error, ErrorKind, Meter, PageId, Result};
 
-/// The version of the file format that this release writes, and the newest that it reads.
-pub const FORMAT_VERSION: u32 = 1;
+/// The newest version of the file format that this release reads. A file gets the lowest version
+/// that can hold what is in it.
+pub const FORMAT_VERSION: u32 = 2;
 
 pub(super) const SLOTS: u32 = 2;
 const MAGIC: &[u8; 8] = b"STRABO\r\n";
@@ -26,6 +27,8 @@ const MAX_TABLE_HEIGHT: u32 = 5;
 pub(super) struct Header {
     /// The slot that it was read from, or is to be written to.
     pub slot: u32,
+    /// The lowest version of the format that has all that the commit uses.
+    pub version: u32,
     pub page_size: usize,
     pub commit: u64,
     pub file_pages: u32,
@@ -39,6 +42,7 @@ impl Header {
     pub fn empty(page_size: usize) -> Self {
         Self {
             slot: 0,
+            version: 1,
             page_size,
             commit: 0,
             file_pages: SLOTS,
@@ -61,7 +65,7 @@ impl Header {
     fn page(&self) -> Vec<u8> {
         let mut page = vec![0; self.page_size];
         page[..8].copy_from_slice(MAGIC);
-        put_u32(&mut page, 8, FORMAT_VERSION);
+        put_u32(&mut page, 8, self.version);
         put_u32(&mut page, 12, self.page_size as u32);
         page[16..24].copy_from_slice(&self.commit.to_le_bytes());
         put_u32(&mut page, 24, self.file_pages);
@@ -94,6 +98,7 @@ impl Header {
         }
         let header = Self {
             slot,
+            version,
             page_size: get_u32(copy, 12) as usize,
             commit: u64::from_le_bytes(array(copy, 16)),
             file_pages: get_u32(copy, 24),

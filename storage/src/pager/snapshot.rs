@@ -77,6 +77,11 @@ impl Snapshot {
         self.state.header.file_pages
     }
 
+    /// The version of the file format that this state needs.
+    pub fn format_version(&self) -> u32 {
+        self.state.header.version
+    }
+
     /// How many commits led to this state.
     pub fn commit(&self) -> u64 {
         self.state.header.commit

@@ -23,11 +23,11 @@ pub use node::{Branch, Entry, Node, Payload};
 pub use rect::Rect;
 
 /// An R*-tree.
-#[derive(Clone, Debug, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Debug)]
 pub struct RTree {
-    owner: u32,
-    root: Option<Branch>,
-    pages: u32,
+    pub(crate) owner: u32,
+    pub(crate) root: Option<Branch>,
+    pub(crate) pages: u32,
 }
 
 impl RTree {

@@ -27,7 +27,7 @@ pub struct Entry {
 }
 
 /// The way to a node, and what is known about it without reading it.
-#[derive(Clone, Copy, Debug, PartialEq, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Branch {
     /// The box around its entries.
     pub rect: Rect,

@@ -2,7 +2,7 @@
 
 /// A box with its edges included. Rounding is monotonic: if one exact minimum is not greater than
 /// another, the same holds for the stored ones, and likewise for maxima.
-#[derive(Clone, Copy, Debug, PartialEq, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Rect {
     /// The west edge.
     pub min_x: f32,

@@ -109,12 +109,24 @@ fn a_valid_but_stale_page_is_caught() {
 #[test]
 fn a_newer_format_is_refused() {
     let mut bytes = new_pager().1.to_vec();
-    bytes[8] += 1;
+    bytes[8] = strabo_storage::FORMAT_VERSION as u8 + 1;
     let checksum = crc32fast::hash(&bytes[..60]);
     bytes[60..64].copy_from_slice(&checksum.to_le_bytes());
     let error =
         Pager::open(Box::new(MemoryBackend::from(bytes)), false, smallest_pool).err().unwrap();
-    assert!(error.to_string().contains("format version 2"), "{error}");
+    assert_eq!(error.kind(), ErrorKind::NewerFormat, "{error}");
+}
+
+#[test]
+fn a_file_has_the_version_that_its_catalog_needs() {
+    let (pager, disk) = new_pager();
+    for version in [2, 1] {
+        let mut writer = begin(&pager);
+        writer.set_catalog(b"catalog", version).unwrap();
+        commit_and_check(&pager, writer, |_, _| Ok(()));
+        let reopened = Pager::open(Box::new(disk.clone()), false, smallest_pool).unwrap();
+        assert_eq!(reopened.snapshot().format_version(), version);
+    }
 }
 
 #[test]

@@ -10,7 +10,7 @@ use super::{counted, index};
 use crate::cli::Cli;
 use crate::cli::output::{ReportFlags, print_json, print_lines};
 use crate::cli::session::Session;
-use crate::{Crs, FORMAT_VERSION, Layer, LayerPages, Result};
+use crate::{Crs, Layer, LayerPages, Result};
 
 /// Describe a database: its layers, their columns, and its indexes
 #[derive(clap::Args)]
@@ -30,7 +30,7 @@ impl Info {
         session.set_outcome("info", layers.len() as u64);
         if self.report.is_json {
             return print_json(&json!({
-                "format_version": FORMAT_VERSION,
+                "format_version": snapshot.format_version(),
                 "page_size": page_size,
                 "pages": pages,
                 "commits": snapshot.commits(),

@@ -11,11 +11,11 @@ use crate::kernel::edge::Point;
 pub(super) const DEGREE: f64 = std::f64::consts::PI / 180.0;
 
 /// The shape of the Earth.
-#[derive(Clone, Copy, Debug, PartialEq, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Ellipsoid {
     /// At the equator, in metres.
-    pub(super) radius: f64,
-    pub(super) flattening: f64,
+    pub(crate) radius: f64,
+    pub(crate) flattening: f64,
 }
 
 impl Ellipsoid {

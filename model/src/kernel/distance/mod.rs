@@ -23,7 +23,7 @@ use crate::geometry::Bounds;
 pub const MAX_MEASURABLE: f64 = 1e150;
 
 /// How distances are measured.
-#[derive(Clone, Copy, Debug, PartialEq, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Metric {
     /// In the plane, in the unit of the coordinates.
     Planar,

@@ -20,12 +20,12 @@ const REMEMBERED_RUNS: usize = 15;
 const MAX_PARTITIONS: usize = 32;
 
 /// The paper's two lists.
-#[derive(Clone, Debug, Default, PartialEq, bincode::Encode, bincode::Decode)]
-pub(super) struct History {
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct History {
     /// QList without its 0 and M0: the distances asked in this run.
-    asked: Vec<f64>,
+    pub(crate) asked: Vec<f64>,
     /// CList: for each run since M0 last changed, the M0 that it would have liked.
-    candidates: Vec<f64>,
+    pub(crate) candidates: Vec<f64>,
 }
 
 impl std::fmt::Display for History {

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use strabo_storage::btree::{BTree, BTreeBuilder};
 use strabo_storage::{Result, Writer};
 
-use self::adapt::History;
+pub(crate) use self::adapt::History;
 use super::pairs::all_pairs;
 use super::{Body, INDEX, Index, on_both};
 use crate::exec::{Context, Task};
@@ -32,7 +32,7 @@ fn pair(key: &[u8; KEY]) -> StoredPair {
 }
 
 /// The pairs farther apart than the partition before reaches, and no farther than this one does.
-#[derive(Clone, Debug, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Debug)]
 pub struct Partition {
     /// The greatest distance that it covers.
     pub reach: f64,
@@ -41,9 +41,9 @@ pub struct Partition {
 }
 
 /// A distance join index.
-#[derive(Clone, Debug, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Debug)]
 pub struct DistanceIndex {
-    owner: u32,
+    pub(crate) owner: u32,
     /// How its distances are measured.
     pub metric: Metric,
     /// What the first partition reaches: infinity in the basic form.
@@ -52,7 +52,7 @@ pub struct DistanceIndex {
     pub budget: u64,
     /// The nearest first. There are none if M0 is over the budget.
     pub partitions: Vec<Partition>,
-    history: History,
+    pub(crate) history: History,
 }
 
 impl DistanceIndex {

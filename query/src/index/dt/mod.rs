@@ -23,20 +23,20 @@ pub(crate) use search::{Indexed, Splitting};
 
 /// The bytes of a key: the place on the curve, then the fid.
 const KEY: usize = 16;
-/// The bytes of a value: the box, then the places of the records.
+/// The bytes of a value: the box, then the addresses of the records.
 const VALUE: usize = 28;
 
 /// Every feature that has a box, in the order of its key.
-#[derive(Clone, Debug, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Debug)]
 pub struct DtIndex {
-    owner: u32,
+    pub(crate) owner: u32,
     /// What the grid was laid over: the layer's extent when the index was last built.
-    extent: Rect,
+    pub(crate) extent: Rect,
     /// No box is wider or higher, in steps of the grid.
-    largest: [u32; 2],
+    pub(crate) largest: [u32; 2],
     /// The boxes that reach beyond the extent. They crowd on the grid's border.
-    outside: u64,
-    tree: BTree<KEY, VALUE>,
+    pub(crate) outside: u64,
+    pub(crate) tree: BTree<KEY, VALUE>,
 }
 
 fn key_of(point: &Point, entry: &Entry) -> u128 {
@@ -51,7 +51,7 @@ fn z_of(key: &[u8; KEY]) -> u128 {
 fn value_of(entry: &Entry) -> [u8; VALUE] {
     let mut value = [0; VALUE];
     value[..16].copy_from_slice(entry.rect.edges().map(f32::to_le_bytes).as_flattened());
-    value[16..].copy_from_slice(&Handle::from(entry.payload).places());
+    value[16..].copy_from_slice(&Handle::from(entry.payload).addresses());
     value
 }
 

@@ -22,7 +22,7 @@ pub(in crate::route) fn straight_distance(one: &Place, other: &Place) -> f64 {
 }
 
 /// No route costs less than `rate` times the straight distance between its ends, less `slack`.
-#[derive(Clone, Copy, Debug, Default, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(in crate::route) struct Bound {
     pub rate: f64,
     pub slack: f64,

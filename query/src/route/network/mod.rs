@@ -6,6 +6,7 @@ mod components;
 mod junctions;
 mod recipe;
 mod sorting;
+mod stored;
 mod table;
 mod verify;
 
@@ -26,7 +27,7 @@ pub use recipe::Recipe;
 pub(super) use table::{Link, Slot, TableReader};
 
 /// The size and state of a network.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct NetworkInfo {
     /// The number of its nodes.
@@ -44,7 +45,7 @@ pub struct NetworkInfo {
 }
 
 /// A network, as the catalog holds it.
-#[derive(Clone, Debug, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Debug)]
 pub struct Network {
     owner: u32,
     /// How it is made from its layer.

@@ -13,7 +13,7 @@ use crate::value::Value;
 const MAX_COST: f64 = 1e150;
 
 /// How a network is made from its layer.
-#[derive(Clone, Debug, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Debug)]
 pub struct Recipe {
     /// The columns with the ids of each line's first and last node. Else lines join at vertices.
     pub nodes: Option<[String; 2]>,

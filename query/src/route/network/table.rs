@@ -108,10 +108,10 @@ fn slots_per_page(pages: &dyn Pages) -> u32 {
 }
 
 /// Where the table is.
-#[derive(Clone, Copy, Debug, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Copy, Debug)]
 pub(in crate::route) struct Table {
-    owner: u32,
-    first: PageId,
+    pub(super) owner: u32,
+    pub(super) first: PageId,
     pub pages: u32,
     pub slots: u32,
 }

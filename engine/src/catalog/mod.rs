@@ -1,5 +1,7 @@
 //! The catalog: the layers and indexes of one state of a database, and where their pages are.
 
+mod stored;
+
 use std::sync::Arc;
 
 use strabo_query::index::Index;
@@ -9,15 +11,8 @@ use strabo_storage::{Pages, Tag};
 
 use crate::{Crs, Error, ErrorKind, Result};
 
-/// Decoding allocates no more than this, whatever a damaged length says.
-const MAX_BYTES: usize = 64 << 20;
-
-fn encoding() -> impl bincode::config::Config {
-    bincode::config::standard().with_limit::<MAX_BYTES>()
-}
-
 /// A layer and its name.
-#[derive(Clone, Debug, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Debug)]
 pub(crate) struct Entry {
     pub name: Arc<str>,
     /// Its position among the catalog's systems.
@@ -26,7 +21,7 @@ pub(crate) struct Entry {
     pub layer: Arc<Layer>,
 }
 
-#[derive(Clone, Debug, Default, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Catalog {
     pub layers: Vec<Entry>,
     pub indexes: Arc<[Index]>,
@@ -36,36 +31,6 @@ pub(crate) struct Catalog {
 }
 
 impl Catalog {
-    pub fn decode(bytes: &[u8]) -> Result<Self> {
-        if bytes.is_empty() {
-            return Ok(Self::default());
-        }
-        let damaged = |cause: &dyn std::fmt::Display| {
-            Error::corrupt(format_args!("the catalog is damaged: {cause}"))
-        };
-        let (catalog, used): (Self, _) =
-            bincode::decode_from_slice(bytes, encoding()).map_err(|error| damaged(&error))?;
-        let knows_system = |entry: &Entry| {
-            entry.system.is_none_or(|system| (system as usize) < catalog.systems.len())
-        };
-        let has_layers = |index: &Index| {
-            index.layers.len() == index.body.layer_count()
-                && index.layers.iter().all(|&owner| catalog.owned_by(owner).is_some())
-        };
-        // Owners are given out in order, and a layer keeps its place.
-        let owners = catalog.layers.iter().map(|entry| u64::from(entry.layer.owner));
-        let owners = [0].into_iter().chain(owners).chain([u64::from(catalog.last_owner) + 1]);
-        if used == bytes.len()
-            && owners.is_sorted_by(|one, next| one < next)
-            && catalog.layers.iter().all(knows_system)
-            && catalog.indexes.iter().all(has_layers)
-        {
-            Ok(catalog)
-        } else {
-            Err(damaged(&"its parts do not fit together"))
-        }
-    }
-
     /// Refuses counts that the file has no room for. Trees are held to their counts as they are
     /// read, so no shared or cyclic pointer can make a query outlast the file's size.
     pub fn check_size(&self, pages: &dyn Pages) -> Result<()> {
@@ -81,19 +46,6 @@ impl Catalog {
         Err(Error::corrupt(
             "the catalog is damaged: it counts more features than the file can hold",
         ))
-    }
-
-    /// Refuses a catalog that could not be decoded again.
-    pub fn encode(&self) -> Result<Vec<u8>> {
-        let bytes = bincode::encode_to_vec(self, encoding()).ok();
-        // A decoded item is charged at its size in memory, which is up to this much larger.
-        let is_safe = |bytes: &Vec<u8>| bytes.len() < MAX_BYTES / 64 || Self::decode(bytes).is_ok();
-        bytes.filter(is_safe).ok_or_else(|| {
-            Error::new(
-                ErrorKind::Limit,
-                "the catalog would be over 64 MiB: use fewer layers or columns",
-            )
-        })
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> + Clone {

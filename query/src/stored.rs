@@ -1,0 +1,60 @@
+//! FILE FORMAT: what the catalog holds of layers and indexes. Networks are in `route/network/`.
+//!
+//! Nothing that a released format has may change here. `docs/contributing.md` says how to add.
+
+use strabo_storage::btree::BTree;
+use strabo_storage::heap::Heap;
+use strabo_storage::rtree::{RTree, Rect};
+
+use crate::geometry::Dimensions;
+use crate::index::{Body, DistanceIndex, DtIndex, History, Index, JoinIndex, Partition};
+use crate::kernel::Metric;
+use crate::layer::{Layer, Schema};
+use crate::route::Network;
+use crate::value::Column;
+
+impl Body {
+    /// The first version of the file format that has this index's stored form.
+    pub fn format_version(&self) -> u32 {
+        match self {
+            Self::Join(_) | Self::Distance(_) | Self::Dt(_) | Self::Network(_) => 1,
+        }
+    }
+}
+
+strabo_model::stored! {
+    struct Layer {
+        owner: u32,
+        schema: Schema,
+        last_fid: u32,
+        tree: RTree,
+        shapeless: BTree<4, 0>,
+        directory: BTree<4, 12>,
+        shapes: Heap,
+        rows: Heap,
+    };
+    struct Schema { columns: Vec<Column>, dimensions: Dimensions, geometry_types: u8 };
+
+    struct Index { name: String, layers: Vec<u32>, body: Body };
+    enum Body {
+        0 => Join(index: JoinIndex),
+        1 => Distance(index: DistanceIndex),
+        2 => Dt(index: DtIndex),
+        3 => Network(network: Box<Network>),
+    };
+
+    struct JoinIndex { owner: u32, by_side: [BTree<8, 0>; 2] };
+
+    struct DistanceIndex {
+        owner: u32,
+        metric: Metric,
+        m0: f64,
+        budget: u64,
+        partitions: Vec<Partition>,
+        history: History,
+    };
+    struct Partition { reach: f64, pairs: BTree<16, 0> };
+    struct History { asked: Vec<f64>, candidates: Vec<f64> };
+
+    struct DtIndex { owner: u32, extent: Rect, largest: [u32; 2], outside: u64, tree: BTree<16, 28> };
+}
