@@ -4,6 +4,7 @@
 //! interface: use the `strabo` crate.
 
 pub mod exec;
+pub mod expr;
 mod fid_table;
 pub mod filter;
 pub mod index;

@@ -1,48 +1,21 @@
-//! From the parser's tree to a typed expression over a layer's columns.
+//! From the parser's tree to an expression over a layer's columns.
 
 use sqlparser::ast::{self, BinaryOperator, UnaryOperator};
-use sqlparser::keywords::Keyword;
-use sqlparser::tokenizer::{Token, TokenWithSpan};
 use strabo_storage::{Error, Result};
 
-use super::like::Pattern;
-use super::{Arithmetic, Expr, Filter, Outcomes, parse_number};
+use super::{FID, arithmetic};
+use crate::expr::{Datum, Expr, Outcomes, Pattern, parse_number};
 use crate::names;
 use crate::value::{Column, ColumnType, Value};
 
 const MAX_DEPTH: usize = 100;
-const EQUAL: Outcomes = Outcomes::new(false, true, false);
-const AT_LEAST: Outcomes = Outcomes::new(false, true, true);
-const AT_MOST: Outcomes = Outcomes::new(true, true, false);
 
-/// Quotes every word that is no keyword of a filter. Columns are called `user`, `interval` or
-/// `position`, and SQL would take those for its own.
-pub(super) fn quote_names(mut tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
-    use Keyword::*;
-    let ours =
-        [AND, OR, NOT, IN, BETWEEN, LIKE, ILIKE, ESCAPE, IS, NULL, TRUE, FALSE, DISTINCT, FROM];
-    tokens.retain(|token| !matches!(token.token, Token::Whitespace(_)));
-    for index in 0..tokens.len() {
-        let precedes_text = matches!(tokens.get(index + 1), Some(next) if matches!(next.token, Token::SingleQuotedString(_)));
-        if let Token::Word(word) = &mut tokens[index].token
-            && !ours.contains(&word.keyword)
-            && !(precedes_text && [DATE, TIMESTAMP].contains(&word.keyword))
-        {
-            word.keyword = NoKeyword;
-            word.quote_style.get_or_insert('`');
-        }
-    }
-    tokens
-}
-
-pub(super) fn bind(tree: &ast::Expr, columns: &[Column]) -> Result<Filter> {
-    let mut binder = Binder { columns, reads_row: false, depth: 0 };
-    Ok(Filter { condition: binder.condition(tree)?, reads_row: binder.reads_row })
+pub(super) fn bind(tree: &ast::Expr, columns: &[Column]) -> Result<Expr> {
+    Binder { columns, depth: 0 }.condition(tree)
 }
 
 struct Binder<'a> {
     columns: &'a [Column],
-    reads_row: bool,
     depth: usize,
 }
 
@@ -73,12 +46,12 @@ impl Binder<'_> {
 
     fn translate(&mut self, tree: &ast::Expr) -> Result<Expr> {
         use ast::Expr as Sql;
-        let is = |operand, value: Value| Expr::Is(Box::new([operand, Expr::Constant(value)]));
+        let is = |operand, value: Value| Expr::is(operand, Expr::constant(value));
         let (expr, negated) = match tree {
             Sql::Nested(inner) => (self.expr(inner)?, false),
             Sql::Identifier(name) => (self.column(name)?, false),
-            Sql::Value(value) => (Expr::Constant(constant(&value.value, "")?), false),
-            Sql::TypedString(typed) => (Expr::Constant(constant(&typed.value.value, "")?), false),
+            Sql::Value(value) => (Expr::constant(constant(&value.value, "")?), false),
+            Sql::TypedString(typed) => (Expr::constant(constant(&typed.value.value, "")?), false),
             Sql::BinaryOp { left, op, right } => (self.binary(left, op, right)?, false),
             Sql::UnaryOp { op: UnaryOperator::Not, expr } => (self.condition(expr)?, true),
             Sql::UnaryOp { op: UnaryOperator::Plus, expr } => (self.number(expr)?, false),
@@ -96,9 +69,12 @@ impl Binder<'_> {
                 (Expr::Is(self.comparable(left, right)?), matches!(tree, Sql::IsDistinctFrom(..)))
             }
             Sql::Between { expr, negated, low, high } => {
-                let from = Expr::Compare(AT_LEAST, self.comparable(expr, low)?);
+                let from = Expr::Compare(Outcomes::AT_LEAST, self.comparable(expr, low)?);
                 (
-                    Expr::All(vec![from, Expr::Compare(AT_MOST, self.comparable(expr, high)?)]),
+                    Expr::All(vec![
+                        from,
+                        Expr::Compare(Outcomes::AT_MOST, self.comparable(expr, high)?),
+                    ]),
                     *negated,
                 )
             }
@@ -107,13 +83,15 @@ impl Binder<'_> {
             }
             Sql::Like { negated, any: false, expr, pattern, escape_char }
             | Sql::ILike { negated, any: false, expr, pattern, escape_char } => {
-                let Expr::Constant(Value::Text(pattern)) = self.expr(pattern)? else {
+                let Expr::Constant(Datum::Value(Value::Text(pattern))) = self.expr(pattern)? else {
                     return Err(Error::invalid("LIKE takes a pattern in single quotes"));
                 };
                 let escape =
                     escape_char.as_ref().and_then(|escape| escape.to_string().chars().nth(1));
                 let pattern = Pattern::new(&pattern, escape, matches!(tree, Sql::ILike { .. }));
-                (Expr::Like(Box::new(self.expr(expr)?), pattern), *negated)
+                let operand = self.expr(expr)?;
+                let operand = arithmetic::as_stored(&operand).clone();
+                (Expr::Like(Box::new(operand), pattern.into()), *negated)
             }
             _ => return Err(unsupported()),
         };
@@ -122,11 +100,14 @@ impl Binder<'_> {
 
     fn column(&mut self, name: &ast::Ident) -> Result<Expr> {
         if names::same(&name.value, "fid") {
-            return Ok(Expr::Fid);
+            return Ok(Expr::Column(FID));
         }
-        self.reads_row = true;
         let known = self.columns.iter().map(|column| column.name.as_str());
-        names::position(known.clone(), &name.value).map(Expr::Column).ok_or_else(|| {
+        let read = |column: usize| match self.columns[column].kind {
+            ColumnType::Float | ColumnType::Mixed => arithmetic::nan_as_null(Expr::Column(column)),
+            _ => Expr::Column(column),
+        };
+        names::position(known.clone(), &name.value).map(read).ok_or_else(|| {
             let error = names::unknown("column", &name.value, known.chain(["fid"]));
             if name.quote_style == Some('"') {
                 error.context("text takes single quotes")
@@ -138,23 +119,23 @@ impl Binder<'_> {
 
     fn binary(&mut self, left: &ast::Expr, op: &BinaryOperator, right: &ast::Expr) -> Result<Expr> {
         let mut compare = |outcomes| Ok(Expr::Compare(outcomes, self.comparable(left, right)?));
-        let arithmetic = match op {
+        let operation = match op {
             BinaryOperator::And => return self.chain(left, op, right).map(Expr::All),
             BinaryOperator::Or => return self.chain(left, op, right).map(Expr::Any),
-            BinaryOperator::Eq => return compare(EQUAL),
-            BinaryOperator::NotEq => return compare(Outcomes::new(true, false, true)),
-            BinaryOperator::Lt => return compare(Outcomes::new(true, false, false)),
-            BinaryOperator::LtEq => return compare(AT_MOST),
-            BinaryOperator::Gt => return compare(Outcomes::new(false, false, true)),
-            BinaryOperator::GtEq => return compare(AT_LEAST),
-            BinaryOperator::Plus => Arithmetic::Add,
-            BinaryOperator::Minus => Arithmetic::Subtract,
-            BinaryOperator::Multiply => Arithmetic::Multiply,
-            BinaryOperator::Divide => Arithmetic::Divide,
-            BinaryOperator::Modulo => Arithmetic::Remainder,
+            BinaryOperator::Eq => return compare(Outcomes::EQUAL),
+            BinaryOperator::NotEq => return compare(Outcomes::UNEQUAL),
+            BinaryOperator::Lt => return compare(Outcomes::LESS),
+            BinaryOperator::LtEq => return compare(Outcomes::AT_MOST),
+            BinaryOperator::Gt => return compare(Outcomes::GREATER),
+            BinaryOperator::GtEq => return compare(Outcomes::AT_LEAST),
+            BinaryOperator::Plus => &arithmetic::ADD,
+            BinaryOperator::Minus => &arithmetic::SUBTRACT,
+            BinaryOperator::Multiply => &arithmetic::MULTIPLY,
+            BinaryOperator::Divide => &arithmetic::DIVIDE,
+            BinaryOperator::Modulo => &arithmetic::REMAINDER,
             _ => return Err(unsupported()),
         };
-        Ok(Expr::Calculate(arithmetic, Box::new([self.number(left)?, self.number(right)?])))
+        Ok(Expr::Call(operation, vec![self.number(left)?, self.number(right)?]))
     }
 
     /// The parts of `a AND b AND c`, without recursing once for each.
@@ -181,15 +162,16 @@ impl Binder<'_> {
             let item = self.expr(item)?;
             let pair = self.reconcile(bound.clone(), item)?;
             match pair[1] {
-                Expr::Constant(Value::Int(int)) => ints.push(int),
-                _ => others.push(Expr::Compare(EQUAL, pair)),
+                Expr::Constant(Datum::Value(Value::Int(int))) => ints.push(int),
+                _ => others.push(Expr::Compare(Outcomes::EQUAL, pair)),
             }
         }
         if ints.is_empty() {
             return Ok(Expr::Any(others));
         }
         ints.sort_unstable();
-        let among = Expr::AmongInts(Box::new(bound), ints);
+        let ints = ints.into_iter().map(|int| Datum::Value(int.into()));
+        let among = Expr::Among(Box::new(bound), ints.collect());
         Ok(if others.is_empty() { among } else { Expr::Any(vec![among, Expr::Any(others)]) })
     }
 
@@ -201,21 +183,16 @@ impl Binder<'_> {
         if let ast::Expr::Value(value) = tree
             && matches!(value.value, ast::Value::Number(..))
         {
-            return constant(&value.value, "-").map(Expr::Constant);
+            return constant(&value.value, "-").map(Expr::constant);
         }
-        Ok(Expr::Calculate(
-            Arithmetic::Subtract,
-            Box::new([Expr::Constant(0.into()), self.number(tree)?]),
-        ))
+        Ok(Expr::Call(&arithmetic::SUBTRACT, vec![Expr::constant(0), self.number(tree)?]))
     }
 
     /// An operand that may be repeated. Conditions are refused, as nesting those would double the
     /// expression at each level.
     fn simple(&mut self, tree: &ast::Expr) -> Result<Expr> {
         match self.expr(tree)? {
-            expr @ (Expr::Constant(_) | Expr::Fid | Expr::Column(_) | Expr::Calculate(..)) => {
-                Ok(expr)
-            }
+            expr @ (Expr::Constant(_) | Expr::Column(_) | Expr::Call(..)) => Ok(expr),
             _ => Err(Error::invalid(
                 "a condition cannot be compared: join conditions with AND or OR",
             )),
@@ -254,39 +231,41 @@ impl Binder<'_> {
     }
 
     fn kind(&self, expr: &Expr) -> ColumnType {
-        match expr {
-            Expr::Constant(value) => value.kind(),
-            Expr::Fid => ColumnType::Int,
+        match arithmetic::as_stored(expr) {
+            Expr::Constant(Datum::Value(value)) => value.kind(),
+            Expr::Column(FID) => ColumnType::Int,
             Expr::Column(index) => self.columns[*index].kind,
-            Expr::Calculate(..) => ColumnType::Float,
+            Expr::Call(..) => ColumnType::Float,
             _ => ColumnType::Bool,
         }
     }
 
     fn describe(&self, expr: &Expr) -> String {
-        match expr {
-            Expr::Constant(Value::Text(text)) => format!("the text {text:?}"),
-            Expr::Constant(value) => format!("the {} {value}", value.kind()),
-            Expr::Fid => "the fid".into(),
+        match arithmetic::as_stored(expr) {
+            Expr::Constant(Datum::Value(Value::Text(text))) => format!("the text {text:?}"),
+            Expr::Constant(Datum::Value(value)) => format!("the {} {value}", value.kind()),
+            Expr::Column(FID) => "the fid".into(),
             Expr::Column(index) => {
                 format!("the {} column {:?}", self.kind(expr), self.columns[*index].name)
             }
-            Expr::Calculate(..) => "a calculation".into(),
+            Expr::Call(..) => "a calculation".into(),
             _ => "a condition".into(),
         }
     }
 }
 
 fn coerce(expr: Expr, kind: ColumnType) -> Expr {
-    let Expr::Constant(value) = &expr else { return expr };
+    let Expr::Constant(Datum::Value(value)) = &expr else { return expr };
     let coerced = match (value, kind) {
-        (Value::Text(text), ColumnType::Int | ColumnType::Float) => parse_number(text),
+        (Value::Text(text), ColumnType::Int | ColumnType::Float) => {
+            parse_number(text).map(arithmetic::known)
+        }
         (Value::Text(text), ColumnType::Date | ColumnType::Timestamp) => Value::parse_time(text),
         (Value::Text(text), ColumnType::Bool) => text.to_lowercase().parse().ok().map(Value::Bool),
         (Value::Int(flag @ (0 | 1)), ColumnType::Bool) => Some(Value::Bool(*flag == 1)),
         _ => None,
     };
-    coerced.map_or(expr, Expr::Constant)
+    coerced.map_or(expr, Expr::constant)
 }
 
 fn constant(value: &ast::Value, sign: &str) -> Result<Value> {

@@ -103,3 +103,31 @@ fn bad_filters_say_why() {
         assert!(error.contains(cause), "{error}");
     }
 }
+
+#[test]
+fn nan_counts_as_null() {
+    let mut row = Vec::new();
+    row::encode(&[Value::Null, Value::Null, f64::NAN.into()], &mut row);
+    let passes = |text| Filter::parse(text, &columns()).unwrap().accepts(1, &row).unwrap();
+    assert!(passes("height IS NULL") && passes("height LIKE 'NaN'"));
+    assert!(!passes("height > 0") && !passes("NOT height > 0") && !passes("height = 'NaN'"));
+}
+
+#[test]
+fn a_filter_knows_the_ranges_of_a_column() {
+    use std::ops::Bound::{Excluded, Included, Unbounded};
+
+    let ranges = |text| Filter::parse(text, &columns()).unwrap().ranges_of(2);
+    let at = |int: i64| (Included(Value::Int(int)), Included(Value::Int(int)));
+    assert_eq!(ranges("height IN (4, 2) AND lit"), Some(vec![at(2), at(4)]));
+    assert_eq!(
+        ranges("1 < height AND height <= 9 AND height <= 5"),
+        Some(vec![(Excluded(1.into()), Included(5.into()))])
+    );
+    assert_eq!(
+        ranges("height = 1 OR height > 7"),
+        Some(vec![at(1), (Excluded(7.into()), Unbounded)])
+    );
+    assert_eq!(ranges("height = 1 OR lit"), None);
+    assert_eq!(ranges("height <> 1"), None);
+}

@@ -7,13 +7,15 @@ enum Piece {
     Exactly(char),
 }
 
-#[derive(Clone, Debug)]
-pub(super) struct Pattern {
+/// Text in which `%` stands for any characters, and `_` for any one.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Pattern {
     pieces: Vec<Piece>,
     ignores_case: bool,
 }
 
 impl Pattern {
+    /// After `escape`, a character stands for itself.
     pub fn new(pattern: &str, escape: Option<char>, ignores_case: bool) -> Self {
         let mut characters = pattern.chars();
         let mut pieces = Vec::new();
