@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use strabo_query::index::{Body, Index};
+use strabo_query::catalog::{Body, Index};
 
 use crate::NetworkInfo;
 use crate::catalog::Catalog;

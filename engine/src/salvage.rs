@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
 
-use strabo_query::index::Index;
+use strabo_query::catalog::Index;
 use strabo_query::layer::{Build, Layer, Loader};
 use strabo_storage::{Meter, PageKind, Recovered, Tag};
 

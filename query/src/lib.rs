@@ -3,6 +3,7 @@
 //! It knows no file format and prints nothing. This crate is internal and has no stable
 //! interface: use the `strabo` crate.
 
+pub mod catalog;
 pub mod exec;
 pub mod expr;
 mod fid_table;
@@ -11,7 +12,8 @@ pub mod index;
 pub mod join;
 pub mod layer;
 pub mod multiway;
-mod probe;
+mod pairing;
+pub mod probe;
 pub mod route;
 pub mod row;
 pub mod scan;

@@ -20,14 +20,13 @@ impl<F: Fn(&mut Worker, &[Entry]) -> Result<()> + Send + Sync + 'static> Visit f
 
 struct Scan<V> {
     input: Input,
-    /// For features, and for nodes.
-    probes: Option<[Probe; 2]>,
+    probe: Probe,
     visit: V,
 }
 
 /// Visits every feature of `input`.
 pub fn all(input: Input, visit: impl Visit) -> Task {
-    let scan = Arc::new(Scan { input, probes: None, visit });
+    let scan = Arc::new(Scan { input, probe: Probe::ALL, visit });
     task(move |worker| {
         let fids = scan.input.filter().map_or(0..=u32::MAX, |filter| filter.fid_range());
         // A look-up costs a page where the tree's order costs a fraction of one.
@@ -43,7 +42,7 @@ pub fn all(input: Input, visit: impl Visit) -> Task {
 
 /// Visits the features of `input` whose boxes match `probe`.
 pub(crate) fn matching(input: Input, probe: Probe, visit: impl Visit) -> Task {
-    let scan = Arc::new(Scan { input, probes: Some([probe, probe.around()]), visit });
+    let scan = Arc::new(Scan { input, probe, visit });
     let root = Vec::from_iter(scan.input.layer.tree.root());
     task(move |worker| scan.descend(worker, root))
 }
@@ -51,14 +50,12 @@ pub(crate) fn matching(input: Input, probe: Probe, visit: impl Visit) -> Task {
 impl<V: Visit> Scan<V> {
     /// Visits leaves, or hands out the children of an inner node, leaves a few at a time.
     fn descend(self: Arc<Self>, worker: &mut Worker, mut branches: Vec<Branch>) -> Result<()> {
-        let mut indexes = Vec::new();
+        let tree = &self.input.layer.tree;
         // A small window leads down a single path, which needs no tasks.
         while let [branch] = branches[..]
             && !branch.is_leaf()
         {
-            let node = self.input.node(&branch, &worker.meter)?;
-            self.choose(worker, &node, 1, &mut indexes);
-            branches = indexes.iter().map(|&index| node.branch(index)).collect();
+            branches = tree.children(&self.input.pages(&worker.meter), &branch, &self.probe)?;
         }
         let features: u64 = branches.iter().map(|branch| u64::from(branch.count)).sum();
         if branches.len() > 1 && (features > TASK_FEATURES.into() || !branches[0].is_leaf()) {
@@ -75,30 +72,10 @@ impl<V: Visit> Scan<V> {
         }
         let mut entries = Vec::new();
         for leaf in branches {
-            let node = self.input.node(&leaf, &worker.meter)?;
-            self.choose(worker, &node, 0, &mut indexes);
-            entries.clear();
-            entries.extend(indexes.iter().copied().map(node.entry_reader()));
-            drop(node);
+            tree.entries(&self.input.pages(&worker.meter), &leaf, &self.probe, &mut entries)?;
             self.show(worker, &mut entries)?;
         }
         Ok(())
-    }
-
-    fn choose(
-        &self,
-        worker: &Worker,
-        node: &strabo_storage::rtree::Node,
-        probe: usize,
-        indexes: &mut Vec<usize>,
-    ) {
-        indexes.clear();
-        match &self.probes {
-            Some(probes) => {
-                worker.meter.compared(probes[probe].scan(node.boxes(), |index| indexes.push(index)))
-            }
-            None => indexes.extend(0..node.len()),
-        }
     }
 
     fn shapeless(self: Arc<Self>, worker: &mut Worker, first: u32) -> Result<()> {

@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use strabo_storage::rtree::{BoxRange, Entry, Rect};
+use strabo_storage::rtree::{Entry, Rect};
 use strabo_storage::{Error, Record, Result};
 
 use crate::exec::{Context, FILTER, Output, REFINE, Stream, Worker, task};
 use crate::geometry::{Bounds, Geometry};
 use crate::index::{DtIndex, Splitting};
-use crate::join::{
-    ClassCounts, Condition, JoinSide, Measures, Operand, Relation, Searcher, Verdict, tally_classes,
-};
 use crate::kernel::{self, Predicate, StoredShape};
 use crate::layer::{Handle, Input};
+use crate::pairing::{
+    ClassCounts, Condition, JoinSide, Measures, Operand, Relation, Searcher, Verdict, tally_classes,
+};
 use crate::probe::{Probe, bounds_of, rect_around};
 use crate::scan;
 
@@ -149,7 +149,7 @@ impl Tests {
             Some((given, condition)) => {
                 condition.probe(JoinSide::Right, &Operand::feature(given.rect), &extent)
             }
-            None => BoxRange::ALL.into(),
+            None => Probe::ALL,
         };
         self.window.iter().for_each(|(window, _)| probe.confine_to(&window.rect));
         probe

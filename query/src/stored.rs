@@ -6,8 +6,9 @@ use strabo_storage::btree::BTree;
 use strabo_storage::heap::Heap;
 use strabo_storage::rtree::{RTree, Rect};
 
+use crate::catalog::{Body, Index};
 use crate::geometry::Dimensions;
-use crate::index::{Body, DistanceIndex, DtIndex, History, Index, JoinIndex, Partition};
+use crate::index::{DistanceIndex, DtIndex, History, JoinIndex, Partition};
 use crate::kernel::Metric;
 use crate::layer::{Layer, Schema};
 use crate::route::Network;

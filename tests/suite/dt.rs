@@ -177,7 +177,7 @@ fn a_missing_index_is_named() {
     edit.commit().unwrap();
     let error = join(&db).method(JoinMethod::Dt).count().unwrap_err();
     assert_eq!(error.kind(), ErrorKind::NotFound);
-    assert!(error.to_string().contains("index create DB dt right"), "{error}");
+    assert!(error.to_string().contains("`create_dt_index(right)`"), "{error}");
     let nearest = db.layer("left").unwrap().select().geometry(Geometry::point(0.0, 0.0)).nearest(1);
     assert_eq!(
         nearest.method(SelectMethod::Dt).count().unwrap_err().kind(),

@@ -4,7 +4,7 @@ mod stored;
 
 use std::sync::Arc;
 
-use strabo_query::index::Index;
+use strabo_query::catalog::Index;
 use strabo_query::layer::Layer;
 use strabo_query::names;
 use strabo_storage::{Pages, Tag};

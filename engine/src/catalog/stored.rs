@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use strabo_query::index::Index;
+use strabo_query::catalog::Index;
 use strabo_query::layer::Layer;
 
 use super::{Catalog, Entry};

@@ -1,11 +1,9 @@
-//! What is read straight from the layers' trees: their boxes and their shape.
+//! The boxes of layers, read straight from their trees, and windows that hold a part of them.
 
 use strabo_query::layer::Handle;
-use strabo_storage::rtree::{BoxRange, RTree, Rect};
-use strabo_storage::{Meter, Pages};
+use strabo_storage::Meter;
+use strabo_storage::rtree::{BoxRange, Rect};
 
-use super::scratch::Scratch;
-use super::table::{Cells, int};
 use crate::{Bounds, Layer, Result};
 
 /// The fid and box of each feature that passes the layer's filter, in fid order.
@@ -70,33 +68,4 @@ impl Window {
 
 fn offset(from: [f64; 2], to: [f64; 2]) -> f64 {
     (from[0] - to[0]).abs().max((from[1] - to[1]).abs())
-}
-
-/// A line for the R*-tree of each layer.
-pub fn tree_shapes(scratch: &Scratch) -> Result<Vec<Cells>> {
-    let meter = Meter::new(Meter::IDLE);
-    let shape = |layer: &Layer| {
-        let (input, mut leaves) = (&layer.input, 0);
-        let mut pending = Vec::from_iter(input.layer.tree.root());
-        while let Some(branch) = pending.pop() {
-            if branch.is_leaf() {
-                leaves += 1;
-            } else {
-                pending.extend(input.node(&branch, &meter)?.branches());
-            }
-        }
-        let capacity = RTree::node_capacity(input.pages(&meter).body_size());
-        Ok(vec![
-            ("layer", layer.name().into()),
-            ("boxes", input.layer.tree.count().into()),
-            ("entries_per_node", int(capacity)),
-            ("height", layer.tree_height().into()),
-            ("directory_pages", int(layer.pages().tree - leaves)),
-            ("leaf_pages", int(leaves)),
-            ("geometry_pages", int(layer.pages().geometry)),
-        ])
-    };
-    let shapes =
-        scratch.layers(scratch.ample_pool())?.iter().map(shape).collect::<Result<Vec<_>>>();
-    shapes.map(super::distinct)
 }

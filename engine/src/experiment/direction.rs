@@ -1,10 +1,10 @@
 //! Tables 4 and 5 of Xiao, Zhang, Jing and Li: direction joins with trees and without.
 
 use super::ExperimentTable;
-use super::boxes::tree_shapes;
 use super::lab::{Lab, pair_count};
 use super::scratch::Copying;
 use super::table::{grouped, int};
+use super::trees::tree_shapes;
 use crate::{Build, Error, Join, JoinMethod, Layer, Result, Tile};
 
 /// Every pair is in some tile, so each method lists them all in each pool.

@@ -1,10 +1,10 @@
 //! The methods of a join by a predicate, the two ways to build a tree, and page sizes.
 
 use super::ExperimentTable;
-use super::boxes::tree_shapes;
 use super::lab::Lab;
 use super::scratch::{Copying, Scratch};
 use super::table::{Cells, int, millis};
+use super::trees::tree_shapes;
 use crate::{Build, IndexInfo, JoinMethod, Layer, Result, Transaction};
 
 const INDEXED: [JoinMethod; 3] = [JoinMethod::RTree, JoinMethod::Dt, JoinMethod::JoinIndex];

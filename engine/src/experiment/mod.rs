@@ -9,11 +9,13 @@ mod join;
 mod lab;
 mod multiway;
 mod plot;
+mod random;
 mod report;
 mod routes;
 mod scratch;
 mod shards;
 mod table;
+mod trees;
 
 use strabo_storage::{MIN_POOL_PAGES, check_page_size};
 

@@ -3,7 +3,8 @@
 use strabo_query::kernel::Metric;
 use strabo_query::route::{Network, Recipe};
 
-use super::lab::{Lab, Run, distance_in, drawn};
+use super::lab::{Lab, Run, distance_in};
+use super::random::drawn;
 use super::scratch::{Copying, Scratch};
 use super::table::{Cells, int};
 use super::{ExperimentTable, distinct};

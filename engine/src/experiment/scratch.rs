@@ -7,7 +7,7 @@ use strabo_storage::Meter;
 use tempfile::TempDir;
 
 use super::boxes::Window;
-use super::lab::drawn;
+use super::random::drawn;
 use crate::{Build, Cancel, ColumnType, Cost, Error, Layer, Options, Result, Transaction};
 
 /// The pool that copies are made with.

@@ -1,6 +1,7 @@
 //! Maps, as SVG.
 
 mod frame;
+mod labels;
 mod pen;
 mod sheet;
 pub(crate) mod text;
@@ -13,8 +14,9 @@ use strabo_query::kernel::Metric;
 use strabo_query::route::Network;
 
 use self::frame::{FOOTER, Frame, UNITS};
+use self::labels::Labels;
 use self::sheet::{Sheet, Style};
-use self::text::{Labels, escaped, shortened};
+use self::text::{escaped, shortened};
 use crate::{Bounds, Cancel, Cost, Crs, Fetch, Geometry, Layer, Result, Route, Select};
 
 const PAPER: &str = "#f8f6f1";

@@ -3,8 +3,9 @@
 use std::io::Write;
 
 use super::frame::{Dot, Frame, UNITS};
+use super::labels::Labels;
 use super::pen::Pen;
-use super::text::{Labels, escaped, shortened};
+use super::text::{escaped, shortened};
 use crate::{Cancel, ColumnType, Coord, Cost, Layer, Result, Select, Shape, Value};
 
 /// So many features of a sheet get a tooltip with their name.

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use strabo_query::index::{Body, DistanceIndex, DtIndex, Edit, INDEX, Index, JoinIndex};
+use strabo_query::catalog::{Body, Index};
+use strabo_query::index::{DistanceIndex, DtIndex, Edit, INDEX, JoinIndex};
 use strabo_query::kernel::Metric;
 use strabo_query::layer::Input;
 use strabo_query::names;
@@ -137,7 +138,7 @@ impl Transaction {
         let layers = self.layers_to_index(queried.each_ref().map(|input| &*input.name))?;
         let inputs = layers.each_ref().map(|layer| layer.input.clone());
         let name = match DistanceIndex::find_entry(&inputs, metric) {
-            Some((entry, ..)) => entry.name.clone(),
+            Some((listed, _)) => listed.name.to_owned(),
             None => {
                 let m0 = DistanceIndex::estimate_m0(&inputs, metric);
                 let make = |owner| {

@@ -1,6 +1,6 @@
 //! Making networks.
 
-use strabo_query::index::Body;
+use strabo_query::catalog::Body;
 use strabo_query::route::{Network, Recipe};
 
 use super::Transaction;

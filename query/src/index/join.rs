@@ -6,11 +6,11 @@ use strabo_storage::btree::{BTree, BTreeBuilder};
 use strabo_storage::{Audit, Pages, Result, Writer};
 
 use super::pairs::{Comparison, all_pairs, both, touched_pairs};
-use super::{Body, Derived, Edit, INDEX, on_both};
+use super::{Derived, Edit, INDEX, on_both};
 use crate::exec::{Context, Task};
-use crate::join::{JoinSide, Pairing, Relation, stored_pairs};
 use crate::kernel::Predicate;
 use crate::layer::Input;
+use crate::pairing::{JoinSide, Pairing, Relation, stored_pairs};
 
 /// The pairs, sorted by each side's fid, so that either side's partners are one short run.
 #[derive(Clone, Debug)]
@@ -36,10 +36,7 @@ impl JoinIndex {
 
     /// The stored index of two inputs, and which of its sides the first input is.
     pub fn find(inputs: &[Input; 2]) -> Option<(&Self, JoinSide)> {
-        on_both(inputs).find_map(|(index, side)| match &index.body {
-            Body::Join(index) => Some((index, side)),
-            _ => None,
-        })
+        on_both(inputs).map(|(listed, side)| (listed.index, side)).next()
     }
 
     /// The number of pairs.

@@ -5,14 +5,14 @@ mod dt;
 mod join;
 mod pairs;
 
+use std::any::Any;
 use std::sync::Arc;
 
 use strabo_storage::{Audit, Pages, Result, Writer};
 
 use crate::exec::Context;
-use crate::join::JoinSide;
-use crate::layer::Input;
-use crate::route::Network;
+use crate::layer::{Input, Listed};
+use crate::pairing::JoinSide;
 
 pub(crate) use distance::History;
 pub use distance::{DistanceIndex, Partition};
@@ -37,7 +37,7 @@ pub struct Edit {
 }
 
 /// What every kind of index can do. `inputs` and `edits` have one item for each of its layers.
-pub trait Derived {
+pub trait Derived: Any {
     /// Fills it from its layers, after freeing what it held.
     fn build(
         &mut self,
@@ -77,76 +77,16 @@ pub trait Derived {
     }
 }
 
-/// The kinds of index.
-#[derive(Clone, Debug)]
-pub enum Body {
-    /// The intersecting pairs of two layers.
-    Join(JoinIndex),
-    /// Their pairs up to some distance.
-    Distance(DistanceIndex),
-    /// The boxes of one layer, in the order of their DT keys.
-    Dt(DtIndex),
-    /// The LINK table of one layer's lines.
-    Network(Box<Network>),
-}
-
-/// An index, as the catalog holds it.
-#[derive(Clone, Debug)]
-pub struct Index {
-    /// Its name.
-    pub name: String,
-    /// The owners of the layers that it is derived from.
-    pub layers: Vec<u32>,
-    /// Its structures.
-    pub body: Body,
-}
-
-impl Body {
-    /// The index, whatever its kind.
-    pub fn derived(&self) -> &dyn Derived {
-        match self {
-            Self::Join(index) => index,
-            Self::Distance(index) => index,
-            Self::Dt(index) => index,
-            Self::Network(network) => &**network,
-        }
-    }
-
-    /// The same, to be changed.
-    pub fn derived_mut(&mut self) -> &mut dyn Derived {
-        match self {
-            Self::Join(index) => index,
-            Self::Distance(index) => index,
-            Self::Dt(index) => index,
-            Self::Network(network) => &mut **network,
-        }
-    }
-
-    /// Whether one of the two would be enough, on the same layers.
-    pub fn does_the_job_of(&self, other: &Self) -> bool {
-        match (self, other) {
-            (Self::Distance(one), Self::Distance(other)) => one.metric == other.metric,
-            _ => std::mem::discriminant(self) == std::mem::discriminant(other),
-        }
-    }
-
-    /// The number of layers that it is derived from.
-    pub fn layer_count(&self) -> usize {
-        match self {
-            Self::Join(_) | Self::Distance(_) => 2,
-            Self::Dt(_) | Self::Network(_) => 1,
-        }
-    }
-}
-
-/// The indexes on both inputs, each with the side that its own left layer is on.
-fn on_both([left, right]: &[Input; 2]) -> impl Iterator<Item = (&Index, JoinSide)> {
+/// The indexes of one kind on both inputs, each with the side that its own left layer is on.
+fn on_both<T: Derived>(
+    [left, right]: &[Input; 2],
+) -> impl Iterator<Item = (Listed<'_, T>, JoinSide)> {
     let owners = [left.layer.owner, right.layer.owner];
-    let indexes = left.indexes.iter().filter(|_| left.snapshot.is_same(&right.snapshot));
-    indexes.filter_map(move |index| {
+    let indexes = left.indexes::<T>().filter(|_| left.snapshot.is_same(&right.snapshot));
+    indexes.filter_map(move |listed| {
         let side = [JoinSide::Left, JoinSide::Right]
             .into_iter()
-            .find(|side| index.layers == side.order(owners[0], owners[1]))?;
-        Some((index, side))
+            .find(|side| listed.layers == side.order(owners[0], owners[1]))?;
+        Some((listed, side))
     })
 }

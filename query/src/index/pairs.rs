@@ -6,8 +6,8 @@ use strabo_storage::{Audit, Result, Sorter};
 
 use super::{INDEX, VERIFY};
 use crate::exec::{Batch, Context, Output, Stream, task};
-use crate::join::{Answer, How, Join, JoinSide, Pairing, Relation, StoredPair, lookup};
 use crate::layer::Input;
+use crate::pairing::{Answer, How, JoinSide, Pairing, Relation, StoredPair, lookup, traverse};
 use crate::scan::entries_of;
 
 /// How many touched features one task looks up.
@@ -31,9 +31,8 @@ pub(super) fn all_pairs(
     relation: Relation,
     mut visit: impl FnMut(StoredPair) -> Result<bool>,
 ) -> Result<bool> {
-    for batch in
-        Join::pairs(both(inputs, Input::clone), relation).start_in(phase, context, Output::Ids)?
-    {
+    let pairing = Pairing::new(&both(inputs, Input::clone), relation, Answer::Rows(How::Inner));
+    for batch in Stream::in_phase(phase, context, Output::Ids, vec![traverse(pairing)]) {
         for pair in pairs_in(&batch?) {
             if !visit(pair)? {
                 return Ok(false);

@@ -1,15 +1,16 @@
 //! A layer as an operator reads it: at one snapshot, perhaps through a filter.
 
+use std::any::Any;
 use std::sync::Arc;
 
 use strabo_storage::rtree::{Branch, Node};
 use strabo_storage::{Meter, Reader, Result, Snapshot};
 
+use super::indexes::{IndexList, Listed, of_kind};
 use super::{Handle, Layer, RowReader};
 use crate::fid_table::FidTable;
 use crate::filter::Filter;
 use crate::geometry::Bounds;
-use crate::index::Index;
 use crate::probe::bounds_of;
 
 const PASSES: u8 = 1;
@@ -25,7 +26,7 @@ pub struct Input {
     /// Its structures in that state.
     pub layer: Arc<Layer>,
     /// The derived indexes of that state, whichever layers they are on.
-    pub indexes: Arc<[Index]>,
+    indexes: Option<Arc<dyn IndexList>>,
     filter: Option<Arc<Filter>>,
     /// What the filter has said of each feature so far.
     verdicts: Option<Arc<FidTable<2>>>,
@@ -34,7 +35,7 @@ pub struct Input {
 impl Input {
     /// All features of a layer.
     pub fn new(name: Arc<str>, snapshot: Snapshot, layer: Arc<Layer>) -> Self {
-        Self { name, snapshot, layer, indexes: Arc::default(), filter: None, verdicts: None }
+        Self { name, snapshot, layer, indexes: None, filter: None, verdicts: None }
     }
 
     /// The filter, if there is one.
@@ -44,8 +45,19 @@ impl Input {
 
     /// The same features and filter, with these indexes to choose from.
     #[must_use]
-    pub fn with_indexes(self, indexes: Arc<[Index]>) -> Self {
-        Self { indexes, ..self }
+    pub fn with_indexes(self, indexes: impl IndexList + 'static) -> Self {
+        Self { indexes: Some(Arc::new(indexes)), ..self }
+    }
+
+    /// The indexes of one kind, whichever layers they are on.
+    pub fn indexes<T: Any>(&self) -> impl Iterator<Item = Listed<'_, T>> {
+        self.indexes.as_deref().into_iter().flat_map(of_kind)
+    }
+
+    /// Those that are derived from this layer alone.
+    pub fn own_indexes<T: Any>(&self) -> impl Iterator<Item = &T> {
+        let own = self.indexes().filter(|listed| listed.layers == [self.layer.owner]);
+        own.map(|listed| listed.index)
     }
 
     /// The box around its features, a little too large as the tree has it.

@@ -4,6 +4,7 @@
 
 mod check;
 mod edit;
+mod indexes;
 mod input;
 mod load;
 mod measurable;
@@ -19,6 +20,7 @@ use crate::geometry::{Dimensions, Geometry, GeometryType};
 use crate::value::{Column, ColumnType, Value};
 
 pub use edit::Records;
+pub use indexes::{IndexList, Listed};
 pub use input::Input;
 pub use load::{Build, Loader};
 pub use reader::{HandleReader, RowReader, ShapeReader};

@@ -3,9 +3,9 @@
 use strabo_storage::rtree::{Rect, ones};
 use strabo_storage::{Error, ErrorKind, Meter, Reader, Result};
 
-use super::refine::PairCache;
-use crate::join::{Condition, JoinSide, Operand, Relation};
+use super::cache::PairCache;
 use crate::layer::Input;
+use crate::pairing::{Condition, JoinSide, Operand, Relation};
 use crate::probe::Probe;
 
 /// A bit for each vertex.

@@ -1,16 +1,13 @@
 //! One two-way join of a pipeline: some anchors are taken down the next layer's tree together.
 
 use strabo_storage::Result;
-use strabo_storage::rtree::{BoxBuffer, Branch, Entry};
+use strabo_storage::rtree::{BoxBuffer, Entry, Share};
 
 use super::graph::{Graph, Link};
 use super::refine::Shapes;
 use crate::exec::{REFINE, Worker};
-use crate::join::{Operand, union_of};
+use crate::pairing::{Operand, union_of};
 use crate::scan::sieve;
-
-/// A node, and the positions of the anchors that may match something beneath it.
-pub(super) type Share = (Branch, Vec<usize>);
 
 /// The position of an anchor, and a feature that matches it.
 pub(super) type Match = (usize, Entry);
@@ -27,7 +24,9 @@ pub(super) struct Lookup<'a> {
 /// Room that one visit leaves for the next.
 #[derive(Default)]
 pub(super) struct Scratch {
+    /// The anchors that have reached the leaf, and their positions among all.
     own: Vec<Entry>,
+    positions: Vec<usize>,
     found: Vec<Entry>,
     boxes: BoxBuffer,
     /// The partners of one feature after another, and each such feature with the end of its own.
@@ -36,49 +35,24 @@ pub(super) struct Scratch {
 }
 
 impl Lookup<'_> {
-    /// Adds the shares of an inner node's children to a stack.
-    pub fn descend(
-        &self,
-        worker: &Worker,
-        (branch, share): &Share,
-        Scratch { own, boxes, .. }: &mut Scratch,
-        pending: &mut Vec<Share>,
-    ) -> Result<()> {
-        let Self { graph, link, anchors, .. } = *self;
-        let node = graph.vertices[link.to].input.node(branch, &worker.meter)?;
-        own.clear();
-        own.extend(share.iter().map(|&anchor| anchors[anchor]));
-        boxes.refill(own.iter().map(|anchor| anchor.rect));
-        let (first, mut comparisons) = (pending.len(), 0);
-        let around = graph.probe(link, Operand::node(union_of(own))).around();
-        let scanned = around.scan(node.boxes(), |child| {
-            let (child, mut part) = (node.branch(child), Vec::new());
-            let probe = graph.probe(link.reversed(), Operand::node(child.rect));
-            comparisons += probe.scan(boxes.boxes(), |index| part.push(share[index]));
-            pending.extend((!part.is_empty()).then_some((child, part)));
-        });
-        pending[first..].reverse();
-        worker.meter.compared(scanned + comparisons);
-        Ok(())
-    }
-
     /// Adds the matches in a leaf.
     pub fn join(
         &self,
         worker: &mut Worker,
-        (leaf, share): &Share,
-        Scratch { own, found, boxes, partners, groups }: &mut Scratch,
+        share: &Share,
+        Scratch { positions, own, found, boxes, partners, groups }: &mut Scratch,
         shapes: &mut Shapes,
         matches: &mut Vec<Match>,
     ) -> Result<()> {
         let (graph, input) = (self.graph, &self.graph.vertices[self.link.to].input);
+        positions.clear();
+        positions.extend(share.positions());
         own.clear();
-        own.extend(share.iter().map(|&anchor| self.anchors[anchor]));
-        found.clear();
-        let node = input.node(leaf, &worker.meter)?;
+        own.extend(positions.iter().map(|&anchor| self.anchors[anchor]));
+        let pages = input.pages(&worker.meter);
         let around = graph.probe(self.link, Operand::node(union_of(own)));
-        let mut comparisons = around.scan(node.boxes(), |index| found.push(node.entry(index)));
-        sieve(input, &input.pages(&worker.meter), found)?;
+        input.layer.tree.entries(&pages, &share.branch, &around, found)?;
+        sieve(input, &pages, found)?;
 
         // Each of the fewer is tested against all of the others at once.
         let anchors_lead = own.len() <= found.len();
@@ -90,6 +64,7 @@ impl Lookup<'_> {
         boxes.refill(many.iter().map(|entry| entry.rect));
         partners.clear();
         groups.clear();
+        let mut comparisons = 0;
         for (index, one) in few.iter().enumerate() {
             let (probe, before) = (graph.probe(link, Operand::feature(one.rect)), partners.len());
             comparisons += probe.scan(boxes.boxes(), |partner| partners.push(partner));
@@ -106,7 +81,7 @@ impl Lookup<'_> {
             worker.context.check_cancelled()?;
             let keep = |partner: usize| {
                 let (anchor, other) = if anchors_lead { (one, partner) } else { (partner, one) };
-                matches.push((share[anchor], found[other]));
+                matches.push((positions[anchor], found[other]));
             };
             let chosen = &partners[std::mem::replace(&mut start, end)..end];
             shapes.keep_matches(worker, (link, &few[one]), (many, chosen), self.may_recur, keep)?;

@@ -3,6 +3,7 @@
 //! There are two operators: the synchronous `traversal` of all trees, with or without derived
 //! `weights`, and the `pipeline` of two-way joins. `plan` chooses from a `sample`.
 
+mod cache;
 mod graph;
 mod lookup;
 mod pipeline;
@@ -23,8 +24,8 @@ use self::graph::Graph;
 use self::plan::Order;
 use self::sample::Estimates;
 use crate::exec::{Context, FILTER, Output, REFINE, Stream};
-use crate::join::Relation;
 use crate::layer::Input;
+use crate::pairing::Relation;
 
 /// The phase that samples the layers for estimates.
 const PLAN: &str = "plan";

@@ -4,21 +4,22 @@
 //! feature that the step starts from is looked up once. When rows are only counted, a feature that
 //! no later edge needs is dropped, and tuples that become equal are merged.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use strabo_storage::Result;
-use strabo_storage::rtree::{Entry, Rect, ones};
+use strabo_storage::rtree::{Branch, Entry, Rect, Share, ones};
 
 use super::graph::{Graph, Link};
-use super::lookup::{Lookup, Match, Scratch, Share};
+use super::lookup::{Lookup, Match, Scratch};
 use super::plan::Order;
 use super::refine::Shapes;
 use super::tuples::{Groups, Tuples, too_many_rows};
 use crate::exec::{Task, Worker, task};
-use crate::join::Operand;
 use crate::layer::Handle;
+use crate::pairing::Operand;
 use crate::scan;
 
 /// A step starts once the tuples that wait for it hold this many features: 2 MB.
@@ -120,8 +121,9 @@ impl Pipeline {
         let may_recur = step > 0 && is_split.load(Relaxed);
         let batch = Arc::new(Batch { pipeline: self.clone(), step, groups, may_recur });
         for start in (0..anchors).step_by(TASK_ANCHORS) {
-            let (batch, share) = (batch.clone(), start..anchors.min(start + TASK_ANCHORS));
-            worker.spawn(move |worker| batch.look_up(worker, vec![(root, share.collect())]));
+            let batch = batch.clone();
+            let together = start..anchors.min(start + TASK_ANCHORS);
+            worker.spawn(move |worker| batch.start(worker, root, together));
         }
         Ok(())
     }
@@ -136,6 +138,22 @@ struct Batch {
 }
 
 impl Batch {
+    /// Takes some of the anchors down from the root.
+    fn start(
+        self: Arc<Self>,
+        worker: &mut Worker,
+        root: Branch,
+        anchors: Range<usize>,
+    ) -> Result<()> {
+        let link = self.pipeline.steps[self.step].link;
+        let probes = anchors.map(|anchor| {
+            let known = Operand::feature(self.groups.anchors[anchor].rect);
+            (anchor, self.pipeline.graph.probe(link, known))
+        });
+        let share = Share::new(root, probes);
+        self.look_up(worker, vec![share])
+    }
+
     fn look_up(self: Arc<Self>, worker: &mut Worker, mut pending: Vec<Share>) -> Result<()> {
         let (graph, step) = (&*self.pipeline.graph, &self.pipeline.steps[self.step]);
         let lookup = Lookup {
@@ -151,11 +169,12 @@ impl Batch {
         while worker.candidates < TASK_CANDIDATES
             && let Some(share) = pending.pop()
         {
-            if share.0.is_leaf() {
+            if share.branch.is_leaf() {
                 lookup.join(worker, &share, &mut scratch, &mut shapes, &mut matches)?;
             } else {
                 worker.context.check_cancelled()?;
-                lookup.descend(worker, &share, &mut scratch, &mut pending)?;
+                let tree = &graph.vertices[step.link.to].input.layer.tree;
+                pending.extend(tree.share_out(&pages[step.link.to], &share)?.into_iter().rev());
             }
         }
         drop(shapes);
@@ -244,10 +263,7 @@ impl Step {
         for &(link, column) in &self.closing {
             let probe = graph.probe(link, Operand::feature(added.rect));
             worker.meter.compared(probe.comparisons());
-            if !std::iter::once(probe.first)
-                .chain(probe.second)
-                .any(|range| range.holds(&tuple[column].rect))
-            {
+            if !probe.holds(&tuple[column].rect) {
                 return Ok(false);
             }
         }

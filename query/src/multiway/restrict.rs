@@ -6,7 +6,7 @@ use strabo_storage::{Meter, Result};
 use super::graph::Graph;
 use super::sweep::Domain;
 use super::weights::{Weights, strangers};
-use crate::join::{Operand, union_of};
+use crate::pairing::{Operand, union_of};
 use crate::probe::Probe;
 use crate::scan::sieve;
 
@@ -112,15 +112,13 @@ impl Restriction {
         let Domain { entries, branches, .. } = domain;
         if summary.is_leaf() {
             entries.clear();
-            self.comparisons +=
-                Probe::from(range).scan(node.boxes(), |index| entries.push(node.entry(index)));
+            node.select(&range.into(), meter, |index| entries.push(node.entry(index)));
             sieve(input, &input.pages(meter), entries)?;
             summary.rect = union_of(entries);
             return Ok(!entries.is_empty());
         }
         branches.clear();
-        self.comparisons += Probe::from(range.around())
-            .scan(node.boxes(), |index| branches.push(node.branch(index)));
+        node.select(&range.into(), meter, |index| branches.push(node.branch(index)));
         summary.rect = branches.iter().fold(Rect::EMPTY, |all, branch| all.union(&branch.rect));
         summary.max_size = [0, 1]
             .map(|axis| branches.iter().map(|branch| branch.max_size[axis]).fold(0.0, f32::max));

@@ -10,8 +10,8 @@ use super::PLAN;
 use super::graph::{Graph, Link, Vertex};
 use super::refine::{Shapes, test};
 use crate::exec::Context;
-use crate::join::Operand;
 use crate::layer::Input;
+use crate::pairing::Operand;
 use crate::probe::Probe;
 
 /// The features taken from each layer: more where the join is large enough to pay for them.
@@ -114,24 +114,15 @@ fn sample_layer(
     let (pages, features) = (input.pages(meter), f64::from(tree.count()));
     let (mut sample, mut tried, mut passed, mut leaves) = (Vec::new(), 0.0, 0.0, 0.0);
     for turn in 0..size {
-        let mut rank = ((turn as f64 + 0.5) / size as f64 * features) as u32;
-        let mut next = tree.root();
-        while let Some(branch) = next.take() {
-            let node = input.node(&branch, meter)?;
-            if !branch.is_leaf() {
-                next = node
-                    .branches()
-                    .find(|child| rank.checked_sub(child.count).map(|rest| rank = rest).is_none());
-                continue;
-            }
-            sample.push((node.entry(rank as usize % node.len()), branch.rect));
-            leaves += features / (node.len() * size) as f64;
-            let (mut rows, step) =
-                (input.layer.rows(&pages), node.len().div_ceil(FILTERED_PER_LEAF));
-            for entry in node.entries().skip(turn % step).step_by(step) {
-                tried += 1.0;
-                passed += f64::from(input.accepts(&entry.payload.into(), &mut rows)?);
-            }
+        let rank = ((turn as f64 + 0.5) / size as f64 * features) as u32;
+        let Some((branch, leaf, index)) = tree.at_rank(&pages, rank)? else { break };
+        sample.push((leaf.entry(index), branch.rect));
+        leaves += features / (leaf.len() * size) as f64;
+        let mut rows = input.layer.rows(&pages);
+        let step = leaf.len().div_ceil(FILTERED_PER_LEAF);
+        for entry in leaf.entries().skip(turn % step).step_by(step) {
+            tried += 1.0;
+            passed += f64::from(input.accepts(&entry.payload.into(), &mut rows)?);
         }
     }
     let fids = input.filter().map_or(0..=u32::MAX, |filter| filter.fid_range());
@@ -151,45 +142,40 @@ fn follow(
     meter: &Meter,
 ) -> Result<EdgeEstimate> {
     let (input, mut found) = (&graph.vertices[link.to].input, EdgeEstimate::default());
-    let of_leaf = graph.probe(link, Operand::node(*leaf)).around();
+    let of_leaf = graph.probe(link, Operand::node(*leaf));
     found.leaves = one_leaf(input, &of_leaf, turn, meter)?.map_or(0.0, |(_, leaves)| leaves);
     let probe = graph.probe(link, Operand::feature(entry.rect));
-    let Some((leaf, leaves)) = one_leaf(input, &probe.around(), turn, meter)? else {
+    let Some((leaf, leaves)) = one_leaf(input, &probe, turn, meter)? else {
         return Ok(found);
     };
-    let (node, mut candidates) = (input.node(&leaf, meter)?, Vec::new());
-    meter.compared(probe.scan(node.boxes(), |index| candidates.push(index)));
-    let Some(chosen) = pick(&candidates, turn) else { return Ok(found) };
+    let mut candidates = Vec::new();
+    input.layer.tree.entries(&input.pages(meter), &leaf, &probe, &mut candidates)?;
+    if candidates.is_empty() {
+        return Ok(found);
+    }
+    let chosen = pick(&candidates, turn);
     let [own, others] = shapes.along(link);
-    let pair = [&own.shape(&entry.payload.into())?, &others.shape(&node.payload(chosen).into())?];
+    let pair = [&own.shape(&entry.payload.into())?, &others.shape(&chosen.payload.into())?];
     found.candidates = leaves * candidates.len() as f64;
     found.large = found.candidates * f64::from(pair.iter().any(|shape| shape.is_large()));
     found.matches = found.candidates * f64::from(test(graph.condition(link), link.side, pair)?);
     Ok(found)
 }
 
-/// One of the leaves that match `probe`, and how many it stands for, by Knuth's estimate of a
-/// search tree: the product of the choices on one way down.
+/// One of the leaves that match `probe`, and how many it stands for.
 fn one_leaf(
     input: &Input,
     probe: &Probe,
     turn: usize,
     meter: &Meter,
 ) -> Result<Option<(Branch, f64)>> {
-    let (mut next, mut leaves, mut choices) = (input.layer.tree.root(), 1.0, Vec::new());
-    while let Some(branch) = next.filter(|branch| !branch.is_leaf()) {
-        let node = input.node(&branch, meter)?;
-        choices.clear();
-        meter.compared(probe.scan(node.boxes(), |index| choices.push(index)));
-        leaves *= choices.len() as f64;
-        next =
-            pick(&choices, turn + 101 * usize::from(branch.level)).map(|index| node.branch(index));
-    }
-    Ok(next.map(|leaf| (leaf, leaves)))
+    let Some(root) = input.layer.tree.root() else { return Ok(None) };
+    let choose = |choices: &[Branch]| pick(choices, turn + 101 * usize::from(choices[0].level + 1));
+    input.layer.tree.one_leaf(&input.pages(meter), root, probe, choose)
 }
 
 /// One of the choices. Multiples of the golden ratio spread successive turns over all of them.
-fn pick(choices: &[usize], turn: usize) -> Option<usize> {
+fn pick<T: Copy>(choices: &[T], turn: usize) -> T {
     let fraction = (turn as f64 * 0.618_033_988_749_895).fract();
-    choices.get((fraction * choices.len() as f64) as usize).copied()
+    choices[(fraction * choices.len() as f64) as usize]
 }

@@ -10,7 +10,7 @@ use strabo_storage::rtree::{BoxBuffer, BoxRange, Boxes, Branch, Edge, Entry, Rec
 use super::graph::{Graph, VertexSet};
 use super::weights::{Weights, strangers};
 use crate::exec::Context;
-use crate::join::Operand;
+use crate::pairing::Operand;
 use crate::probe::Probe;
 
 /// What one vertex may be: features if all nodes were leaves, else nodes.

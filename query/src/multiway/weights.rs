@@ -8,8 +8,8 @@ use strabo_storage::rtree::{BoxRange, Branch, Rect, ones};
 
 use super::graph::{Graph, VertexSet};
 use crate::geometry::{Bounds, lesser};
-use crate::join::DistanceRange;
 use crate::kernel::{Metric, Predicate};
+use crate::pairing::DistanceRange;
 use crate::probe::{bounds_of, rect_around};
 
 /// More than the relative error of a sum of weights, or of a measured distance.

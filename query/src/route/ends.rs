@@ -1,10 +1,8 @@
 //! Finding a route's ends on the network.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::fmt;
 
-use strabo_storage::rtree::{BoxRange, Branch};
+use strabo_storage::rtree::BoxRange;
 use strabo_storage::{Error, ErrorKind, Meter, Result};
 
 use super::line::{Line, Piece, Point};
@@ -12,7 +10,7 @@ use super::network::{Link, Network, TableReader};
 use crate::geometry::Bounds;
 use crate::kernel::Metric;
 use crate::layer::{Handle, Input};
-use crate::probe::{bounds_of, rect_around};
+use crate::probe::{nearest_first, rect_around};
 use crate::value::Value;
 
 /// Points that differ by less than this share of their coordinates are the same but for rounding.
@@ -60,13 +58,6 @@ impl Snapped {
         let nodes = self.nodes.iter().copied().chain(self.cuts.iter().map(|cut| cut.node));
         nodes.map(|node| Ok(table.node(node)?.component)).collect()
     }
-}
-
-/// What is still to be looked at in the search for the nearest line.
-enum Pending {
-    Branch(Branch),
-    Feature(Handle),
-    Point(Point),
 }
 
 pub(super) struct Snapper<'a> {
@@ -127,44 +118,29 @@ impl Snapper<'_> {
 
     /// The nearest point of any line and its distance, by a best-first search. Ties go to the lower fid.
     fn nearest(&self, point: Point) -> Result<Option<(f64, Point)>> {
-        let (metric, from) = (self.network.recipe.metric, Bounds::point(point[0], point[1]));
-        let (mut queue, mut items) = (BinaryHeap::new(), Vec::new());
-        let mut found = Vec::from_iter(
-            self.roads.layer.tree.root().map(|root| (0.0, 0, Pending::Branch(root))),
-        );
-        loop {
-            for (distance, fid, item) in found.drain(..) {
-                queue.push(Reverse((f64::to_bits(distance), fid, items.len())));
-                items.push(item);
+        let metric = self.network.recipe.metric;
+        let pages = self.roads.pages(self.meter);
+        let from = Bounds::point(point[0], point[1]);
+        let mut entries = nearest_first(&self.roads.layer.tree, &pages, metric, from);
+        let mut best: Option<((f64, u32), Point)> = None;
+        while let Some((least, entry)) = entries.next().transpose()? {
+            let handle = Handle::from(entry.payload);
+            let beats_best = |distance| best.is_none_or(|(rank, _)| (distance, handle.fid) < rank);
+            if !beats_best(least) {
+                break;
             }
-            let Some(Reverse((distance, fid, index))) = queue.pop() else { return Ok(None) };
-            match items[index] {
-                Pending::Point(at) => return Ok(Some((f64::from_bits(distance), at))),
-                Pending::Feature(handle) => {
-                    let line = self.line(handle)?;
-                    let places = line.segments().map(|(first, a, b)| {
-                        let (fraction, distance) = metric.nearest_on_segment(point, a, b);
-                        (distance, station(first, fraction))
-                    });
-                    let nearest = places.min_by(|one, other| one.0.total_cmp(&other.0));
-                    found.extend(
-                        nearest.map(|(distance, at)| (distance, fid, Pending::Point(line.at(at)))),
-                    );
-                }
-                Pending::Branch(branch) => {
-                    let node = self.roads.node(&branch, self.meter)?;
-                    self.meter.compared(4 * node.len() as u64);
-                    found.extend((0..node.len()).map(|index| {
-                        let least = metric.lower_bound(&from, &bounds_of(&node.rect(index)));
-                        if !branch.is_leaf() {
-                            return (least, 0, Pending::Branch(node.branch(index)));
-                        }
-                        let handle = Handle::from(node.payload(index));
-                        (least, handle.fid, Pending::Feature(handle))
-                    }));
-                }
+            let line = self.line(handle)?;
+            let stations = line.segments().map(|(first, a, b)| {
+                let (fraction, distance) = metric.nearest_on_segment(point, a, b);
+                (distance, station(first, fraction))
+            });
+            let nearest = stations.min_by(|one, other| one.0.total_cmp(&other.0));
+            if let Some((distance, at)) = nearest.filter(|&(distance, _)| beats_best(distance)) {
+                best = Some(((distance, handle.fid), line.at(at)));
+                entries.stop_beyond(distance);
             }
         }
+        Ok(best.map(|((distance, _), at)| (distance, at)))
     }
 
     /// Adds every node and link that lies at the end's point.

@@ -10,7 +10,7 @@ use crate::exec::Context;
 use crate::geometry::Bounds;
 use crate::index::JoinIndex;
 use crate::layer::Input;
-use crate::probe::{bounds_of, rect_around};
+use crate::probe::{Probe, bounds_of, rect_around};
 
 /// How a route learns which links meet a forbidden area. All give the same cost.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -76,28 +76,18 @@ fn overlap(rect: &Rect, window: &Bounds) -> f64 {
 }
 
 fn census(input: &Input, window: &Bounds, meter: &Meter) -> Result<Census> {
-    let (rect, mut level) = (rect_around(window), Vec::from_iter(input.layer.tree.root()));
-    let children = |branch: &Branch| -> Result<Vec<Branch>> {
-        let node = input.node(branch, meter)?;
-        meter.compared(4 * node.len() as u64);
-        Ok(node.branches().filter(|child| child.rect.intersects(&rect)).collect())
-    };
-    while level.first().is_some_and(|branch| !branch.is_leaf()) && level.len() <= MAX_NODES {
-        level = level.iter().map(children).collect::<Result<Vec<_>>>()?.concat();
-    }
+    let tree = &input.layer.tree;
+    let pages = input.pages(meter);
+    let probe = Probe::meeting(&rect_around(window));
+    let level = tree.frontier(&pages, &probe, MAX_NODES)?;
     let features =
         level.iter().map(|branch| f64::from(branch.count) * overlap(&branch.rect, window)).sum();
     let mut sample = Vec::new();
+    let mut inside = Vec::new();
+    let middle = |choices: &[Branch]| choices[choices.len() / 2];
     for start in spread(&level, SAMPLE[0]) {
-        let mut branch = Some(start);
-        while let Some(inner) = branch.filter(|branch| !branch.is_leaf()) {
-            let children = children(&inner)?;
-            branch = children.get(children.len() / 2).copied();
-        }
-        if let Some(leaf) = branch.map(|leaf| input.node(&leaf, meter)).transpose()? {
-            meter.compared(4 * leaf.len() as u64);
-            let inside: Vec<_> =
-                leaf.entries().filter(|entry| entry.rect.intersects(&rect)).collect();
+        if let Some((leaf, _)) = tree.one_leaf(&pages, start, &probe, middle)? {
+            tree.entries(&pages, &leaf, &probe, &mut inside)?;
             sample.extend(spread(&inside, SAMPLE[1]));
         }
     }

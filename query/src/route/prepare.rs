@@ -3,17 +3,17 @@
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use strabo_storage::rtree::{Branch, Entry, RTree, RTreeBuilder, Rect, hilbert_key};
+use strabo_storage::rtree::{Entry, RTree, RTreeBuilder, Rect, hilbert_key};
 use strabo_storage::{Result, Snapshot};
 
 use super::tolls::{Guard, Joined};
 use super::{JOIN, RouteStrategy, SELECT};
-use crate::exec::{Context, Output, Stream, Worker, task};
+use crate::exec::{Context, Output, Stream, task};
 use crate::fid_table::FidTable;
 use crate::index::{Derived, INDEX, JoinIndex};
-use crate::join::{Answer, How, JoinSide, Pairing, lookup};
 use crate::kernel::Predicate;
 use crate::layer::Input;
+use crate::pairing::{Answer, How, JoinSide, Pairing, lookup};
 use crate::scan;
 
 /// A temporary file has one structure, so any owner will do.
@@ -98,27 +98,23 @@ fn join(
     selected: &(RTree, Snapshot),
     context: &Arc<Context>,
 ) -> Result<FidTable<1>> {
-    fn descend(
-        worker: &mut Worker,
-        shared: Arc<(Arc<Pairing>, (RTree, Snapshot))>,
-        branch: Branch,
-    ) -> Result<()> {
-        let (pairing, (tree, file)) = &*shared;
-        let node = tree.node(&file.reader(&worker.meter), &branch)?;
-        if branch.is_leaf() {
-            lookup(worker, pairing, JoinSide::Right, node.entries().collect());
-        } else {
-            for (child, shared) in node.branches().zip(std::iter::repeat(shared)) {
-                worker.spawn(move |worker| descend(worker, shared, child));
-            }
+    let pairing = Pairing::new(inputs, Predicate::Intersects.into(), Answer::Rows(How::Semi));
+    let selected = Arc::new(selected.clone());
+    let stage = task(move |worker| {
+        let (tree, file) = &*selected;
+        for leaf in tree.leaves(&file.reader(&worker.meter))? {
+            let (pairing, selected) = (pairing.clone(), selected.clone());
+            worker.spawn(move |worker| {
+                let (tree, file) = &*selected;
+                let areas = tree.node(&file.reader(&worker.meter), &leaf)?.entries().collect();
+                lookup(worker, &pairing, JoinSide::Right, areas);
+                Ok(())
+            });
         }
         Ok(())
-    }
-    let pairing = Pairing::new(inputs, Predicate::Intersects.into(), Answer::Rows(How::Semi));
-    let (shared, lines) =
-        (Arc::new((pairing, selected.clone())), FidTable::new(inputs[0].layer.last_fid));
-    let stage = selected.0.root().map(|root| task(move |worker| descend(worker, shared, root)));
-    for batch in Stream::in_phase(JOIN, context, Output::Ids, Vec::from_iter(stage)) {
+    });
+    let lines = FidTable::new(inputs[0].layer.last_fid);
+    for batch in Stream::in_phase(JOIN, context, Output::Ids, vec![stage]) {
         batch?.fids.iter().for_each(|&fid| _ = lines.set(fid, 1));
     }
     Ok(lines)

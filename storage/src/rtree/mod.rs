@@ -11,6 +11,7 @@ mod edit;
 mod hilbert;
 mod node;
 mod rect;
+mod search;
 mod split;
 mod vector;
 
@@ -21,6 +22,7 @@ pub use build::RTreeBuilder;
 pub use hilbert::hilbert_key;
 pub use node::{Branch, Entry, Node, Payload};
 pub use rect::Rect;
+pub use search::{BestFirst, ByDistance, DISTANCE_COMPARISONS, NearestFirst, Probe, Share};
 
 /// An R*-tree.
 #[derive(Clone, Debug)]
@@ -70,31 +72,6 @@ impl RTree {
     #[inline]
     pub fn node(&self, pages: &dyn Pages, branch: &Branch) -> Result<Node> {
         Node::open(pages.page(branch.page, self.tag())?, branch)
-    }
-
-    /// Calls `visit` with each leaf entry whose box is in `range`, until it returns false.
-    /// One leaf is pinned meanwhile.
-    pub fn search(
-        &self,
-        pages: &dyn Pages,
-        range: &BoxRange,
-        mut visit: impl FnMut(Entry) -> Result<bool>,
-    ) -> Result<()> {
-        let around = range.around();
-        let mut pending = Vec::from_iter(self.root);
-        while let Some(branch) = pending.pop() {
-            let node = self.node(pages, &branch)?;
-            let (boxes, range) = (node.boxes(), if branch.is_leaf() { range } else { &around });
-            pages.meter().compared(range.comparisons() * node.len() as u64);
-            for index in boxes.matching(range) {
-                if !branch.is_leaf() {
-                    pending.push(node.branch(index));
-                } else if !visit(node.entry(index))? {
-                    return Ok(());
-                }
-            }
-        }
-        Ok(())
     }
 
     /// Frees every page, and leaves the tree empty.

@@ -165,6 +165,12 @@ impl Node {
         self.len
     }
 
+    /// Whether its entries are the caller's, and not branches.
+    #[inline]
+    pub fn is_leaf(&self) -> bool {
+        self.level == 0
+    }
+
     /// Their boxes.
     #[inline]
     pub fn boxes(&self) -> Boxes<'_> {

@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 use proptest::sample::Index;
 use strabo_storage::Pages;
-use strabo_storage::rtree::{BoxRange, Entry, RTree, RTreeBuilder, Rect, hilbert_key};
+use strabo_storage::rtree::{BoxRange, Entry, Probe, RTree, RTreeBuilder, Rect, hilbert_key};
 
 use crate::{begin, commit_and_check, new_pager, seeded};
 
@@ -89,5 +89,74 @@ proptest! {
         }
         tree.clear(&mut writer).unwrap();
         commit_and_check(&pager, writer, |_, _| Ok(()));
+    }
+}
+
+fn ids(entries: impl IntoIterator<Item = Entry>) -> Vec<u32> {
+    entries.into_iter().map(|entry| entry.payload[0]).collect()
+}
+
+fn requests(pages: &dyn Pages) -> u64 {
+    pages.meter().phases().iter().map(|phase| phase.counts.requests).sum()
+}
+
+/// The boxes that meet a window, that cover it, or that meet either of two.
+fn probe() -> impl Strategy<Value = Probe> {
+    (rect(), rect(), 0..3).prop_map(|(window, other, kind)| match kind {
+        0 => Probe::meeting(&window),
+        1 => {
+            let (low, high) = (f32::NEG_INFINITY, f32::INFINITY);
+            let lower = [low, low, window.max_x, window.max_y];
+            BoxRange { lower, upper: [window.min_x, window.min_y, high, high] }.into()
+        }
+        _ => Probe { second: Some(BoxRange::meeting(&other)), ..Probe::meeting(&window) },
+    })
+}
+
+proptest! {
+    #![proptest_config(seeded(24))]
+
+    #[test]
+    fn every_way_down_agrees_with_a_list(
+        mut rects in prop::collection::vec(rect(), 0..1300),
+        probes in prop::collection::vec(probe(), 0..80),
+        x in 0..40,
+    ) {
+        let (pager, _) = new_pager();
+        let mut writer = begin(&pager);
+        rects.sort_by_key(|rect| hilbert_key(rect.centre()));
+        let model: Vec<_> = rects.into_iter().zip(0..).map(|(rect, id)| entry(id, rect)).collect();
+        let mut builder = RTreeBuilder::new(1);
+        model.iter().for_each(|&entry| builder.push(&mut writer, entry).unwrap());
+        let tree = builder.finish(&mut writer).unwrap();
+
+        let before = requests(&writer);
+        let mut found = vec![Vec::new(); probes.len()];
+        tree.search_together(&writer, &probes, |position, entry| {
+            found[position].push(entry);
+            Ok(())
+        }).unwrap();
+        prop_assert!(requests(&writer) - before <= tree.pages().into());
+        for (probe, found) in probes.iter().zip(found) {
+            let expected = model.iter().copied().filter(|entry| probe.holds(&entry.rect));
+            prop_assert_eq!(ids(found), ids(expected));
+        }
+
+        let gap = |rect: &Rect| f64::from((rect.min_x - x as f32).max(x as f32 - rect.max_x).max(0.0));
+        let mut expected: Vec<_> = model.iter().map(|entry| (gap(&entry.rect), *entry)).collect();
+        expected.sort_by(|one, other| one.0.total_cmp(&other.0));
+        let all: Vec<_> = tree.nearest_first(&writer, gap).map(Result::unwrap).collect();
+        prop_assert_eq!(&all, &expected);
+        let mut near = tree.nearest_first(&writer, gap);
+        near.stop_beyond(3.0);
+        expected.retain(|&(gap, _)| gap <= 3.0);
+        prop_assert_eq!(near.map(Result::unwrap).collect::<Vec<_>>(), expected);
+
+        for rank in (0..model.len() + 40).step_by(37) {
+            let found = tree.at_rank(&writer, rank as u32).unwrap();
+            prop_assert_eq!(found.map(|(_, leaf, index)| leaf.entry(index)), model.get(rank).copied());
+        }
+        let leaves = tree.leaves(&writer).unwrap();
+        prop_assert_eq!(leaves.iter().map(|leaf| leaf.count).sum::<u32>(), tree.count());
     }
 }

@@ -13,11 +13,13 @@ use strabo_storage::{Result, Writer};
 
 pub(crate) use self::adapt::History;
 use super::pairs::all_pairs;
-use super::{Body, INDEX, Index, on_both};
+use super::{INDEX, on_both};
 use crate::exec::{Context, Task};
-use crate::join::{DistanceRange, JoinSide, Pairing, Relation, StoredPair, stored_pairs, traverse};
 use crate::kernel::Metric;
-use crate::layer::Input;
+use crate::layer::{Input, Listed};
+use crate::pairing::{
+    DistanceRange, JoinSide, Pairing, Relation, StoredPair, stored_pairs, traverse,
+};
 
 const KEY: usize = 16;
 
@@ -66,15 +68,12 @@ impl DistanceIndex {
 
     /// The stored index of two inputs in that metric, and which of its sides the first input is.
     pub fn find(inputs: &[Input; 2], metric: Metric) -> Option<(&Self, JoinSide)> {
-        Self::find_entry(inputs, metric).map(|(_, index, side)| (index, side))
+        Self::find_entry(inputs, metric).map(|(listed, side)| (listed.index, side))
     }
 
     /// The same, with its entry in the catalog.
-    pub fn find_entry(inputs: &[Input; 2], metric: Metric) -> Option<(&Index, &Self, JoinSide)> {
-        on_both(inputs).find_map(|(entry, side)| match &entry.body {
-            Body::Distance(index) if index.metric == metric => Some((entry, index, side)),
-            _ => None,
-        })
+    pub fn find_entry(inputs: &[Input; 2], metric: Metric) -> Option<(Listed<'_, Self>, JoinSide)> {
+        on_both::<Self>(inputs).find(|(listed, _)| listed.index.metric == metric)
     }
 
     /// The greatest distance up to which every pair is stored.

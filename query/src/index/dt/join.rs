@@ -10,7 +10,7 @@ use strabo_storage::rtree::{Boxes, Entry, ones};
 use super::search::{Hit, Indexed, Leaves};
 use super::{DtIndex, KEY, Splitting};
 use crate::exec::{Context, Task, Worker, task};
-use crate::join::{JoinSide, Operand, Pairing, union_of};
+use crate::pairing::{JoinSide, Operand, Pairing, union_of};
 
 struct Drive {
     pairing: Arc<Pairing>,

@@ -12,7 +12,7 @@ use strabo_storage::rtree::{BoxRange, Entry, Rect};
 use strabo_storage::{Audit, Error, ErrorKind, Pages, Result, Writer};
 
 use self::grid::{Grid, Point, size_of, z_order};
-use super::{Body, Derived, Edit};
+use super::{Derived, Edit};
 use crate::exec::Context;
 use crate::layer::{Handle, Input};
 use crate::scan::entries_of;
@@ -85,11 +85,7 @@ impl DtIndex {
     /// `input` with its stored index, to be searched.
     pub(crate) fn on(input: &Input, splitting: Splitting, context: &Context) -> Result<Indexed> {
         let name = &input.name;
-        let found = input.indexes.iter().find_map(|index| match &index.body {
-            Body::Dt(dt) if index.layers == [input.layer.owner] => Some(dt.clone()),
-            _ => None,
-        });
-        let index = found.ok_or_else(|| {
+        let index = input.own_indexes::<Self>().next().cloned().ok_or_else(|| {
             Error::new(
                 ErrorKind::NotFound,
                 format_args!("{name} has no DT-index; `create_dt_index({name})` makes one"),

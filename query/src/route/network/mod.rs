@@ -18,7 +18,7 @@ use strabo_storage::{Audit, Error, ErrorKind, Pages, Result, Snapshot, Writer};
 use self::recipe::{RoadReader, node_key};
 use self::table::Table;
 use crate::exec::Context;
-use crate::index::{Body, Derived, Edit, INDEX};
+use crate::index::{Derived, Edit, INDEX};
 use crate::layer::Input;
 use crate::value::Value;
 
@@ -78,11 +78,7 @@ impl Network {
 
     /// The stored network of a layer.
     pub fn of(roads: &Input) -> Result<&Self> {
-        let found = roads.indexes.iter().find_map(|index| match &index.body {
-            Body::Network(network) if index.layers == [roads.layer.owner] => Some(network),
-            _ => None,
-        });
-        found.map(|network| &**network).ok_or_else(|| {
+        roads.own_indexes().next().ok_or_else(|| {
             let name = &roads.name;
             Error::new(
                 ErrorKind::NotFound,

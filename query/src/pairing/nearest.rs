@@ -3,14 +3,12 @@
 //! Features are searched for in the order of their pages, so each is close to the one before. Its
 //! answers are tried first, and the distance to them shuts out nearly all of the tree.
 
-use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::sync::Arc;
 
-use strabo_storage::rtree::{Branch, Entry, Node, Rect};
-use strabo_storage::{Pages, Reader, Result};
+use strabo_storage::rtree::{BestFirst, Branch, ByDistance, Entry, Rect};
+use strabo_storage::{Reader, Result};
 
-use super::nested_loop::leaves;
 use super::{
     ClassCounts, Condition, DistanceRange, JoinSide, Measures, Operand, Pairing, tally_classes,
 };
@@ -37,15 +35,11 @@ pub(crate) struct Searcher<'a> {
     pub window: Option<(Rect, StoredShape<'a>)>,
     /// For the baseline: every leaf, to be read whatever its box.
     all_leaves: Option<&'a [Branch]>,
-    pages: &'a Reader<'a>,
     shapes: ShapeReader<'a>,
     rows: RowReader<'a>,
-    pinned: Vec<(Branch, Node)>,
-    /// The nodes to visit: lower bounds, as bits that sort like them, and positions in `branches`.
-    queue: BinaryHeap<Reverse<(u64, usize)>>,
-    branches: Vec<Branch>,
-    /// Room for the same of one node's entries, by their index.
-    near: Vec<Reverse<(u64, usize)>>,
+    nodes: BestFirst<'a>,
+    /// The entries of the leaf that was opened last.
+    near: ByDistance<Entry>,
     /// The nearest so far, farthest on top: the distance's bits, the fid, a position in `found`.
     best: BinaryHeap<(u64, u32, usize)>,
     found: Vec<(Handle, Measures)>,
@@ -76,13 +70,10 @@ impl<'a> Searcher<'a> {
             k,
             window: None,
             all_leaves: None,
-            pages,
             shapes: input.layer.shapes(pages, worker.context.shape_pins()),
             rows: input.layer.rows(pages),
-            pinned: Vec::new(),
-            queue: BinaryHeap::new(),
-            branches: Vec::new(),
-            near: Vec::new(),
+            nodes: BestFirst::new(&input.layer.tree, pages, PINNED_NODES),
+            near: ByDistance::default(),
             best: BinaryHeap::new(),
             found: Vec::new(),
             answers: Vec::new(),
@@ -101,68 +92,36 @@ impl<'a> Searcher<'a> {
         let (Some(root), Some(bounds)) = (self.input.layer.tree.root(), shape.bounds()) else {
             return Ok(&[]);
         };
-        self.queue.clear();
-        self.branches.clear();
         self.found.clear();
         let mut seeds = std::mem::take(&mut self.answers);
         seeds.truncate(if self.k <= MAX_SEEDS && self.all_leaves.is_none() { self.k } else { 0 });
         for (seed, _) in seeds.iter().filter(|(seed, _)| seed.fid != excluded) {
             self.try_feature(worker, shape, *seed)?;
         }
-        for &start in self.all_leaves.unwrap_or(&[root]) {
-            self.enqueue(0, start);
-        }
-        let (mut probes, mut comparisons) = (None::<(f64, [Probe; 2])>, 0);
-        while let Some(Reverse((least, item))) = self.queue.pop()
-            && f64::from_bits(least) <= self.limit()
-        {
+        self.nodes.restart(self.all_leaves.unwrap_or(&[root]));
+        let metric = self.range.metric;
+        let lower_bound = |rect: &Rect| metric.lower_bound(&bounds, &bounds_of(rect));
+        let mut limit = self.limit();
+        let mut probe = self.probe(rect);
+        while self.nodes.reaches(self.limit()) {
             worker.context.check_cancelled()?;
-            let (branch, limit) = (self.branches[item], self.limit());
-            let (_, [for_features, for_nodes]) = *match &mut probes {
-                Some(current) if current.0 == limit => current,
-                stale => {
-                    let mut probe = self.limited().probe(
-                        self.side.other(),
-                        &Operand::feature(rect),
-                        &root.rect,
-                    );
-                    self.window.iter().for_each(|(window, _)| probe.confine_to(window));
-                    stale.insert((limit, [probe, probe.around()]))
-                }
-            };
-            let (pin, mut near) = (self.pin(&branch)?, std::mem::take(&mut self.near));
-            let (boxes, metric) = (self.pinned[pin].1.boxes(), self.range.metric);
-            near.clear();
-            comparisons +=
-                if branch.is_leaf() { for_features } else { for_nodes }.scan(boxes, |index| {
-                    near.push(Reverse((
-                        metric.lower_bound(&bounds, &bounds_of(&boxes.rect(index))).to_bits(),
-                        index,
-                    )));
-                });
-            if !branch.is_leaf() {
-                for &Reverse((least, index)) in
-                    near.iter().filter(|entry| entry.0.0 <= limit.to_bits())
-                {
-                    self.enqueue(least, self.pinned[pin].1.branch(index));
-                }
-            } else {
-                let mut nearest_first = BinaryHeap::from(near);
-                while let Some(Reverse((least, index))) = nearest_first.pop()
-                    && f64::from_bits(least) <= self.limit()
-                {
-                    let handle = Handle::from(self.pinned[pin].1.payload(index));
-                    let is_new = handle.fid != excluded
-                        && seeds.iter().all(|(seed, _)| seed.fid != handle.fid);
-                    if is_new && self.input.accepts(&handle, &mut self.rows)? {
-                        self.try_feature(worker, shape, handle)?;
-                    }
-                }
-                near = nearest_first.into_vec();
+            if self.limit() < limit {
+                limit = self.limit();
+                probe = self.probe(rect);
             }
-            self.near = near;
+            self.near.clear();
+            // Ties stay in the order of the leaf, which is that of their records.
+            let queue = |least, entry| self.near.push(least, 0, entry);
+            self.nodes.open_nearest(&probe, limit, lower_bound, queue)?;
+            while let Some((_, entry)) = self.near.pop_within(self.limit()) {
+                let handle = Handle::from(entry.payload);
+                let is_new =
+                    handle.fid != excluded && seeds.iter().all(|(seed, _)| seed.fid != handle.fid);
+                if is_new && self.input.accepts(&handle, &mut self.rows)? {
+                    self.try_feature(worker, shape, handle)?;
+                }
+            }
         }
-        worker.meter.compared(comparisons);
         seeds.clear();
         seeds.extend(std::iter::from_fn(|| self.best.pop()).map(|(_, _, found)| self.found[found]));
         seeds.reverse();
@@ -190,9 +149,12 @@ impl<'a> Searcher<'a> {
         condition
     }
 
-    fn enqueue(&mut self, least: u64, branch: Branch) {
-        self.queue.push(Reverse((least, self.branches.len())));
-        self.branches.push(branch);
+    /// What the box of a neighbour of `rect` must be like, within the present limit.
+    fn probe(&self, rect: Rect) -> Probe {
+        let extent = self.input.layer.tree.extent();
+        let mut probe = self.limited().probe(self.side.other(), &Operand::feature(rect), &extent);
+        self.window.iter().for_each(|(window, _)| probe.confine_to(window));
+        probe
     }
 
     fn try_feature(
@@ -220,24 +182,6 @@ impl<'a> Searcher<'a> {
         }
         Ok(())
     }
-
-    /// Pins a node among the last few used, and returns its position.
-    fn pin(&mut self, branch: &Branch) -> Result<usize> {
-        match self
-            .pinned
-            .iter()
-            .rposition(|(pinned, _)| pinned.page == branch.page && pinned == branch)
-        {
-            Some(position) => self.pinned[position..].rotate_left(1),
-            None => {
-                if self.pinned.len() == PINNED_NODES {
-                    self.pinned.remove(0);
-                }
-                self.pinned.push((*branch, self.input.node(branch, self.pages.meter())?));
-            }
-        }
-        Ok(self.pinned.len() - 1)
-    }
 }
 
 struct NearestJoin {
@@ -247,7 +191,7 @@ struct NearestJoin {
 }
 
 /// Pairs each left feature with its `k` nearest right ones. The baseline reads every right leaf.
-pub(super) fn nearest(pairing: Arc<Pairing>, k: usize, is_baseline: bool) -> Task {
+pub(crate) fn nearest(pairing: Arc<Pairing>, k: usize, is_baseline: bool) -> Task {
     let lefts = pairing.inputs[0].clone();
     let join = Arc::new(NearestJoin { pairing, k, is_baseline });
     scan::all(lefts, move |worker, entries| join.search_all(worker, entries))
@@ -258,7 +202,8 @@ impl NearestJoin {
         let (pairing, meter) = (&*self.pairing, worker.meter.clone());
         let [left, right] = &pairing.inputs;
         let (left_pages, right_pages) = (left.pages(&meter), right.pages(&meter));
-        let all_leaves = self.is_baseline.then(|| leaves(right, &meter)).transpose()?;
+        let all_leaves =
+            self.is_baseline.then(|| right.layer.tree.leaves(&right_pages)).transpose()?;
         let mut shapes = left.layer.shapes(&left_pages, worker.context.shape_pins());
         let mut searcher =
             Searcher::new(right, JoinSide::Right, &pairing.condition, self.k, &right_pages, worker);

@@ -3,7 +3,7 @@
 //! Intersection, distance and direction joins are one traversal with different conditions.
 
 use strabo_storage::Result;
-use strabo_storage::rtree::{BoxRange, Rect};
+use strabo_storage::rtree::{BoxRange, DISTANCE_COMPARISONS, Rect};
 
 use super::JoinSide;
 use super::direction::Direction;
@@ -50,6 +50,15 @@ pub struct Relation {
 impl From<Predicate> for Relation {
     fn from(predicate: Predicate) -> Self {
         Self { predicate: Some(predicate), ..Self::default() }
+    }
+}
+
+impl Relation {
+    /// What a feature's box must be like to be in this relation with one whose box is `known`,
+    /// and which is on `known_side`. All boxes that will be probed lie in `extent`.
+    #[inline]
+    pub fn probe(&self, known_side: JoinSide, known: &Rect, extent: &Rect) -> Probe {
+        Condition::from(*self).probe(known_side, &Operand::feature(*known), extent)
     }
 }
 
@@ -149,13 +158,13 @@ impl Condition {
         if let Some(DistanceRange { metric, within, beyond }) = self.relation.range {
             let (left, right) = (bounds_of(&boxes[0].rect), bounds_of(&boxes[1].rect));
             let least = metric.lower_bound(&left, &right);
-            *comparisons += 4;
+            *comparisons += DISTANCE_COMPARISONS;
             if least > within {
                 return Verdict::No;
             }
             if is_proven || beyond.is_some() {
                 let greatest = metric.upper_bound(&left, &right);
-                *comparisons += 4;
+                *comparisons += DISTANCE_COMPARISONS;
                 if beyond.is_some_and(|beyond| greatest <= beyond) {
                     return Verdict::No;
                 }

@@ -193,17 +193,10 @@ impl Traversal {
             .iter()
             .chain(&partners.settled)
             .fold(Rect::EMPTY, |all, partner| all.union(&partner.rect));
-        let probe = self
-            .pairing
-            .condition
-            .probe(self.driver.other(), &Operand::node(around), &node.rect)
-            .around();
-        let (opened, mut children) =
-            (self.pairing.input(self.driver).node(node, &worker.meter)?, Vec::new());
-        worker
-            .meter
-            .compared(probe.scan(opened.boxes(), |index| children.push(opened.branch(index))));
-        Ok(children)
+        let probe =
+            self.pairing.condition.probe(self.driver.other(), &Operand::node(around), &node.rect);
+        let input = self.pairing.input(self.driver);
+        input.layer.tree.children(&input.pages(&worker.meter), node, &probe)
     }
 
     fn plan_block(

@@ -5,34 +5,23 @@
 
 use std::sync::Arc;
 
+use strabo_storage::Result;
 use strabo_storage::rtree::Branch;
-use strabo_storage::{Meter, Result};
 
 use super::traverse::VISIT_ENTRIES;
 use super::{JoinSide, Pairing};
 use crate::exec::{Task, Worker, task};
-use crate::layer::Input;
 
 /// About how many pairs of boxes one task tests.
 const TASK_PAIRS: usize = 1 << 22;
 /// The room that right leaves and geometry need. With less they push the block out of the pool.
 const PASSING_PAGES: usize = 20;
 
-/// All leaves of a tree, in the order of their records.
-pub(super) fn leaves(input: &Input, meter: &Meter) -> Result<Vec<Branch>> {
-    let mut level = Vec::from_iter(input.layer.tree.root());
-    while level.first().is_some_and(|branch| !branch.is_leaf()) {
-        for branch in std::mem::take(&mut level) {
-            level.extend(input.node(&branch, meter)?.branches());
-        }
-    }
-    Ok(level)
-}
-
-pub(super) fn nested_loop(pairing: Arc<Pairing>) -> Task {
+pub(crate) fn nested_loop(pairing: Arc<Pairing>) -> Task {
     task(move |worker| {
-        let lefts = leaves(&pairing.inputs[0], &worker.meter)?;
-        let rights: Arc<[Branch]> = leaves(&pairing.inputs[1], &worker.meter)?.into();
+        let [left, right] = &pairing.inputs;
+        let lefts = left.layer.tree.leaves(&left.pages(&worker.meter))?;
+        let rights: Arc<[Branch]> = right.layer.tree.leaves(&right.pages(&worker.meter))?.into();
         let threads = worker.context.threads();
         let pool = worker.context.home().pool_pages() / threads;
         let fitting = pool.saturating_sub(PASSING_PAGES).clamp(pool * 3 / 8, pool * 3 / 4);
