@@ -21,6 +21,8 @@ use strabo_model::value::{Column, ColumnType, Value};
 use strabo_model::{Error, ErrorKind, Result};
 
 pub use crs::Crs;
-pub use read::{ReadOptions, Source, read};
+#[cfg(feature = "geojson")]
+pub use read::geometry_from_geojson;
+pub use read::{GeometrySource, ReadOptions, Source, read};
 pub use stream::{FeatureSink, RowWriter, Table};
-pub use write::{Destination, OutputFile, OutputFormat, WriteOptions, create};
+pub use write::{Destination, OutputFile, OutputFormat, WriteOptions, create, geometry_to_geojson};

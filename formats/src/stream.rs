@@ -1,11 +1,14 @@
 //! What readers and writers of every format have in common.
 
-use crate::{Column, ColumnType, Crs, Dimensions, Geometry, GeometryType, Result, Value};
+use crate::{Column, ColumnType, Crs, Dimensions, Error, Geometry, GeometryType, Result, Value};
 
 /// Takes features from a reader, in file order.
 pub trait FeatureSink {
     /// Says which system the coordinates are in: once, before or after the features.
     fn set_crs(&mut self, crs: Crs) -> Result<()>;
+
+    /// Says what the user has called the column that the geometry comes from.
+    fn name_geometry(&mut self, _name: &str) {}
 
     /// Adds a column, at any time, and returns its position: 0, then 1, and so on.
     /// Values widen its type as they come. A name that is `fid` or already taken is made unique.
@@ -18,6 +21,11 @@ pub trait FeatureSink {
 
     /// Adds a feature. `values` go by column position; those missing at the end are null.
     fn push(&mut self, geometry: Option<Geometry>, values: &[Value]) -> Result<()>;
+
+    /// Is told of a feature that cannot be read, in its place. Reading goes on unless this fails.
+    fn reject(&mut self, error: Error) -> Result<()> {
+        Err(error)
+    }
 
     /// Notes something that was guessed or not kept.
     fn warn(&mut self, message: String);

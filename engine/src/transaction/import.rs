@@ -4,7 +4,7 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
-use strabo_formats::{self as formats, ReadOptions, Source};
+use strabo_formats::{self as formats, GeometrySource, ReadOptions, Source};
 
 use super::Transaction;
 use crate::{Build, Crs, Result};
@@ -72,6 +72,35 @@ impl ImportOptions {
     /// The system to convert the file's coordinates to.
     pub fn to_crs(mut self, crs: Crs) -> Self {
         self.read.to_crs = Some(crs);
+        self
+    }
+
+    /// The column that holds the geometry, as WKB, WKT or GeoJSON.
+    pub fn geometry_column(mut self, name: impl Into<String>) -> Self {
+        self.read.geometry = GeometrySource::Column(name.into());
+        self
+    }
+
+    /// The columns that hold a point: longitude or easting, then latitude or northing.
+    pub fn xy(mut self, x: impl Into<String>, y: impl Into<String>) -> Self {
+        self.read.geometry = GeometrySource::Xy(x.into(), y.into());
+        self
+    }
+
+    /// Whether to read a plain table, whose rows have no geometry.
+    pub fn no_geometry(mut self, is_plain: bool) -> Self {
+        if is_plain {
+            self.read.geometry = GeometrySource::Absent;
+        } else if self.read.geometry == GeometrySource::Absent {
+            self.read.geometry = GeometrySource::Detect;
+        }
+        self
+    }
+
+    /// Whether a feature that cannot be read is left out with a warning, and later ones move up.
+    /// Damage to the file as a whole is still an error.
+    pub fn skip_bad(mut self, skips: bool) -> Self {
+        self.read.skip_bad = skips;
         self
     }
 

@@ -13,13 +13,16 @@ mod geojson;
 mod geopackage;
 #[cfg(feature = "geoparquet")]
 mod geoparquet;
+#[cfg(feature = "projections")]
+mod intake;
 mod layers;
+mod notes;
 #[cfg(feature = "osm")]
 mod osm;
-#[cfg(feature = "projections")]
-mod reproject;
 #[cfg(feature = "shapefile")]
 mod shapefile;
+mod shapes;
+mod tabular;
 #[cfg(all(test, feature = "all"))]
 mod tests;
 #[cfg(feature = "_text")]
@@ -34,6 +37,10 @@ use std::path::{Path, PathBuf};
 use super::FeatureSink;
 use crate::{Crs, Error, Result};
 use detect::Format;
+#[cfg(feature = "geojson")]
+pub use geojson::geometry_from_geojson;
+pub use tabular::GeometrySource;
+use tabular::Tabular;
 
 /// Where features come from.
 pub enum Source {
@@ -54,6 +61,10 @@ pub struct ReadOptions {
     pub crs: Option<Crs>,
     /// What to convert them to.
     pub to_crs: Option<Crs>,
+    /// Which columns hold the geometry.
+    pub geometry: GeometrySource,
+    /// Whether a feature that cannot be read is left out, with a warning.
+    pub skip_bad: bool,
 }
 
 /// Reads every feature of `source`. Errors start with the file's name.
@@ -62,7 +73,7 @@ pub struct ReadOptions {
 /// `set_crs` before the first feature for a conversion to work.
 pub fn read(source: Source, options: &ReadOptions, sink: &mut dyn FeatureSink) -> Result<()> {
     #[cfg(feature = "projections")]
-    let sink = &mut reproject::Reproject::new(sink, options)?;
+    let sink = &mut intake::Intake::new(sink, options)?;
     let (name, outcome) = match source {
         Source::Path(path) => (path.display().to_string(), read_path(&path, options, sink)),
         Source::Stream(stream) => ("standard input".into(), read_stream(stream, options, sink)),
@@ -114,11 +125,21 @@ fn read_stream(
     }
     #[cfg(feature = "flatgeobuf")]
     if format == Format::FlatGeobuf {
-        return flatgeobuf::read(stream, None, options, sink);
+        return with_geometry(options, sink, |sink| flatgeobuf::read(stream, None, options, sink));
     }
     let mut spool = tempfile::NamedTempFile::new()?;
     io::copy(&mut stream, &mut spool)?;
     read_file(format, spool.path(), options, sink)
+}
+
+/// Runs the reader of a format whose features have a geometry. Columns that the user has named
+/// take its place.
+fn with_geometry(
+    options: &ReadOptions,
+    sink: &mut dyn FeatureSink,
+    read: impl FnOnce(&mut dyn FeatureSink) -> Result<()>,
+) -> Result<()> {
+    if options.geometry.is_named() { Tabular::read(sink, options, read) } else { read(sink) }
 }
 
 #[cfg_attr(not(feature = "projections"), expect(unused_variables, reason = "there is no reader"))]
@@ -136,19 +157,24 @@ fn read_file(
             geojson::read(File::open(path)?, Some(path.metadata()?.len()), options, sink)
         }
         #[cfg(feature = "shapefile")]
-        Format::Shapefile => shapefile::read(path, options, sink),
+        Format::Shapefile => {
+            with_geometry(options, sink, |sink| shapefile::read(path, options, sink))
+        }
         #[cfg(feature = "shapefile")]
         Format::Zip => archive::read(path, options, sink),
         #[cfg(feature = "flatgeobuf")]
         Format::FlatGeobuf => {
-            flatgeobuf::read(File::open(path)?, Some(path.metadata()?.len()), options, sink)
+            let (file, size) = (File::open(path)?, path.metadata()?.len());
+            with_geometry(options, sink, |sink| flatgeobuf::read(file, Some(size), options, sink))
         }
         #[cfg(feature = "geopackage")]
-        Format::GeoPackage => geopackage::read(path, options, sink),
+        Format::GeoPackage => {
+            with_geometry(options, sink, |sink| geopackage::read(path, options, sink))
+        }
         #[cfg(feature = "geoparquet")]
-        Format::GeoParquet => geoparquet::read(path, sink),
+        Format::GeoParquet => geoparquet::read(path, options, sink),
         #[cfg(feature = "osm")]
-        Format::Osm => osm::read(path, options, sink),
+        Format::Osm => with_geometry(options, sink, |sink| osm::read(path, options, sink)),
         #[allow(unreachable_patterns, reason = "reached in a build without all formats")]
         _ => Err(Error::invalid(format_args!(
             "this build of Strabo cannot read it: that takes the Cargo feature `{}`",

@@ -1,7 +1,7 @@
 //! What the readers of formats with typed columns share.
 
 use crate::FeatureSink;
-use crate::{ColumnType, ErrorKind, Geometry, Result, Value};
+use crate::{ColumnType, Geometry, Result, Value};
 
 /// Passes rows on, and warns of each column with values that are not of its declared type.
 pub(super) struct TypedRows<'a> {
@@ -27,7 +27,7 @@ impl<'a> TypedRows<'a> {
         self.count
     }
 
-    /// An error in `geometry`, or the sink's objection to the row, comes with the feature's number.
+    /// An error in `geometry` rejects the feature, by its number.
     pub(super) fn push(
         &mut self,
         geometry: Result<Option<Geometry>>,
@@ -46,12 +46,10 @@ impl<'a> TypedRows<'a> {
                 ));
             }
         }
-        geometry.and_then(|geometry| self.sink.push(geometry, values)).map_err(|error| match error
-            .kind()
-        {
-            ErrorKind::InvalidInput => error.context(format_args!("feature {number}")),
-            _ => error,
-        })
+        match geometry {
+            Ok(geometry) => self.sink.push(geometry, values),
+            Err(error) => self.sink.reject(error.context(format_args!("feature {number}"))),
+        }
     }
 
     /// Reports progress now and then; call it for every row.

@@ -3,8 +3,9 @@
 use serde_json::value::RawValue;
 
 use super::TextOutput;
+use super::geojson_geometry::push_geometry;
 use super::losses::{Loss, Losses};
-use crate::{Coord, Crs, Geometry, Result, Shape, Value};
+use crate::{Crs, Geometry, Result, Value};
 use crate::{RowWriter, Table};
 
 /// The text around the rows, and around each row's values.
@@ -84,46 +85,6 @@ impl<'a> Writer<'a> {
             other => push_string(&mut self.out.buffer, &other.to_string()),
         }
     }
-
-    fn list<T>(&mut self, items: &[T], item: impl Fn(&mut Self, &T)) {
-        self.out.push("[");
-        for (at, each) in items.iter().enumerate() {
-            if at > 0 {
-                self.out.push(",");
-            }
-            item(self, each);
-        }
-        self.out.push("]");
-    }
-
-    fn position(&mut self, coord: &Coord, with_z: bool) {
-        let keep_z = with_z && coord.z.is_finite();
-        if with_z && !keep_z {
-            self.losses.note("heights that are NaN or infinite are left out");
-        }
-        let numbers = &[coord.x, coord.y, coord.z][..2 + usize::from(keep_z)];
-        self.list(numbers, |writer, number| writer.out.push_float(*number));
-    }
-
-    fn shape(&mut self, shape: &Shape, with_z: bool) {
-        let position = |writer: &mut Self, coord: &Coord| writer.position(coord, with_z);
-        let line = |writer: &mut Self, line: &Vec<Coord>| writer.list(line, position);
-        let lines = |writer: &mut Self, lines: &Vec<Vec<Coord>>| writer.list(lines, line);
-        let is_collection = matches!(shape, Shape::GeometryCollection(_));
-        let member = if is_collection { "geometries" } else { "coordinates" };
-        self.out.push_display(format_args!(r#"{{"type":"{}","{member}":"#, shape.geometry_type()));
-        match shape {
-            Shape::Point(None) => self.out.push("[]"),
-            Shape::Point(Some(point)) => position(self, point),
-            Shape::LineString(coords) | Shape::MultiPoint(coords) => line(self, coords),
-            Shape::Polygon(parts) | Shape::MultiLineString(parts) => lines(self, parts),
-            Shape::MultiPolygon(polygons) => self.list(polygons, lines),
-            Shape::GeometryCollection(members) => {
-                self.list(members, |writer, member| writer.shape(member, with_z));
-            }
-        }
-        self.out.push("}");
-    }
 }
 
 impl RowWriter for Writer<'_> {
@@ -137,11 +98,13 @@ impl RowWriter for Writer<'_> {
         if let Some(key) = self.frame.before_geometry {
             self.out.push(key);
             match geometry {
-                Some(Geometry { shape, dimensions }) => {
-                    if dimensions.m {
+                Some(geometry) => {
+                    if geometry.dimensions.m {
                         self.losses.note("M values are left out, as GeoJSON has no place for them");
                     }
-                    self.shape(shape, dimensions.z);
+                    if push_geometry(&mut self.out.buffer, geometry) {
+                        self.losses.note("heights that are NaN or infinite are left out");
+                    }
                 }
                 None => self.out.push("null"),
             }

@@ -5,6 +5,7 @@ mod cell;
 mod csv;
 #[cfg(feature = "flatgeobuf")]
 mod flatgeobuf;
+mod geojson_geometry;
 #[cfg(feature = "geopackage")]
 mod geopackage;
 #[cfg(feature = "geoparquet")]
@@ -25,6 +26,7 @@ use std::str::FromStr;
 
 use super::{RowWriter, Table};
 use crate::{Error, Result};
+pub use geojson_geometry::geometry_to_geojson;
 pub use output_file::OutputFile;
 use text_output::TextOutput;
 

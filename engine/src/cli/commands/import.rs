@@ -48,6 +48,18 @@ pub struct Import {
     /// The encoding of the file's text, such as windows-1250
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
+    /// The column that holds the geometry, as WKB, WKT or GeoJSON
+    #[arg(long, value_name = "COL", conflicts_with_all = ["xy", "no_geometry"])]
+    geometry_column: Option<String>,
+    /// The columns that hold a point: longitude or easting first
+    #[arg(long, value_name = "XCOL,YCOL", value_parser = two_columns, conflicts_with = "no_geometry")]
+    xy: Option<(String, String)>,
+    /// Read a plain table, whose rows have no geometry
+    #[arg(long, conflicts_with_all = ["crs", "to_crs"])]
+    no_geometry: bool,
+    /// Leave out the features that cannot be read, with a warning
+    #[arg(long)]
+    skip_bad: bool,
     /// The page size of a new database: a power of two from 1KiB to 64KiB [default: 4KiB]
     #[arg(long, value_name = "SIZE", value_parser = values::size)]
     page_size: Option<usize>,
@@ -97,8 +109,9 @@ impl Import {
         bar.finish_and_clear();
         let (report, layer) = (report?, database.layer(name)?);
         report.warnings.iter().for_each(warn);
-        let crs = layer.crs().map_or("no CRS".into(), Crs::to_string);
-        let empty = (report.empty_geometries > 0)
+        let without = if self.no_geometry { "no geometry" } else { "no CRS" };
+        let crs = layer.crs().map_or(without.into(), Crs::to_string);
+        let empty = (report.empty_geometries > 0 && !self.no_geometry)
             .then(|| format!(", {} with a null or empty geometry", report.empty_geometries));
         say(format_args!(
             "imported {} into {} ({crs}){}",
@@ -132,8 +145,16 @@ impl Import {
         let options =
             system(&self.to_crs, "--to-crs")?.into_iter().fold(options, ImportOptions::to_crs);
         let options = self.source_layer.iter().fold(options, ImportOptions::source_layer);
+        let options = self.geometry_column.iter().fold(options, ImportOptions::geometry_column);
+        let options = self.xy.iter().fold(options, |options, (x, y)| options.xy(x, y));
+        let options = options.no_geometry(self.no_geometry).skip_bad(self.skip_bad);
         Ok(self.encoding.iter().fold(options, ImportOptions::encoding))
     }
+}
+
+fn two_columns(text: &str) -> Result<(String, String), &'static str> {
+    let (x, y) = text.split_once(',').ok_or("name two columns, like lon,lat")?;
+    Ok((x.into(), y.into()))
 }
 
 /// A spinner on standard error, which shows only on a terminal.

@@ -1,22 +1,24 @@
 //! CSV and its kin, read twice: once to learn the columns' types, and once for the features.
 
-mod geometry;
 mod layout;
 mod reading;
+mod remarks;
 mod rows;
 mod types;
 
 use std::fs::File;
 use std::path::Path;
 
+use strabo_model::columns::Cell;
+
 use super::ReadOptions;
+use super::notes::some_of;
+use super::tabular::{Columns, Locator};
 use super::text::{Charset, Tally, Utf8Reader, excerpt};
-use crate::FeatureSink;
-use crate::crs::Units;
-use crate::{ColumnType, Crs, Error, Geometry, Result, Value};
-use geometry::Columns;
+use crate::{ColumnType, Error, FeatureSink, Result, Value};
 use layout::Layout;
 use reading::Reading;
+use remarks::{Summaries, Verdict};
 use rows::{Row, Rows};
 use types::{Style, Survey};
 
@@ -26,13 +28,16 @@ pub(super) fn read(path: &Path, options: &ReadOptions, sink: &mut dyn FeatureSin
         None => Charset::detect(File::open(path)?)?,
     };
     let open = |separator| Ok(Rows::new(Utf8Reader::new(File::open(path)?, charset)?, separator));
-    let layout = Layout::detect(open)?;
+    let (layout, choice) = Layout::detect(open, options)?;
     let body = || {
         let mut rows = open(layout.separator)?;
         for _ in 0..layout.title_rows {
             rows.next()?;
         }
         let quoted_header = rows.next()?.is_some_and(|row| row.quoted_cells() == row.len());
+        if layout.units.is_some() {
+            rows.next()?;
+        }
         rows.skipped = 0;
         Ok::<_, Error>((rows, quoted_header))
     };
@@ -40,28 +45,32 @@ pub(super) fn read(path: &Path, options: &ReadOptions, sink: &mut dyn FeatureSin
     if layout.title_rows > 0 {
         sink.warn(format!("rows above the header were skipped: {}", layout.title_rows));
     }
+    if let Some(units) = &layout.units {
+        let cells = some_of(units.iter().map(|cell| excerpt(cell)));
+        sink.warn(format!("the row under the header was skipped, as one of units: {cells}"));
+    }
     let (rows, quoted_header) = body()?;
     let mut table = Table {
         layout: &layout,
-        options,
+        locator: Locator::new(choice, options, sink)?,
         sink,
         length: path.metadata()?.len(),
-        srid: None,
+        left_out: Vec::new(),
         quoted_header,
         quotes_all: quoted_header,
     };
-    let surveys = table.survey(rows)?;
+    let surveys = table.survey(rows, options.skip_bad)?;
     let columns = table.add_columns(surveys)?;
     table.push_rows(body()?.0, &columns)
 }
 
 struct Table<'a> {
     layout: &'a Layout,
-    options: &'a ReadOptions,
+    locator: Locator,
     sink: &'a mut dyn FeatureSink,
     length: u64,
-    /// The code that EWKT or EWKB cells have named.
-    srid: Option<u32>,
+    /// The lines on which rows of totals end.
+    left_out: Vec<u64>,
     quoted_header: bool,
     /// Whether every cell is quoted, so that quotes do not tell empty text from null.
     quotes_all: bool,
@@ -74,29 +83,57 @@ impl Table<'_> {
         quoted > 0 && (width == 1 || !self.quoted_header || quoted < row.len())
     }
 
-    fn survey(&mut self, mut rows: Rows<File>) -> Result<Vec<Survey>> {
-        let width = self.layout.names.len();
-        let mut surveys = vec![Survey::default(); width];
-        let (mut short, mut count) = (Tally::default(), 0u64);
+    /// What is wrong with the number of a row's cells, if anything is.
+    fn misfit(&self, row: Row) -> Option<Error> {
+        let (cells, width) = (row.len(), self.layout.names.len());
+        let fault = if (width..cells).any(|column| !row.cell(column).trim().is_empty()) {
+            "a cell that holds the separator needs double quotes"
+        } else if cells < width && !row.terminated {
+            "the file seems cut short"
+        } else {
+            return None;
+        };
+        Some(Error::invalid(format_args!(
+            "line {} has {cells} cells where the header has {width}: {fault}",
+            row.line
+        )))
+    }
+
+    fn survey(&mut self, mut rows: Rows<File>, skips: bool) -> Result<Vec<Survey>> {
+        let mut surveys = vec![Survey::default(); self.layout.names.len()];
+        let mut summaries = Summaries::new(self.locator.columns);
+        let (mut short, mut totals) = (Tally::default(), Tally::default());
+        let mut total_label = String::new();
+        let mut count = 0u64;
         while let Some(row) = rows.next_keeping(|row| self.is_feature(row))? {
-            let (line, cells) = (row.line, row.len());
-            self.quotes_all = self.quotes_all && row.quoted_cells() == cells;
-            let fault = if (width..cells).any(|column| !row.cell(column).trim().is_empty()) {
-                Some("a cell that holds the separator needs double quotes")
-            } else {
-                (cells < width && !row.terminated).then_some("the file seems cut short")
-            };
-            if let Some(fault) = fault {
-                return Err(Error::invalid(format_args!(
-                    "line {line} has {cells} cells where the header has {width}: {fault}"
-                )));
+            match summaries.judge(row) {
+                Verdict::Feature => {}
+                Verdict::Summary(label) => {
+                    label.clone_into(&mut total_label);
+                    totals.note(row.line);
+                    self.left_out.push(row.line);
+                    continue;
+                }
+                Verdict::Doubtful(label) => self.sink.warn(format!(
+                    "line {}: a row that starts with {} was kept; delete it if it sums up others",
+                    row.line,
+                    excerpt(label)
+                )),
             }
-            if cells < width {
-                short.note(line);
+            // A row that will be skipped has no say in the types, and is rejected in its turn.
+            match self.misfit(row) {
+                Some(error) if !skips => self.sink.reject(error)?,
+                Some(_) => continue,
+                None if skips && !self.locator.accepts(|at| Cell::Text(row.cell(at))) => continue,
+                None => {}
+            }
+            self.quotes_all = self.quotes_all && row.quoted_cells() == row.len();
+            if row.len() < surveys.len() {
+                short.note(row.line);
             }
             for (column, survey) in surveys.iter_mut().enumerate() {
-                if !self.is_shape(column) {
-                    survey.add(row.cell(column), line);
+                if !self.locator.consumes(column) {
+                    survey.add(row.cell(column), row.line);
                     survey.has_quotes |= row.is_quoted(column);
                 }
             }
@@ -109,21 +146,20 @@ impl Table<'_> {
             self.sink.warn(format!("rows of only separators were skipped: {}", rows.skipped));
         }
         short.report(self.sink, "fewer cells than the header, so the rest are null", "line");
+        let flaw = format!("skipped, as a row of totals such as {}", excerpt(&total_label));
+        totals.report(self.sink, flaw, "line");
         Ok(surveys)
-    }
-
-    fn is_shape(&self, column: usize) -> bool {
-        matches!(self.layout.geometry, Columns::Shape(shape) if shape == column)
     }
 
     /// Tells the sink the attributes, and returns the position in the file of each and how to read it.
     fn add_columns(&mut self, mut surveys: Vec<Survey>) -> Result<Vec<(usize, Reading)>> {
-        let Layout { geometry, separator, names, .. } = self.layout;
-        if let Columns::Point { x, y, degrees: true } = *geometry {
+        let Layout { separator, names, .. } = self.layout;
+        let geometry = self.locator.columns;
+        if let Columns::Point { x, y, degrees: true } = geometry {
             [x, y].into_iter().for_each(|column| surveys[column].has_no_thousands());
         }
         let style = Style::of(&surveys, *separator, matches!(geometry, Columns::Shape(_)));
-        if let Columns::Point { x, y, .. } = *geometry
+        if let Columns::Point { x, y, .. } = geometry
             && [x, y].iter().any(|&column| surveys[column].may_group_by_comma(style))
         {
             return Err(Error::invalid(
@@ -134,7 +170,7 @@ impl Table<'_> {
         let mut columns = Vec::new();
         for (column, (name, survey)) in names.iter().zip(&surveys).enumerate() {
             let (kind, doubt) = survey.conclude(style);
-            if self.is_shape(column) || (name.is_empty() && kind == ColumnType::Null) {
+            if self.locator.consumes(column) || (name.is_empty() && kind == ColumnType::Null) {
                 continue;
             }
             let name = if name.is_empty() { &format!("column_{}", column + 1) } else { name };
@@ -153,25 +189,27 @@ impl Table<'_> {
     }
 
     fn push_rows(&mut self, mut rows: Rows<File>, columns: &[(usize, Reading)]) -> Result<()> {
-        if let Columns::Point { degrees: true, .. } = self.layout.geometry {
-            self.sink.set_crs(Crs::wgs84())?;
-        }
         let mut values = vec![Value::Null; columns.len()];
-        let (mut half_points, mut count) = (Tally::default(), 0u64);
+        let mut count = 0u64;
         while let Some(row) = rows.next_keeping(|row| self.is_feature(row))? {
-            let geometry = (self.geometry(row))
-                .map_err(|error| error.context(format_args!("line {}", row.line)))?;
-            if let (None, Columns::Point { x, y, .. }) = (&geometry, self.layout.geometry)
-                && geometry::is_absent(row.cell(x)) != geometry::is_absent(row.cell(y))
-            {
-                half_points.note(row.line);
+            if self.left_out.binary_search(&row.line).is_ok() {
+                continue;
             }
+            let cell = |column| Cell::Text(row.cell(column));
+            let geometry = match self.misfit(row) {
+                Some(error) => Err(error),
+                None => (self.locator.geometry(row.line, cell, self.sink))
+                    .map_err(|error| error.context(format_args!("line {}", row.line))),
+            };
             for (&(column, reading), slot) in columns.iter().zip(&mut values) {
                 let cell = row.cell(column);
                 let cell = if self.layout.padded { cell.trim() } else { cell };
                 reading.convert(cell, !self.quotes_all && row.is_quoted(column), slot);
             }
-            self.sink.push(geometry, &values)?;
+            match geometry {
+                Ok(geometry) => self.sink.push(geometry, &values)?,
+                Err(error) => self.sink.reject(error)?,
+            }
             count += 1;
             // The survey counts as a quarter of the work.
             if count % 256 == 1 {
@@ -179,35 +217,7 @@ impl Table<'_> {
                     .progress(self.length + 3 * rows.input.bytes_read(), Some(4 * self.length));
             }
         }
-        half_points.report(self.sink, "only one coordinate, so no geometry", "line");
+        self.locator.finish(self.sink, "line");
         Ok(())
-    }
-
-    fn geometry(&mut self, row: Row) -> Result<Option<Geometry>> {
-        match self.layout.geometry {
-            Columns::Point { x, y, degrees } => {
-                let on_globe = (self.options.crs.as_ref())
-                    .map_or(degrees, |crs| matches!(crs.units(), Units::Degrees { .. }));
-                geometry::point(row, x, y, on_globe)
-            }
-            Columns::Shape(column) if geometry::is_absent(row.cell(column)) => Ok(None),
-            Columns::Shape(column) => {
-                let (geometry, srid) = geometry::shape(row.cell(column))?;
-                if let Some(srid) = srid.filter(|&srid| srid != 0 && self.options.crs.is_none()) {
-                    self.note_srid(srid)?;
-                }
-                Ok(Some(geometry))
-            }
-        }
-    }
-
-    fn note_srid(&mut self, srid: u32) -> Result<()> {
-        match self.srid.replace(srid) {
-            None => self.sink.set_crs(Crs::from_epsg(srid)?),
-            Some(earlier) if earlier == srid => Ok(()),
-            Some(earlier) => Err(Error::invalid(format_args!(
-                "its SRID is {srid}, but an earlier row's is {earlier}: a layer has one system"
-            ))),
-        }
     }
 }

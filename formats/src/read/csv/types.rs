@@ -1,5 +1,6 @@
 //! A column's type: the one that all its cells have, if giving it to them changes none.
 
+use crate::read::tabular::is_absent;
 use crate::read::text::excerpt;
 use crate::{ColumnType, Value};
 
@@ -35,8 +36,13 @@ pub(super) struct Survey {
     decimals: u64,
     pub not_finite: u64,
     codes: u64,
+    /// The first mark of a missing value, such as `NA`, with its line.
+    absent: Option<String>,
     /// The type and count of all other cells, and the first of them with its line.
     others: Option<(ColumnType, u64, String)>,
+    /// Whether those are not all the same. One word among numbers stands for a missing one.
+    others_vary: bool,
+    first_other: String,
     /// What all of those resemble, if they are dates or numbers in a form that is not read.
     lookalike: Option<&'static str>,
     /// By `Mark`: whether a number has it, and whether one has it where it cannot group thousands.
@@ -48,6 +54,10 @@ impl Survey {
     pub fn add(&mut self, cell: &str, line: u64) {
         let cell = cell.trim();
         if cell.is_empty() {
+            return;
+        }
+        if is_absent(cell) {
+            self.absent.get_or_insert_with(|| format!("line {line} has {}", excerpt(cell)));
             return;
         }
         match classify(cell, self.others.as_ref().map(|others| others.0)) {
@@ -65,6 +75,10 @@ impl Survey {
                 if self.others.is_none() || self.lookalike.is_some() {
                     self.lookalike = lookalike(cell);
                 }
+                if self.others.is_none() {
+                    cell[..cell.floor_char_boundary(16)].clone_into(&mut self.first_other);
+                }
+                self.others_vary = self.others_vary || self.first_other != cell;
                 let first = || (kind, 0, format!("line {line} has {}", excerpt(cell)));
                 let (so_far, count, _) = self.others.get_or_insert_with(first);
                 *so_far = if *so_far == kind { kind } else { ColumnType::Text };
@@ -80,6 +94,17 @@ impl Survey {
 
     /// The column's type, and if it is text though it looks numeric, why.
     pub fn conclude(&self, style: Style) -> (ColumnType, Option<String>) {
+        match (self.conclude_of_present(style), &self.absent) {
+            ((ColumnType::Null, _), Some(_)) => (ColumnType::Text, None),
+            ((kind, _), Some(first)) if kind != ColumnType::Text => {
+                let advice = format!("leave such cells empty to make it a column of type {kind}");
+                (ColumnType::Text, Some(format!("{first}; {advice}")))
+            }
+            (conclusion, _) => conclusion,
+        }
+    }
+
+    fn conclude_of_present(&self, style: Style) -> (ColumnType, Option<String>) {
         let numbers = self.integers + self.decimals;
         let text = |reason: &str| (ColumnType::Text, Some(reason.to_owned()));
         let doubtful = |mark: Mark| self.marks[mark as usize] && !self.sure_marks[mark as usize];
@@ -89,7 +114,9 @@ impl Survey {
                 text(&format!("{first}, and {form}"))
             }
             Some((kind, ..)) if numbers + self.not_finite == 0 => (*kind, None),
-            Some((_, count, first)) if numbers >= *count => text(first),
+            Some((_, count, first)) if numbers >= *count || numbers > 0 && !self.others_vary => {
+                text(first)
+            }
             Some(_) => (ColumnType::Text, None),
             None if numbers == 0 && self.not_finite > 0 => (ColumnType::Text, None),
             None if numbers == 0 => (ColumnType::Null, None),

@@ -1,4 +1,5 @@
-//! GeoJSON: a collection, a bare feature or geometry, or an array or sequence of those.
+//! GeoJSON: a collection, a bare feature or geometry, or an array or sequence of those, or of
+//! plain objects that are the rows of a table.
 //!
 //! The parser is our own because `geojson` and `serde_json` put no bound on the size of a feature
 //! in a stream, and refuse the `NaN` that Python writes.
@@ -6,15 +7,19 @@
 mod json;
 mod object;
 mod properties;
+mod rows;
 mod window;
 
 use std::io::Read;
 
-use super::ReadOptions;
-use super::text::{Charset, Tally, Utf8Reader};
+use super::shapes::{Change, ShapeReader};
+use super::tabular::Tabular;
+use super::text::{Charset, Tally, Utf8Reader, excerpt};
+use super::{ReadOptions, with_geometry};
 use crate::FeatureSink;
 use crate::{Crs, Error, Geometry, Result};
-use object::{Findings, Kind, Object};
+use json::Json;
+use object::{Findings, Kind, Object, read_geometry};
 use properties::Properties;
 use window::Window;
 
@@ -26,8 +31,45 @@ pub(super) fn read(
     sink: &mut dyn FeatureSink,
 ) -> Result<()> {
     let charset = Charset::from_option(options.encoding.as_deref())?.unwrap_or(Charset::UTF_8);
+    let mut window = Window::new(Utf8Reader::new(input, charset)?);
+    window.next_text()?.ok_or_else(|| Error::invalid("it is empty"))?;
+    // A fault in the text is met again, and named, by the reader of features.
+    let has_rows = match window.look_ahead(rows::starts_with_row) {
+        Err(error) if window.is_spoilt() => return Err(error),
+        outcome => outcome.unwrap_or(false),
+    };
+    match has_rows {
+        true => Tabular::read(sink, options, |sink| rows::read(window, length, sink)),
+        false => with_geometry(options, sink, |sink| read_features(window, length, options, sink)),
+    }
+}
+
+/// One geometry from the text of a GeoJSON geometry object. Its `crs` member is passed over.
+pub fn geometry_from_geojson(text: &str) -> Result<Geometry> {
+    parse(text, &ShapeReader::default())?
+        .ok_or_else(|| Error::invalid("the GeoJSON holds no geometry"))
+}
+
+pub(super) fn parse(text: &str, reader: &ShapeReader) -> Result<Option<Geometry>> {
+    let mut json = Json { text, at: 0 };
+    let mut found = Findings::default();
+    let shape = read_geometry(&mut json, &mut found, 0)?;
+    if json.peek().is_ok() {
+        return Err(json.expected("the end of the geometry"));
+    }
+    reader.note(Change::OpenRing, found.open_ring);
+    reader.note(Change::Uneven, found.is_uneven());
+    Ok(shape.map(|shape| Geometry { shape, dimensions: found.dimensions }))
+}
+
+fn read_features(
+    window: Window<impl Read>,
+    length: Option<u64>,
+    options: &ReadOptions,
+    sink: &mut dyn FeatureSink,
+) -> Result<()> {
     let mut reader = Reader {
-        window: Window::new(Utf8Reader::new(input, charset)?),
+        window,
         length,
         options,
         sink,
@@ -35,9 +77,9 @@ pub(super) fn read(
         features: 0,
         open_rings: Tally::default(),
         uneven: Tally::default(),
+        has_foreign_members: false,
         crs: None,
     };
-    reader.window.next_text()?.ok_or_else(|| Error::invalid("it is empty"))?;
     while let Some(first) = reader.window.next_text()? {
         if first == b'[' { reader.read_features() } else { reader.read_top_object() }?;
     }
@@ -57,6 +99,7 @@ struct Reader<'a, R> {
     features: u64,
     open_rings: Tally,
     uneven: Tally,
+    has_foreign_members: bool,
     /// The system that the sink was told, and the name that it came from.
     crs: Option<(Crs, String)>,
 }
@@ -103,10 +146,7 @@ impl<R: Read> Reader<'_, R> {
     }
 
     fn read_features(&mut self) -> Result<()> {
-        let mut more = self.window.parse(|json| {
-            json.expect(b'[', "an array of features")?;
-            json.eat(b']').map(|empty| !empty)
-        })?;
+        let mut more = self.window.open_array()?;
         while more {
             let parsed = self.window.parse(|json| {
                 let (mut object, mut found) = (Object::default(), Findings::default());
@@ -127,9 +167,24 @@ impl<R: Read> Reader<'_, R> {
     }
 
     fn push(&mut self, mut object: Object, mut found: Findings) -> Result<()> {
-        let shape = (object.feature_shape(&mut found))
-            .map_err(|error| self.name_feature(self.window.locate(error)))?;
+        let shape = object.feature_shape(&mut found);
+        let shape = shape.map_err(|error| self.name_feature(self.window.locate(error)));
         self.features += 1;
+        let shape = match shape {
+            Ok(shape) => shape,
+            Err(error) => {
+                self.properties.discard();
+                return self.sink.reject(error);
+            }
+        };
+        if let Some(member) = found.foreign.take().filter(|_| !self.has_foreign_members) {
+            self.has_foreign_members = true;
+            self.sink.warn(format!(
+                "feature {}: members outside \"properties\", such as {}, are not read",
+                self.features,
+                excerpt(&member)
+            ));
+        }
         if found.open_ring {
             self.open_rings.note(self.features);
         }

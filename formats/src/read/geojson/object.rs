@@ -40,6 +40,8 @@ pub(super) struct Findings {
     /// The name in a `crs` member, which the GeoJSON of 2008 has.
     pub crs: Option<String>,
     pub open_ring: bool,
+    /// The first member of the feature that GeoJSON does not have.
+    pub foreign: Option<String>,
     /// Which of Z and M some position is without.
     lacking: Dimensions,
     vertices: usize,
@@ -51,6 +53,8 @@ pub(super) struct Object {
     pub kind: Option<Kind>,
     pub id: Value,
     has_feature_members: bool,
+    /// What is wrong with a member that is sound as JSON, so that reading can go on after it.
+    fault: Option<Error>,
     geometry: Option<Shape>,
     coordinates: Option<Nest>,
     geometries: Option<Vec<Shape>>,
@@ -72,6 +76,25 @@ impl Object {
         found: &mut Findings,
         properties: &mut Properties,
     ) -> Result<()> {
+        let start = json.at;
+        match self.read_member(json, key, found, properties) {
+            Err(fault) if is_content(key) && fault.kind() == ErrorKind::InvalidInput => {
+                json.at = start;
+                json.raw()?;
+                self.fault = Some(fault);
+                Ok(())
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn read_member(
+        &mut self,
+        json: &mut Json,
+        key: &str,
+        found: &mut Findings,
+        properties: &mut Properties,
+    ) -> Result<()> {
         if key.eq_ignore_ascii_case("geometry") {
             self.has_feature_members = true;
             self.geometry = read_geometry(json, found, 0)?;
@@ -81,6 +104,11 @@ impl Object {
         } else if key == "id" {
             read_value(json, &mut self.id)?;
         } else {
+            let is_known = is_content(key)
+                || ["type", "bbox", "crs"].iter().any(|known| key.eq_ignore_ascii_case(known));
+            if !is_known && found.foreign.is_none() {
+                found.foreign = Some(key.to_owned());
+            }
             self.geometry_member(json, key, found, 0)?;
         }
         Ok(())
@@ -117,6 +145,7 @@ impl Object {
 
     /// The geometry of a feature, or of a bare geometry that stands for one.
     pub fn feature_shape(&mut self, found: &mut Findings) -> Result<Option<Shape>> {
+        self.fault.take().map_or(Ok(()), Err)?;
         match self.kind {
             Some(Kind::Feature) => Ok(self.geometry.take()),
             None if self.has_feature_members => Ok(self.geometry.take()),
@@ -144,7 +173,12 @@ impl Object {
     }
 }
 
-fn kind(name: &str) -> Result<Kind> {
+fn is_content(key: &str) -> bool {
+    let members = ["geometry", "properties", "coordinates", "geometries"];
+    members.iter().any(|member| key.eq_ignore_ascii_case(member))
+}
+
+pub(super) fn kind(name: &str) -> Result<Kind> {
     match KINDS.iter().find(|(known, _)| known.eq_ignore_ascii_case(name)) {
         Some(&(_, kind)) => Ok(kind),
         None if name == "Topology" => {
@@ -154,7 +188,11 @@ fn kind(name: &str) -> Result<Kind> {
     }
 }
 
-fn read_geometry(json: &mut Json, found: &mut Findings, depth: usize) -> Result<Option<Shape>> {
+pub(super) fn read_geometry(
+    json: &mut Json,
+    found: &mut Findings,
+    depth: usize,
+) -> Result<Option<Shape>> {
     if json.word("null")? {
         return Ok(None);
     }
@@ -224,9 +262,13 @@ fn read_nest(json: &mut Json, found: &mut Findings, depth: usize) -> Result<Nest
 /// Reads from after a position's opening bracket.
 #[inline]
 fn read_position(json: &mut Json, found: &mut Findings) -> Result<Coord> {
-    let x = json.float()?;
+    // JavaScript writes NaN as null.
+    let ordinate = |json: &mut Json| {
+        json.float().or_else(|error| if json.word("null")? { Ok(f64::NAN) } else { Err(error) })
+    };
+    let x = ordinate(json)?;
     json.expect(b',', "a comma and a second coordinate")?;
-    let mut position = Coord::xy(x, json.float()?);
+    let mut position = Coord::xy(x, ordinate(json)?);
     let (mut ordinal, mut has) = (2, Dimensions::default());
     while json.more(b']')? {
         ordinal += 1;

@@ -14,11 +14,17 @@ pub(super) struct Window<R> {
     text: String,
     at: usize,
     ended: bool,
+    /// Whether reading or decoding has failed, which cannot be repeated.
+    spoilt: bool,
 }
 
 impl<R: Read> Window<R> {
     pub fn new(input: Utf8Reader<R>) -> Self {
-        Self { input, text: String::new(), at: 0, ended: false }
+        Self { input, text: String::new(), at: 0, ended: false, spoilt: false }
+    }
+
+    pub fn is_spoilt(&self) -> bool {
+        self.spoilt
     }
 
     /// Runs `parse` on what comes next, and again on more of it for as long as it runs out of
@@ -31,8 +37,27 @@ impl<R: Read> Window<R> {
                 self.at = json.at;
                 return outcome.map_err(|error| self.locate(error));
             }
-            self.slide()?;
+            self.slide().inspect_err(|_| self.spoilt = true)?;
         }
+    }
+
+    /// Runs `parse` like [`Self::parse`], but leaves the text unread.
+    pub fn look_ahead<T>(&mut self, mut parse: impl FnMut(&mut Json) -> Result<T>) -> Result<T> {
+        let mut start = 0;
+        let outcome = self.parse(|json| {
+            start = json.at;
+            parse(json)
+        });
+        self.at = start;
+        outcome
+    }
+
+    /// Reads the bracket that opens an array, and says whether an item follows.
+    pub fn open_array(&mut self) -> Result<bool> {
+        self.parse(|json| {
+            json.expect(b'[', "an array of features")?;
+            json.eat(b']').map(|empty| !empty)
+        })
     }
 
     /// The first byte of the next JSON text, past the separators of a sequence.

@@ -3,12 +3,16 @@
 use parquet::basic::LogicalType;
 use parquet::file::metadata::FileMetaData;
 use serde_json::Value as Json;
+use strabo_model::names;
 
 use super::damaged;
 use super::leaf::{Leaf, Stored};
 use super::scalar::Scalar;
 use super::tree::{Content, Node};
 use crate::FeatureSink;
+use crate::read::shapes::ShapeReader;
+use crate::read::tabular::is_shape_name;
+use crate::read::{GeometrySource, ReadOptions};
 use crate::{ColumnType, Coord, Dimensions, Error, Geometry, GeometryType, Result, Shape};
 
 /// What Parquet and GeoParquet mean when they name no system.
@@ -17,17 +21,20 @@ const DEFAULT_CRS: &str = "OGC:CRS84";
 pub(super) struct GeometryColumn {
     pub(super) node: Node,
     pub(super) crs: Option<String>,
+    pub(super) shapes: ShapeReader,
     /// The one type of a column that is not WKB.
     native: Option<(GeometryType, Dimensions)>,
 }
 
 impl GeometryColumn {
-    /// Removes the geometry from `columns`, and any boxes that only repeat it.
+    /// Removes the geometry from `columns`, and any boxes that only repeat it. There is none
+    /// unless it is in one column, of bytes or of a type that the metadata describes.
     pub(super) fn take_from(
         columns: &mut Vec<Node>,
         file: &FileMetaData,
+        options: &ReadOptions,
         sink: &mut dyn FeatureSink,
-    ) -> Result<Self> {
+    ) -> Result<Option<Self>> {
         let geo: Json = match entry(file, "geo") {
             Some(text) => serde_json::from_str(text).map_err(|_| damaged("`geo` is not JSON"))?,
             None => Json::Null,
@@ -41,17 +48,23 @@ impl GeometryColumn {
                 _ => None,
             }
         };
-        let at = match geo["primary_column"].as_str() {
-            Some(name) => columns.iter().position(|column| column.name == name),
-            None => (columns.iter().position(|column| logical(column).is_some()))
+        let is_geometry = |node: &Node| {
+            geo["columns"].get(&node.name).is_some() || node.kind() == ColumnType::Blob
+        };
+        let at = match (&options.geometry, geo["primary_column"].as_str()) {
+            (GeometrySource::Column(name), _) => {
+                let names = columns.iter().map(|column| column.name.as_str());
+                names::position(names, name).filter(|&at| is_geometry(&columns[at]))
+            }
+            (GeometrySource::Xy(..) | GeometrySource::Absent, _) => None,
+            (_, Some(name)) => columns.iter().position(|column| column.name == name),
+            (_, None) => (columns.iter().position(|column| logical(column).is_some()))
                 .or_else(|| columns.iter().position(looks_like_wkb)),
         };
-        let node = columns.remove(at.ok_or_else(|| {
-            Error::invalid(
-                "it has no geometry column: none is named in GeoParquet metadata, \
-                 typed as geometry, or holds WKB under the name `geometry`",
-            )
-        })?);
+        let Some(node) = at.map(|at| columns.remove(at)) else { return Ok(None) };
+        if options.geometry.is_named() {
+            sink.name_geometry(&node.name);
+        }
 
         let described = &geo["columns"][&node.name];
         let crs = match (described.get("crs"), logical(&node)) {
@@ -59,6 +72,7 @@ impl GeometryColumn {
             (Some(Json::String(text)), _) => Some(text.clone()),
             (Some(projjson), _) => Some(projjson.to_string()),
             (None, Some((Some(reference), _))) => resolve(&reference, file),
+            (None, None) if described.is_null() && options.crs.is_some() => None,
             (None, None) if described.is_null() => {
                 sink.warn(format!(
                     "it is not GeoParquet, so {:?} is read as WKB with no CRS",
@@ -82,7 +96,7 @@ impl GeometryColumn {
             }
         }
         let native = native_type(&node, described["encoding"].as_str().unwrap_or("WKB"))?;
-        Ok(Self { node, crs, native })
+        Ok(Some(Self { node, crs, shapes: ShapeReader::default(), native }))
     }
 
     pub(super) fn read(&self, leaves: &mut [Leaf]) -> Result<Option<Geometry>> {
@@ -93,7 +107,7 @@ impl GeometryColumn {
         let Some((kind, dimensions)) = self.native else {
             return match leaves[node.leaves.start].take()? {
                 Stored::Bytes([]) => Ok(None),
-                Stored::Bytes(wkb) => Geometry::from_wkb(wkb).map(Some),
+                Stored::Bytes(wkb) => self.shapes.wkb(wkb).map(Some),
                 _ => Err(damaged("its WKB column does not hold bytes")),
             };
         };
@@ -130,8 +144,7 @@ fn resolve(reference: &str, file: &FileMetaData) -> Option<String> {
 }
 
 fn looks_like_wkb(column: &Node) -> bool {
-    let names = ["geometry", "geom", "wkb", "wkb_geometry", "the_geom"];
-    column.kind() == ColumnType::Blob && names.contains(&column.name.to_ascii_lowercase().as_str())
+    column.kind() == ColumnType::Blob && is_shape_name(&column.name)
 }
 
 /// The type that `encoding` names, once `node` is known to have its layout. `None` is WKB.

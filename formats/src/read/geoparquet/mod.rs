@@ -14,37 +14,63 @@ use std::fmt::Display;
 use std::fs::File;
 use std::path::Path;
 
+use parquet::file::metadata::ParquetMetaData;
+
+use super::tabular::Tabular;
 use super::typed::{self, TypedRows};
+use super::{GeometrySource, ReadOptions};
 use crate::FeatureSink;
 use crate::{Error, Result, Value};
 use geometry::GeometryColumn;
 use tree::Node;
 
-pub(super) fn read(path: &Path, sink: &mut dyn FeatureSink) -> Result<()> {
+pub(super) fn read(path: &Path, options: &ReadOptions, sink: &mut dyn FeatureSink) -> Result<()> {
     let file = File::open(path)?;
     let metadata = decode::metadata(&file)?;
     let summary = metadata.file_metadata();
     let mut columns = Node::columns(summary.schema_descr())?;
-    let geometry = GeometryColumn::take_from(&mut columns, summary, sink)?;
-    typed::set_crs(sink, geometry.crs.clone())?;
+    match GeometryColumn::take_from(&mut columns, summary, options, sink)? {
+        Some(geometry) => {
+            typed::set_crs(sink, geometry.crs.clone())?;
+            read_rows(file, &metadata, &columns, Some(&geometry), sink)?;
+            geometry.shapes.report(sink);
+            Ok(())
+        }
+        None if options.geometry == GeometrySource::Absent => {
+            read_rows(file, &metadata, &columns, None, sink)
+        }
+        // Coordinates, WKT or WKB under an unusual name are found as in any other table.
+        None => {
+            Tabular::read(sink, options, |sink| read_rows(file, &metadata, &columns, None, sink))
+        }
+    }
+}
 
+fn read_rows(
+    file: File,
+    metadata: &ParquetMetaData,
+    columns: &[Node],
+    geometry: Option<&GeometryColumn>,
+    sink: &mut dyn FeatureSink,
+) -> Result<()> {
+    let summary = metadata.file_metadata();
     let mut rows = TypedRows::new(sink);
-    for column in &columns {
+    for column in columns {
         rows.add_column(&column.name, column.kind())?;
     }
     let mut wanted = vec![false; summary.schema_descr().num_columns()];
-    for column in columns.iter().chain([&geometry.node]) {
+    for column in columns.iter().chain(geometry.map(|geometry| &geometry.node)) {
         wanted[column.leaves.clone()].fill(true);
     }
     let total = summary.num_rows().cast_unsigned();
     let mut values = vec![Value::Null; columns.len()];
     let mut rounded_times = false;
-    decode::for_each_batch(file, &metadata, &wanted, |mut leaves, count| {
+    decode::for_each_batch(file, metadata, &wanted, |mut leaves, count| {
         for _ in 0..count {
-            for (value, column) in values.iter_mut().zip(&columns) {
+            for (value, column) in values.iter_mut().zip(columns) {
                 *value = column.value(&mut leaves)?;
             }
-            rows.push(geometry.read(&mut leaves), &values)?;
+            rows.push(geometry.map_or(Ok(None), |geometry| geometry.read(&mut leaves)), &values)?;
             rows.progress(rows.count(), Some(total));
         }
         rounded_times |= leaves.iter().any(|leaf| leaf.rounded_times);

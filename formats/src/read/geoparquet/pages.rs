@@ -15,6 +15,8 @@ use parquet::file::serialized_reader::SerializedPageReader;
 /// The most values in a page. Writers stop near a million, unless one row has more.
 const MAX_PAGE_VALUES: u64 = 1 << 27;
 
+const USUAL_PAGE_BYTES: u64 = 16 << 20;
+
 /// The pages of one column of one row group.
 pub(super) struct CheckedPages {
     pages: SerializedPageReader<Chunk>,
@@ -26,7 +28,8 @@ pub(super) struct CheckedPages {
 
 impl CheckedPages {
     pub(super) fn new(file: &Arc<File>, chunk: &ColumnChunkMetaData, rows: usize) -> Result<Self> {
-        let max_page_bytes = u64::try_from(chunk.uncompressed_size())?;
+        // Some writers understate the size, so a page of a usual size is never doubted.
+        let max_page_bytes = u64::try_from(chunk.uncompressed_size())?.max(USUAL_PAGE_BYTES);
         let source = Chunk { file: file.clone(), length: file.len(), max_page_bytes };
         let column = chunk.column_descr();
         Ok(Self {

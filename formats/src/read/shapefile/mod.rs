@@ -42,7 +42,10 @@ pub(super) fn read(path: &Path, options: &ReadOptions, sink: &mut dyn FeatureSin
         let in_feature = |error: Error| error.context(format_args!("feature {}", records + 1));
         let Some(record) = shp.next_record().map_err(in_feature)? else { break };
         match dbf.as_mut().map_or(Ok(Some(&[][..])), Dbf::next_row).map_err(in_feature)? {
-            Some(values) => sink.push(shape::decode(record).map_err(in_feature)?, values)?,
+            Some(values) => match shape::decode(record) {
+                Ok(geometry) => sink.push(geometry, values)?,
+                Err(error) => sink.reject(in_feature(error))?,
+            },
             None => deleted.note(records + 1),
         }
         records += 1;

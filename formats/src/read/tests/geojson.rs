@@ -103,7 +103,7 @@ fn errors_name_the_feature_and_the_line() {
     assert_refused(r#"{"type": "Polygon", "coordinates": [[0, 0]]}"#, &["not nested"]);
     assert_refused(r#"{"type": "Topology", "objects": {}}"#, &["TopoJSON"]);
     assert_refused(r#"{"spatialReference": {}, "features": []}"#, &["Esri"]);
-    assert_refused(r#"{"name": "package"}"#, &["not GeoJSON"]);
+    assert_refused(r#"{"name": "package"}"#, &["no geometry column", "\"name\""]);
     assert_refused(b"{\"properties\":\n{\"a\": \"Z\xfcrich\"}}", &["line 2", "`encoding("]);
 }
 

@@ -3,6 +3,7 @@
 mod csv;
 mod geojson;
 mod shapefile;
+mod tables;
 
 use std::io::Cursor;
 
