@@ -49,9 +49,16 @@ opaque!(
     Multijoin,
     RouteQuery,
     Rows,
+    internal::ResultSet,
     Experiment,
     Map
 );
+
+impl<T> Debug for internal::Encoding<T> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> Result {
+        f.debug_struct("Encoding").finish_non_exhaustive()
+    }
+}
 
 // Programs rely on these, and a new field could take them away unnoticed.
 const _: () = {

@@ -111,6 +111,15 @@ impl Layer {
         LayerPages { geometry, attributes, tree, directory }
     }
 
+    /// The position of the column that names its features: the shortest of text with `name` in it.
+    pub(crate) fn name_column(&self) -> Option<usize> {
+        let is_name = |column: &Column| {
+            column.kind == crate::ColumnType::Text && column.name.to_lowercase().contains("name")
+        };
+        let names = self.columns().iter().enumerate().filter(|(_, column)| is_name(column));
+        names.min_by_key(|(_, column)| column.name.len()).map(|(position, _)| position)
+    }
+
     pub(crate) fn parse_filter(&self, condition: &str) -> Result<Filter> {
         Filter::parse(condition, self.columns())
             .map_err(|error| error.context(format_args!("layer {}", self.name())))

@@ -93,6 +93,16 @@ pub use transaction::{
     NewFeature, Transaction,
 };
 
+/// What the Python package needs beyond the API. It may change at any time.
+#[doc(hidden)]
+pub mod internal {
+    pub use strabo_formats::{Field, FieldKind, PieceSize};
+    pub use strabo_model::columns::{Cell, Chunk, Interval, Vector};
+    pub use strabo_model::geometry::{WkbStep, walk_wkb};
+
+    pub use crate::query::{Encoding, ResultSet};
+}
+
 /// The manual's examples, which `cargo test` runs.
 #[cfg(all(doctest, feature = "formats"))]
 mod manual {

@@ -26,3 +26,4 @@ pub use read::geometry_from_geojson;
 pub use read::{GeometrySource, ReadOptions, Source, read};
 pub use stream::{FeatureSink, RowWriter, Table};
 pub use write::{Destination, OutputFile, OutputFormat, WriteOptions, create, geometry_to_geojson};
+pub use write::{Encode, Field, FieldKind, GeometryInfo, PieceSize, Pieces, write_chunks};

@@ -4,7 +4,7 @@
 //! thread of its own, while the caller's wakes up now and then to ask.
 
 use std::panic::resume_unwind;
-use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::time::Duration;
 
 use pyo3::prelude::*;
@@ -23,19 +23,32 @@ pub fn run<T: Send>(
     cancel: &Cancel,
     work: impl FnOnce() -> strabo::Result<T> + Send,
 ) -> Outcome<T> {
+    run_beside(py, cancel, |_| work(), |_, ()| Ok(()))
+}
+
+/// The same for work that sends messages, which the caller's thread meanwhile gives to `receive`.
+pub fn run_beside<T: Send, M: Send>(
+    py: Python,
+    cancel: &Cancel,
+    work: impl FnOnce(&Sender<M>) -> strabo::Result<T> + Send,
+    mut receive: impl FnMut(Python, M) -> PyResult<()> + Send,
+) -> Outcome<T> {
     py.detach(|| {
         std::thread::scope(|scope| {
-            let (alive, ended) = channel::<()>();
+            let (sender, messages) = channel();
             let thread = std::thread::Builder::new().stack_size(STACK_BYTES);
-            let thread = thread.spawn_scoped(scope, move || {
-                let _alive = alive;
-                work()
-            });
-            let (thread, mut raised) = (thread.map_err(strabo::Error::from)?, None);
-            while raised.is_none()
-                && ended.recv_timeout(ASK_EVERY) == Err(RecvTimeoutError::Timeout)
-            {
-                raised = Python::try_attach(|py| py.check_signals().err()).flatten();
+            let thread = thread.spawn_scoped(scope, move || work(&sender));
+            let thread = thread.map_err(strabo::Error::from)?;
+            let mut raised = None;
+            while raised.is_none() {
+                raised = match messages.recv_timeout(ASK_EVERY) {
+                    Ok(message) => Python::try_attach(|py| receive(py, message).err()),
+                    Err(RecvTimeoutError::Timeout) => {
+                        Python::try_attach(|py| py.check_signals().err())
+                    }
+                    Err(RecvTimeoutError::Disconnected) => break,
+                }
+                .flatten();
             }
             if raised.is_some() {
                 cancel.cancel();

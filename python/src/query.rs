@@ -1,11 +1,17 @@
 //! Selections and joins, described once and built anew for each run.
 
 use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::mpsc::Sender;
 
 use pyo3::prelude::*;
-use strabo::{Bounds, Cancel, Count, Error, Fetch, How, Join, JoinMethod, JoinSide, Multijoin};
+use strabo::internal::ResultSet;
+use strabo::{
+    Bounds, Cancel, Cost, Count, Error, Fetch, How, Join, JoinMethod, JoinSide, Multijoin,
+};
 use strabo::{MultijoinMethod, OutputFormat, Rows, Select, SelectMethod, WriteOptions};
 
+use crate::arrow::{Shapes, read_frame};
 use crate::failure::{Outcome, choose, parse};
 use crate::given::GivenGeometry;
 use crate::layer::Layer;
@@ -64,12 +70,14 @@ macro_rules! related {
     }};
 }
 
-type Build = dyn Fn() -> strabo::Result<Box<dyn Built>> + Send + Sync;
+type Start<T> = Box<dyn Fn(Cancel) -> strabo::Result<T> + Send + Sync>;
 
+/// Anything that gives rows, and can be run again.
 #[pyclass(frozen, module = "strabo._native")]
 pub struct Query {
-    build: Box<Build>,
-    fetch: Fetch,
+    pub rows: Start<ResultSet>,
+    /// Gives the cost, which has the number of rows.
+    pub count: Start<Cost>,
 }
 
 impl Query {
@@ -86,11 +94,12 @@ impl Query {
         ];
         let fetch = choose("fetch", fetch, fetches)?;
         build()?;
-        Ok(Self { build: Box::new(move || Ok(Box::new(build()?))), fetch })
-    }
-
-    fn rows(&self, cancel: Cancel) -> strabo::Result<Rows> {
-        (self.build)()?.rows(self.fetch, cancel)
+        let build = Arc::new(build);
+        let build_too = build.clone();
+        Ok(Self {
+            rows: Box::new(move |cancel| build()?.rows(fetch, cancel).map(Into::into)),
+            count: Box::new(move |cancel| Ok(build_too()?.count(cancel)?.cost)),
+        })
     }
 }
 
@@ -167,26 +176,41 @@ impl Query {
 
     /// The cost, which has the number of rows.
     fn count(&self, py: Python) -> Outcome<reports::Cost> {
-        Ok(interrupt::run_with(py, |cancel| (self.build)()?.count(cancel))?.cost.into())
+        Ok(interrupt::run_with(py, |cancel| (self.count)(cancel))?.into())
     }
 
     /// Starts the query. If `at_once`, it is also run to its end, and its rows are kept.
     fn run(&self, py: Python, at_once: bool) -> Outcome<Run> {
         let caller = std::thread::current().id();
         interrupt::run_with(py, |cancel| {
-            let rows = self.rows(cancel.clone())?;
-            if at_once {
-                Run::finished(rows, self.fetch)
-            } else {
-                Run::lazy(rows, self.fetch, cancel, caller)
-            }
+            let rows = (self.rows)(cancel.clone())?;
+            if at_once { Run::finished(rows) } else { Run::lazy(rows, cancel, caller) }
         })
+    }
+
+    /// The rows with a number in place of each geometry, whose shape goes to `shapes`.
+    /// With `head`, only so many rows, which need have no geometry.
+    fn run_for_frame(&self, py: Python, shapes: Py<PyAny>, head: Option<usize>) -> Outcome<Run> {
+        let cancel = Cancel::new();
+        let read = |sender: &Sender<Shapes>| {
+            let rows = (self.rows)(cancel.clone())?;
+            if head.is_none() && rows.fields().iter().all(|field| field.geometry().is_none()) {
+                return Err(Error::invalid(
+                    "these rows have no geometry: ask for it with fetch=\"geometry\", or use to_pandas",
+                ));
+            }
+            let mut rows = head.into_iter().fold(rows, ResultSet::head);
+            let (schema, batches) = read_frame(&mut rows, |new| _ = sender.send(new))?;
+            Ok(Run::of_batches(schema, batches, rows.cost()))
+        };
+        interrupt::run_beside(py, &cancel, read, |py, new| new.hand_to(shapes.bind(py)))
     }
 
     /// The cost, with what the format could not hold among its warnings.
     fn write(&self, py: Python, path: PathBuf) -> Outcome<reports::Cost> {
         interrupt::run_with(py, |cancel| {
-            let (format, mut rows) = (OutputFormat::from_path(&path)?, self.rows(cancel)?);
+            let format = OutputFormat::from_path(&path)?;
+            let mut rows = (self.rows)(cancel)?;
             let notes = rows.export(&path, format, &WriteOptions::default())?;
             let mut cost = rows.cost();
             cost.warnings.extend(notes);

@@ -10,7 +10,8 @@ use parking_lot::Mutex;
 use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
-use strabo::{Cancel, Cost, Error, Fetch, Rows};
+use strabo::internal::ResultSet;
+use strabo::{Cancel, Cost, Error};
 
 use crate::arrow::{Outgoing, STREAM};
 use crate::failure::{Failure, Outcome};
@@ -27,27 +28,25 @@ pub struct Run {
 
 impl Run {
     /// Reads all rows now.
-    pub fn finished(mut rows: Rows, fetch: Fetch) -> strabo::Result<Self> {
-        let outgoing = Outgoing::new(&rows, fetch)?;
-        let batches = std::iter::from_fn(|| outgoing.batch(&mut rows).transpose());
-        let batches = batches.collect::<strabo::Result<Vec<_>>>()?;
-        Ok(Self {
-            schema: outgoing.schema(),
-            batches: Mutex::new(Some(Box::new(batches.into_iter().map(Ok)))),
-            cost: Arc::new(Mutex::new(rows.cost())),
-        })
+    pub fn finished(rows: ResultSet) -> strabo::Result<Self> {
+        let mut outgoing = Outgoing::new(rows)?;
+        let batches = std::iter::from_fn(|| outgoing.next_batch().transpose());
+        let batches = batches.collect::<strabo::Result<_>>()?;
+        Ok(Self::of_batches(outgoing.schema, batches, outgoing.rows.cost()))
+    }
+
+    /// Rows that have been read.
+    pub fn of_batches(schema: SchemaRef, batches: Vec<RecordBatch>, cost: Cost) -> Self {
+        let batches: Batches = Box::new(batches.into_iter().map(Ok));
+        Self { schema, batches: Mutex::new(Some(batches)), cost: Arc::new(Mutex::new(cost)) }
     }
 
     /// Reads rows as the stream's consumer asks for them.
-    pub fn lazy(
-        rows: Rows,
-        fetch: Fetch,
-        cancel: Cancel,
-        caller: ThreadId,
-    ) -> strabo::Result<Self> {
-        let (outgoing, cost) = (Outgoing::new(&rows, fetch)?, Arc::new(Mutex::new(rows.cost())));
-        let schema = outgoing.schema();
-        let lazy = Lazy { rows: Some(rows), outgoing, cost: cost.clone(), cancel, caller };
+    pub fn lazy(rows: ResultSet, cancel: Cancel, caller: ThreadId) -> strabo::Result<Self> {
+        let outgoing = Outgoing::new(rows)?;
+        let schema = outgoing.schema.clone();
+        let cost = Arc::new(Mutex::new(outgoing.rows.cost()));
+        let lazy = Lazy { outgoing: Some(outgoing), cost: cost.clone(), cancel, caller };
         Ok(Self { schema, batches: Mutex::new(Some(Box::new(lazy))), cost })
     }
 }
@@ -75,8 +74,7 @@ impl Run {
 
 struct Lazy {
     /// `None` after the last, so that a stream that is kept does not keep the file locked.
-    rows: Option<Rows>,
-    outgoing: Outgoing,
+    outgoing: Option<Outgoing>,
     cost: Arc<Mutex<Cost>>,
     cancel: Cancel,
     /// The Python thread that started the query. Others belong to the consumer: they get no
@@ -88,15 +86,15 @@ impl Iterator for Lazy {
     type Item = Result<RecordBatch, ArrowError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let mut rows = self.rows.take()?;
-        let mut read = || self.outgoing.batch(&mut rows);
+        let mut outgoing = self.outgoing.take()?;
+        let mut read = || outgoing.next_batch();
         let batch = if std::thread::current().id() == self.caller {
             Python::attach(|py| interrupt::run(py, &self.cancel, read).map_err(|why| told(py, why)))
         } else {
             read().map_err(|error| error.to_string())
         };
-        *self.cost.lock() = rows.cost();
-        self.rows = matches!(batch, Ok(Some(_))).then_some(rows);
+        *self.cost.lock() = outgoing.rows.cost();
+        self.outgoing = matches!(batch, Ok(Some(_))).then_some(outgoing);
         // The C interface ends a message at its first zero byte.
         batch.map_err(|why| ArrowError::ExternalError(why.replace('\0', " ").into())).transpose()
     }

@@ -2,13 +2,18 @@
 
 from collections.abc import Iterable, Mapping, Sequence, Sized
 from numbers import Integral
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from . import _native
 from ._errors import InvalidInputError
 from ._query import Query
 from ._reports import Route, reported
 from ._values import Distance, Fetch, Geometry, Predicate, distance_of, geometry_of
+
+if TYPE_CHECKING:
+    import geopandas
+    import pandas
+    import pyarrow
 
 End: TypeAlias = tuple[float, float] | int | str
 JoinMethod: TypeAlias = Literal[
@@ -146,6 +151,30 @@ class Layer:
         }
         found = _native.route(self._native, trip)
         return Route(work=reported(found.pop("work")), **found)
+
+    def head(self, n: int = 5) -> "pandas.DataFrame":
+        """Its first `n` features: by fid, unless some of those are deleted or filtered out."""
+        return self._first(n).head(n).sort_values("fid", ignore_index=True)
+
+    def to_geopandas(self) -> "geopandas.GeoDataFrame":
+        """All features, in the order of their fids. This needs GeoPandas and pyarrow."""
+        return self.select().to_geopandas().sort_values("fid", ignore_index=True)
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """The same, with any geometry as WKB. This needs pandas and pyarrow."""
+        return self.select().to_pandas().sort_values("fid", ignore_index=True)
+
+    def to_arrow(self) -> "pyarrow.Table":
+        """All features, in no promised order. This needs pyarrow."""
+        return self.select().to_arrow()
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        """All features, a batch at a time."""
+        return self.select().__arrow_c_stream__(requested_schema)
+
+    def _first(self, n: int) -> Query:
+        by_fid = self.where(f"fid <= {n:d}").select()
+        return by_fid if by_fid.count() == n else self.select()
 
     def __len__(self) -> int:
         """The number of features that pass the filter."""

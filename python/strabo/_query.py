@@ -1,6 +1,6 @@
 """Running a query."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from . import _native
 from ._errors import InvalidInputError
@@ -46,26 +46,25 @@ class Query:
 
     def to_pandas(self) -> "pandas.DataFrame":
         """All rows, with any geometry as WKB. This needs pandas and pyarrow."""
-        return _frame(self.to_arrow())
+        from ._frame import frame
+
+        return frame(self.to_arrow())
 
     def to_geopandas(self) -> "geopandas.GeoDataFrame":
-        """All rows, with their geometry and its CRS. This needs GeoPandas and pyarrow."""
-        import geopandas
+        """All rows, with their geometry and its CRS. This needs GeoPandas and pyarrow.
 
-        table = self.to_arrow()
-        names = [field.name for field in table.schema if is_geometry(field)]
-        if not names:
-            raise InvalidInputError(
-                'these rows have no geometry: ask for it with fetch="geometry", or use to_pandas'
-            )
-        geometries = geopandas.GeoDataFrame.from_arrow(table.select(names))
-        frame = _frame(table.drop_columns(names))
-        for name in names:
-            frame[name] = geometries[name]
-        return geopandas.GeoDataFrame(frame, geometry=names[0])
+        Rows that have the same shape share one Shapely object.
+        """
+        return cast("geopandas.GeoDataFrame", self._to_frame(None))
+
+    def head(self, n: int = 5) -> "pandas.DataFrame":
+        """The first `n` rows, as a GeoDataFrame if they have geometry. The query stops there."""
+        if n < 0:
+            raise InvalidInputError(f"n is a number of rows, 0 or more, not {n}")
+        return self._to_frame(n)
 
     def write(self, path: Path) -> int:
-        """Writes the rows with their first geometry, and returns how many there are.
+        """Writes the rows with their geometry, and returns how many there are.
 
         The extension chooses the format: .csv, .json, .geojson, .fgb, .parquet or .gpkg. The file
         appears or changes only if all goes well.
@@ -79,21 +78,18 @@ class Query:
         reported(run.cost())
         return run.__arrow_c_stream__(requested_schema)
 
+    def _to_frame(self, head: int | None) -> "pandas.DataFrame":
+        import pyarrow
+
+        from ._frame import Shapes, geo_frame
+
+        shapes = Shapes()
+        run = self._native.run_for_frame(shapes, head)
+        self._last = reported(run.cost())
+        return geo_frame(pyarrow.table(run), shapes)
+
 
 def is_geometry(field: "pyarrow.Field") -> bool:
     """Whether a column of a query is a geometry, with or without GeoArrow's types registered."""
     registered = getattr(field.type, "extension_name", "").encode()
     return b"geoarrow.wkb" in (registered, (field.metadata or {}).get(b"ARROW:extension:name"))
-
-
-def _frame(table: "pyarrow.Table") -> "pandas.DataFrame":
-    import pandas
-    import pyarrow
-
-    # Left to itself, pandas makes floats of integers with nulls among them, and rounds them.
-    nullable = {pyarrow.int64(): pandas.Int64Dtype(), pyarrow.bool_(): pandas.BooleanDtype()}
-    columns = {
-        name: column.to_pandas(types_mapper=nullable.get if column.null_count else None)
-        for name, column in zip(table.column_names, table.columns, strict=True)
-    }
-    return pandas.DataFrame(columns, copy=False)

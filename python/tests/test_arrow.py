@@ -125,3 +125,42 @@ def test_a_stream_that_fails_half_way_loads_nothing():
     with pytest.raises(strabo.InvalidInputError, match="the tape broke"):
         db.load("t", pa.RecordBatchReader.from_batches(table.schema, batches()))
     assert "t" not in db
+
+
+def test_shapes_of_every_kind_come_back_side_by_side():
+    empty_parts = ["POLYGON EMPTY", "MULTILINESTRING (EMPTY, (0 0, 1 1))", "MULTIPOINT EMPTY"]
+    shapes = shapely.from_wkt([*WKT, "POINT (4 5)", *empty_parts] * 2)
+    shapes[10:] = shapely.transform(shapes[10:], lambda xy: xy + 0.1)
+    layer = strabo.open().load("t", gpd.GeoDataFrame(geometry=shapes))
+    assert list(layer.to_geopandas().geometry.to_wkb()) == list(shapely.to_wkb(shapes))
+
+
+def test_a_shape_in_many_rows_is_one_object(db, left, right):
+    rows = db["left"].join(db["right"], within=6, fetch="all").to_geopandas()
+    assert len(rows) > 30_000
+    for side, column, given in [("left", "geometry", left), ("right", "right_geometry", right)]:
+        expected = given.geometry[rows[f"{side}_fid"]].to_wkb()
+        assert list(rows[column].to_wkb()) == list(expected)
+        assert len(set(map(id, rows[column].array._data))) == expected.nunique()
+        assert rows[column].crs == given.crs
+
+
+def test_every_geometry_reaches_a_file_with_its_system(db, tmp_path):
+    query = db["left"].where("n = 1").join(db["right"], fetch="all")
+    assert query.write(tmp_path / "pairs.parquet") == query.count()
+    frames = [gpd.read_parquet(tmp_path / "pairs.parquet"), query.to_geopandas()]
+    written, direct = (f.sort_values(["left_fid", "right_fid"], ignore_index=True) for f in frames)
+    assert_geodataframe_equal(written, direct)
+    assert written["right_geometry"].crs == written.crs == 32635
+    with pytest.warns(strabo.StraboWarning, match="right_geometry.*WKT"):
+        query.write(tmp_path / "pairs.fgb")
+
+
+def test_heads_and_streams_of_layers_and_queries(db):
+    assert list(db["left"].head(3)["fid"]) == [1, 2, 3]
+    assert list(db["left"].where("n = 2").head()["n"]) == [2] * 5
+    assert list(db["left"].head(0).columns) == ["fid", "n", "name", "geometry"]
+    everything = db["left"].join(db["right"], within=1000, fetch="ids")
+    assert everything.head(7).shape == (7, 3)
+    assert everything.cost.candidates < 1_000_000 < everything.count()
+    assert pa.table(db["right"]).num_rows == len(db["right"])

@@ -19,6 +19,7 @@ mod model;
 mod multiway;
 #[cfg(target_os = "linux")]
 mod page_counts;
+mod results;
 mod rig;
 mod routes;
 mod salvage;

@@ -4,6 +4,7 @@
 
 mod advice;
 mod commands;
+mod glance;
 mod output;
 mod report;
 mod session;

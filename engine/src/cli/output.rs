@@ -3,11 +3,13 @@
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
-use strabo_formats::{self as formats, Destination, Table};
+use strabo_formats::{self as formats, Destination, Field, Table};
+use strabo_model::columns::Chunk;
 
 use super::session::{Session, warn};
-use super::{table, terminal, values};
-use crate::{Cancel, Column, Count, Fetch, Map, OutputFormat, Result, Rows, Value, WriteOptions};
+use super::{glance, table, terminal, values};
+use crate::query::{ResultSet, spelled};
+use crate::{Cancel, Column, Count, Fetch, Map, OutputFormat, Result, Value, WriteOptions};
 
 /// An aligned table, or a format that programs read.
 #[derive(Clone, Copy, PartialEq)]
@@ -43,20 +45,11 @@ impl Form {
     }
 }
 
-/// The flags of every query.
+/// The flags of every command that gives rows: where they go.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Output")]
-pub struct RowFlags {
-    /// Only the fids, and any distance
-    #[arg(long)]
-    ids: bool,
-    /// Only the number of rows
-    #[arg(long, conflicts_with = "output")]
-    pub count: bool,
-    /// Add each row's first geometry to a table, CSV or JSON on standard output
-    #[arg(long)]
-    with_geometry: bool,
-    /// [default: a table on a terminal, CSV in a pipe, and for a file what its extension says]
+pub struct OutputFlags {
+    /// [default: the first and last rows on a terminal, CSV in a pipe, and for a file what its extension says]
     #[arg(long, ignore_case = true, value_parser = values::one_of(FORMS))]
     format: Option<Form>,
     /// Write to a file, with geometry: .csv, .json, .geojson, .fgb, .parquet or .gpkg
@@ -67,65 +60,116 @@ pub struct RowFlags {
     spreadsheet_safe: bool,
 }
 
+impl OutputFlags {
+    /// Prints or writes the answer that `start` gives, and books its cost.
+    pub fn print(
+        &self,
+        session: &mut Session,
+        start: impl FnOnce(Cancel) -> Result<ResultSet>,
+    ) -> Result<()> {
+        let form = self.form()?;
+        self.output.as_deref().map(|path| session.check_output(path)).transpose()?;
+        let mut rows =
+            start(if self.output.is_some() { session.interruptible() } else { Cancel::new() })?;
+        let options = WriteOptions::new().spreadsheet_safe(self.spreadsheet_safe);
+        let notes = match (form, &self.output) {
+            (Form::Data(format), Some(path)) => rows.export(path, format, &options)?,
+            (Form::Data(format), None) => rows.write(&mut terminal::stdout(), format, &options)?,
+            (Form::Table, _) => self.print_table(&mut rows).map(|()| Vec::new())?,
+        };
+        notes.iter().for_each(warn);
+        let cost = rows.cost();
+        let written = table::counted(cost.rows, "row");
+        session.add_cost(cost);
+        if let Some(path) = &self.output {
+            terminal::say(format_args!("wrote {written} to {}", path.display()));
+        }
+        Ok(())
+    }
+
+    pub fn form(&self) -> Result<Form> {
+        Form::choose(self.format, self.output.as_deref())
+    }
+
+    /// A table that was asked for has every row. One that a terminal gets unasked is a glance.
+    fn print_table(&self, rows: &mut ResultSet) -> Result<()> {
+        if let (None, Some(width)) = (self.format, terminal::width()) {
+            return glance::write(terminal::stdout(), rows, width);
+        }
+        let fields = rows.fields().to_vec();
+        let columns: Vec<Column> = fields.iter().map(Field::as_column).collect();
+        let line = |chunk: &Chunk, row: usize| {
+            chunk
+                .row(row)
+                .zip(&fields)
+                .map(|(cell, field)| spelled(cell, field).map(Value::Text))
+                .collect()
+        };
+        let lines = rows.flat_map(|chunk| {
+            let count = chunk.as_ref().map_or(1, |chunk| chunk.rows);
+            let mut chunk = chunk.map_err(Some);
+            (0..count).filter_map(move |row| match &mut chunk {
+                Ok(chunk) => Some(line(chunk, row)),
+                Err(error) => error.take().map(Err),
+            })
+        });
+        table::write(terminal::stdout(), &columns, lines)
+    }
+}
+
+/// The flags of every selection and join.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Output")]
+pub struct RowFlags {
+    /// Only the fids, and any distance
+    #[arg(long)]
+    pub ids: bool,
+    /// Only the number of rows
+    #[arg(long, conflicts_with = "output")]
+    pub count: bool,
+    /// Add each row's first geometry to a table, CSV or JSON on standard output
+    #[arg(long)]
+    with_geometry: bool,
+    #[command(flatten)]
+    pub to: OutputFlags,
+}
+
 impl RowFlags {
     /// Runs a query and prints its answer. `is_export` says that a file is to get the geometry
     /// even in a format that can do without.
-    pub fn print(
+    pub fn print<R: Into<ResultSet>>(
         &self,
         session: &mut Session,
         is_export: bool,
         count: impl FnOnce() -> Result<Count>,
-        rows: impl FnOnce(Fetch, Cancel) -> Result<Rows>,
+        rows: impl FnOnce(Fetch, Cancel) -> Result<R>,
     ) -> Result<()> {
         if self.count {
             let count = count()?;
             session.add_cost(count.cost);
             return Ok(writeln!(io::stdout(), "{}", count.rows)?);
         }
-        let form = self.form()?;
-        let needs_geometry =
-            !matches!(form, Form::Table | Form::Data(OutputFormat::Csv | OutputFormat::Json));
-        let has_geometry =
-            self.with_geometry || needs_geometry || (is_export && self.output.is_some());
+        let has_geometry = !self.is_plain() || (is_export && self.to.output.is_some());
         let fetch = match (self.ids, has_geometry) {
             (true, _) => Fetch::Ids,
             (false, true) => Fetch::FirstGeometry,
             (false, false) => Fetch::Attributes,
         };
-        self.output.as_deref().map(|path| session.check_output(path)).transpose()?;
-        let mut rows = rows(
-            fetch,
-            if self.output.is_some() { session.interruptible() } else { Cancel::new() },
-        )?;
-        let options = WriteOptions::new().spreadsheet_safe(self.spreadsheet_safe);
-        let notes = match (form, &self.output) {
-            (Form::Data(format), Some(path)) => rows.export(path, format, &options)?,
-            (Form::Data(format), None) => rows.write(&mut terminal::stdout(), format, &options)?,
-            (Form::Table, _) => {
-                print_table(&mut rows, fetch == Fetch::FirstGeometry).map(|()| Vec::new())?
-            }
-        };
-        notes.iter().for_each(warn);
-        session.add_cost(rows.cost());
-        Ok(())
+        self.to.print(session, |cancel| rows(fetch, cancel).map(Into::into))
     }
 
     /// Whether the rows have nothing but their own columns, with no geometry to go with them.
     pub fn is_plain(&self) -> bool {
         !self.with_geometry
             && matches!(
-                self.form(),
+                self.to.form(),
                 Ok(Form::Table | Form::Data(OutputFormat::Csv | OutputFormat::Json))
             )
     }
 
     /// The output file, if it is to be a map.
     pub fn map_file(&self) -> Option<&Path> {
-        map_file(self.format, self.output.as_deref())
-    }
-
-    fn form(&self) -> Result<Form> {
-        Form::choose(self.format, self.output.as_deref())
+        map_file(self.to.format, self.to.output.as_deref())
     }
 }
 
@@ -143,17 +187,6 @@ pub fn save_map(
     let cost = map(session.interruptible())?.save(path)?;
     session.add_cost(cost);
     Ok(())
-}
-
-fn print_table(rows: &mut Rows, has_geometry: bool) -> Result<()> {
-    let geometry_column = has_geometry.then(|| Column::new("geometry", crate::ColumnType::Text));
-    let columns: Vec<Column> = rows.columns().iter().cloned().chain(geometry_column).collect();
-    let lines = rows.map(|row| {
-        let row = row?;
-        let geometry = has_geometry.then(|| row.geometry(0).map(ToString::to_string).into());
-        Ok(row.values().map(|value| value.into_owned()).chain(geometry).collect())
-    });
-    table::write(terminal::stdout(), &columns, lines)
 }
 
 /// The flag of a command that prints a list.

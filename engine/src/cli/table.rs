@@ -11,6 +11,7 @@ use crate::{Column, ColumnType, Result, Value};
 const MEASURED_ROWS: usize = 1000;
 /// Longer text is cut short, except in the last column.
 const MAX_WIDTH: usize = 60;
+pub const GAP: &str = "  ";
 
 pub fn write(
     out: impl Write,
@@ -36,19 +37,30 @@ pub fn write(
 
 fn cells(texts: impl Iterator<Item = String>, columns: usize) -> Vec<String> {
     let cell = |(column, text): (usize, String)| {
-        let (text, mut room) = (printable(&text), MAX_WIDTH - 1);
-        if text.width() <= MAX_WIDTH || column + 1 == columns {
-            return text;
-        }
-        let fits = |character: &char| {
-            room.checked_sub(character.width().unwrap_or(0)).map(|left| room = left).is_some()
-        };
-        text.chars().take_while(fits).chain(['…']).collect()
+        let text = printable(&text);
+        if column + 1 == columns { text } else { cut(&text, MAX_WIDTH) }
     };
     texts.enumerate().map(cell).collect()
 }
 
-fn write_line(
+/// `text`, or as much of it as fits before an ellipsis.
+pub fn cut(text: &str, width: usize) -> String {
+    if text.width() <= width {
+        return text.into();
+    }
+    let mut room = width.saturating_sub(1);
+    let fits = |character: &char| {
+        room.checked_sub(character.width().unwrap_or(0)).map(|left| room = left).is_some()
+    };
+    text.chars().take_while(fits).chain(['…']).collect()
+}
+
+/// Such as `1 row` or `2 rows`.
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+pub fn write_line(
     out: &mut impl Write,
     columns: &[Column],
     widths: &[usize],
@@ -58,7 +70,7 @@ fn write_line(
     for ((column, width), cell) in columns.iter().zip(widths).zip(cells) {
         let gap = " ".repeat(width.saturating_sub(cell.width()));
         let is_number = matches!(column.kind, ColumnType::Int | ColumnType::Float);
-        line.extend(if is_number { [&gap, cell, "  "] } else { [cell, &gap, "  "] });
+        line.extend(if is_number { [&gap, cell, GAP] } else { [cell, &gap, GAP] });
     }
     writeln!(out, "{}", line.trim_end())
 }

@@ -32,6 +32,13 @@ pub fn stdout() -> Box<dyn Write> {
     }
 }
 
+/// The number of characters in a line of standard output, if that is a terminal.
+pub fn width() -> Option<usize> {
+    let told = || std::env::var("COLUMNS").ok()?.parse().ok().filter(|&width| width > 0);
+    let measured = || terminal_size::terminal_size_of(io::stdout()).map(|(width, _)| width.0);
+    io::stdout().is_terminal().then(|| measured().or_else(told).unwrap_or(80).into())
+}
+
 struct Guarded<W> {
     inner: W,
     /// The byte that starts U+0080 to U+00BF is held back, as the first 32 of those are controls.

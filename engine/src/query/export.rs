@@ -3,14 +3,13 @@
 use std::io::Write;
 use std::path::Path;
 
-use smallvec::SmallVec;
+use strabo_formats::{self as formats, Destination};
 
-use strabo_formats::{self as formats, Destination, Table};
-
-use crate::{Fetch, OutputFormat, Result, Rows, Value, WriteOptions};
+use super::ResultSet;
+use crate::{OutputFormat, Result, Rows, WriteOptions};
 
 impl Rows {
-    /// Writes the remaining rows to a file, with each row's first geometry if that was fetched.
+    /// Writes the remaining rows to a file, with the geometry that was fetched.
     /// The file appears or changes only if all goes well. Returns notes on what it could not hold.
     pub fn export(
         &mut self,
@@ -18,7 +17,7 @@ impl Rows {
         format: OutputFormat,
         options: &WriteOptions,
     ) -> Result<Vec<String>> {
-        self.write_all(Destination::Path(path.as_ref()), format, options)
+        self.as_result_set(|rows| rows.export(path, format, options))
     }
 
     /// The same to a stream, as CSV, JSON or GeoJSON.
@@ -28,34 +27,39 @@ impl Rows {
         format: OutputFormat,
         options: &WriteOptions,
     ) -> Result<Vec<String>> {
-        self.write_all(Destination::Stream(stream), format, options)
+        self.as_result_set(|rows| rows.write(stream, format, options))
+    }
+}
+
+impl ResultSet {
+    /// As [`Rows::export`].
+    pub fn export(
+        &mut self,
+        path: impl AsRef<Path>,
+        format: OutputFormat,
+        options: &WriteOptions,
+    ) -> Result<Vec<String>> {
+        self.write_to(Destination::Path(path.as_ref()), format, options)
     }
 
-    fn write_all(
+    /// As [`Rows::write`].
+    pub fn write(
+        &mut self,
+        stream: &mut dyn Write,
+        format: OutputFormat,
+        options: &WriteOptions,
+    ) -> Result<Vec<String>> {
+        self.write_to(Destination::Stream(stream), format, options)
+    }
+
+    fn write_to(
         &mut self,
         destination: Destination,
         format: OutputFormat,
         options: &WriteOptions,
     ) -> Result<Vec<String>> {
-        let first = &self.layout.parts[0].1;
-        let table = Table {
-            name: self.layers().map(|layer| layer.name()).collect::<Vec<_>>().join("_"),
-            columns: self.columns().to_vec(),
-            has_geometry: matches!(self.layout.fetch, Fetch::FirstGeometry | Fetch::Everything),
-            geometry_types: first.geometry_types(),
-            dimensions: first.dimensions(),
-            crs: first.crs().cloned(),
-        };
-        let mut writer = formats::create(destination, format, &table, options)?;
-        let mut measures = Vec::new();
-        for row in self {
-            let row = row?;
-            measures.clear();
-            measures.extend(row.measures());
-            let mut values = SmallVec::<[&Value; 16]>::new();
-            measures.iter().chain(row.attributes()).for_each(|value| values.push(value));
-            writer.write(row.geometry(0), &values)?;
-        }
-        writer.finish()
+        let name = self.name.clone();
+        let fields = self.fields().to_vec();
+        formats::write_chunks(destination, format, &name, fields, options, self)
     }
 }

@@ -5,10 +5,12 @@ mod join;
 mod layout;
 mod measure;
 mod multijoin;
+mod result_set;
 mod route;
 mod rows;
 mod select;
 mod spatial;
+mod tabular;
 
 use std::sync::Arc;
 
@@ -21,6 +23,8 @@ pub use join::Join;
 pub use measure::Distance;
 pub(crate) use measure::{Space, is_in_range};
 pub use multijoin::Multijoin;
+pub(crate) use result_set::spelled;
+pub use result_set::{Encoding, ResultSet};
 pub use route::{Route, RouteEnd, RouteQuery};
 pub use rows::{Row, Rows};
 pub use select::Select;
@@ -63,7 +67,7 @@ trait Query {
         let context = self.home().snapshot.context(settings.threads, settings.cancel.clone());
         let layout = self.layout(settings.fetch);
         let stream = self.start(&context, layout.output())?;
-        Ok(Rows::new(stream, context, layout))
+        Ok(Rows::new(stream, context, Arc::new(layout)))
     }
 
     fn run_for_count(&self, settings: &Settings) -> Result<Count> {

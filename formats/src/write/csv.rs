@@ -1,30 +1,100 @@
 //! CSV as in RFC 4180, in UTF-8 with Unix line ends.
 
-use super::losses::Losses;
-use super::{TextOutput, WriteOptions};
-use crate::{Geometry, Result, Value};
-use crate::{RowWriter, Table};
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use strabo_model::columns::{Cell, Chunk, Interval};
+
+use super::fields::Field;
+use super::pieces::{Encode, PieceSize, PieceWriter};
+use super::{Destination, TextOutput, WriteOptions};
+use crate::{Geometry, Result};
+
+/// A shorter geometry is spelled as quickly as it is looked up.
+const MIN_REMEMBERED_BYTES: usize = 64;
 
 pub(super) struct Writer<'a> {
     out: TextOutput<'a>,
-    has_geometry: bool,
+    fields: Vec<Field>,
     spreadsheet_safe: bool,
-    losses: Losses,
 }
 
 impl<'a> Writer<'a> {
-    pub(super) fn new(out: TextOutput<'a>, table: &Table, options: &WriteOptions) -> Self {
-        let mut losses = Losses::new(table);
-        let mut names = losses.names_beside(table, "geometry");
-        names.extend(table.has_geometry.then(|| "geometry".to_owned()));
-        let spreadsheet_safe = options.spreadsheet_safe;
-        let mut writer = Self { out, has_geometry: table.has_geometry, spreadsheet_safe, losses };
-        for name in &names {
-            writer.text(name);
-            writer.out.push(",");
+    pub(super) fn new(
+        to: Destination<'a>,
+        fields: Vec<Field>,
+        options: &WriteOptions,
+    ) -> Result<Self> {
+        Ok(Self { out: TextOutput::new(to)?, fields, spreadsheet_safe: options.spreadsheet_safe })
+    }
+}
+
+impl PieceWriter for Writer<'_> {
+    type Encoded = Vec<u8>;
+    const PIECE: PieceSize = PieceSize { rows: 1 << 12, bytes: 1 << 20 };
+
+    fn start(&mut self, _: &[Chunk]) -> Result<Encode<Vec<u8>>> {
+        let spreadsheet_safe = self.spreadsheet_safe;
+        let mut header = Lines::new(spreadsheet_safe);
+        header.line(self.fields.iter().map(|field| (Cell::Text(&field.name), false)))?;
+        self.out.buffer.extend(header.out.buffer);
+
+        let is_geometry: Vec<_> =
+            self.fields.iter().map(|field| field.geometry().is_some()).collect();
+        Ok(Arc::new(move |piece| {
+            let mut lines = Lines::new(spreadsheet_safe);
+            for chunk in piece {
+                for row in 0..chunk.rows {
+                    lines.line(chunk.row(row).zip(is_geometry.iter().copied()))?;
+                }
+            }
+            Ok(lines.out.buffer)
+        }))
+    }
+
+    fn append(&mut self, lines: Vec<u8>) -> Result<()> {
+        self.out.write_whole(&lines)
+    }
+
+    fn finish(self) -> Result<Vec<String>> {
+        self.out.finish().map(|()| Vec::new())
+    }
+}
+
+/// The text of one piece.
+struct Lines {
+    out: TextOutput<'static>,
+    spreadsheet_safe: bool,
+    /// Where the text has each geometry, by the address of its WKB, which rows that share it share.
+    spelled: HashMap<*const u8, Range<usize>>,
+}
+
+impl Lines {
+    fn new(spreadsheet_safe: bool) -> Self {
+        Self { out: TextOutput::detached(), spreadsheet_safe, spelled: HashMap::new() }
+    }
+
+    /// Each cell comes with whether it is a geometry.
+    #[inline]
+    fn line<'a>(&mut self, cells: impl Iterator<Item = (Cell<'a>, bool)>) -> Result<()> {
+        let start = self.out.buffer.len();
+        for (cell, is_geometry) in cells {
+            match cell {
+                Cell::Null => {}
+                Cell::Int(int) => self.out.push_int(int),
+                Cell::Float(float) => self.out.push_float(float),
+                Cell::Text(text) | Cell::Json(text) => self.text(text),
+                Cell::Blob(wkb) if is_geometry => self.geometry(wkb)?,
+                Cell::Interval(months, micros) => {
+                    self.out.push_float(Interval { months, micros }.seconds());
+                }
+                other => self.out.push_display(other.to_value()),
+            }
+            self.out.buffer.push(b',');
         }
-        writer.end_line(0);
-        writer
+        self.end_line(start);
+        Ok(())
     }
 
     /// Empty text is quoted, which tells it from null.
@@ -38,8 +108,24 @@ impl<'a> Writer<'a> {
             return self.out.push(text);
         }
         self.out.push(if formula { "\"'" } else { "\"" });
-        self.out.push(&text.replace('"', "\"\""));
+        for part in text.split_inclusive('"') {
+            self.out.push(part);
+            self.out.push(if part.ends_with('"') { "\"" } else { "" });
+        }
         self.out.push("\"");
+    }
+
+    fn geometry(&mut self, wkb: &[u8]) -> Result<()> {
+        if let Some(earlier) = self.spelled.get(&wkb.as_ptr()) {
+            self.out.buffer.extend_from_within(earlier.clone());
+            return Ok(());
+        }
+        let start = self.out.buffer.len();
+        self.out.push_display(format_args!("\"{}\"", Geometry::from_wkb(wkb)?));
+        if wkb.len() >= MIN_REMEMBERED_BYTES {
+            self.spelled.insert(wkb.as_ptr(), start..self.out.buffer.len());
+        }
+        Ok(())
     }
 
     /// Ends the line that began at `start`, each of whose cells has a comma after it.
@@ -54,33 +140,5 @@ impl<'a> Writer<'a> {
             buffer.extend_from_slice(b"\"\"");
         }
         buffer.push(b'\n');
-    }
-}
-
-impl RowWriter for Writer<'_> {
-    fn write(&mut self, geometry: Option<&Geometry>, values: &[&Value]) -> Result<()> {
-        let start = self.out.buffer.len();
-        for value in values {
-            match value {
-                Value::Int(int) => self.out.push_int(*int),
-                Value::Float(float) => self.out.push_float(*float),
-                Value::Text(text) | Value::Json(text) => self.text(text),
-                other => self.out.push_display(other),
-            }
-            self.out.push(",");
-        }
-        if self.has_geometry {
-            if let Some(geometry) = geometry {
-                self.out.push_display(format_args!("\"{geometry}\""));
-            }
-            self.out.push(",");
-        }
-        self.end_line(start);
-        self.out.end_row()
-    }
-
-    fn finish(self: Box<Self>) -> Result<Vec<String>> {
-        self.out.finish()?;
-        Ok(self.losses.into_notes())
     }
 }

@@ -18,6 +18,7 @@ pub(super) enum Loss {
 }
 
 /// The notes that a writer returns at its end. Each is given once.
+#[derive(Default)]
 pub(super) struct Losses {
     names: Vec<String>,
     of_values: BTreeSet<(usize, Loss)>,
@@ -38,6 +39,12 @@ impl Losses {
 
     pub(super) fn record(&mut self, column: usize, loss: Loss) {
         self.of_values.insert((column, loss));
+    }
+
+    /// Adds those of a part of the same rows.
+    pub(super) fn absorb(&mut self, other: Self) {
+        self.of_values.extend(other.of_values);
+        other.notes.iter().for_each(|note| self.note(note));
     }
 
     /// The column names to write, where the format keeps `reserved` for the geometry.

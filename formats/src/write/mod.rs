@@ -3,6 +3,8 @@
 #[cfg(any(feature = "flatgeobuf", feature = "geopackage", feature = "geoparquet"))]
 mod cell;
 mod csv;
+mod features;
+mod fields;
 #[cfg(feature = "flatgeobuf")]
 mod flatgeobuf;
 mod geojson_geometry;
@@ -13,6 +15,7 @@ mod geoparquet;
 mod json;
 mod losses;
 mod output_file;
+mod pieces;
 #[cfg(all(test, feature = "all"))]
 mod round_trips;
 #[cfg(test)]
@@ -26,8 +29,11 @@ use std::str::FromStr;
 
 use super::{RowWriter, Table};
 use crate::{Error, Result};
+pub use fields::{Field, FieldKind, GeometryInfo};
 pub use geojson_geometry::geometry_to_geojson;
 pub use output_file::OutputFile;
+use pieces::RowByRow;
+pub use pieces::{Encode, PieceSize, Pieces};
 use text_output::TextOutput;
 
 /// A format that rows can be written in.
@@ -122,6 +128,30 @@ pub enum Destination<'a> {
     Stream(&'a mut dyn Write),
 }
 
+/// Writes all `rows` as a layer called `name`, and returns notes on what the format could not hold.
+pub fn write_chunks(
+    destination: Destination,
+    format: OutputFormat,
+    name: &str,
+    fields: Vec<Field>,
+    options: &WriteOptions,
+    rows: &mut impl Pieces,
+) -> Result<Vec<String>> {
+    match (format, destination) {
+        (OutputFormat::Csv, to) => {
+            pieces::write_all(fields, rows, |fields| csv::Writer::new(to, fields, options))
+        }
+        #[cfg(feature = "geoparquet")]
+        (OutputFormat::GeoParquet, Destination::Path(path)) => {
+            pieces::write_all(fields, rows, |fields| geoparquet::Writer::new(path, fields))
+        }
+        (_, to) => {
+            let open = |table: &Table| create(to, format, table, options);
+            pieces::drain(features::Writer::new(format, name, fields, open)?, rows)
+        }
+    }
+}
+
 /// Starts writing the rows of `table`.
 pub fn create<'a>(
     destination: Destination<'a>,
@@ -130,7 +160,9 @@ pub fn create<'a>(
     options: &WriteOptions,
 ) -> Result<Box<dyn RowWriter + 'a>> {
     Ok(match (format, destination) {
-        (OutputFormat::Csv, to) => Box::new(csv::Writer::new(TextOutput::new(to)?, table, options)),
+        (OutputFormat::Csv, to) => {
+            Box::new(RowByRow::new(table, |fields| csv::Writer::new(to, fields, options))?)
+        }
         (OutputFormat::Json, to) => Box::new(json::Writer::objects(TextOutput::new(to)?, table)),
         (OutputFormat::GeoJson, to) => {
             Box::new(json::Writer::features(TextOutput::new(to)?, table))
@@ -145,7 +177,7 @@ pub fn create<'a>(
         }
         #[cfg(feature = "geoparquet")]
         (OutputFormat::GeoParquet, Destination::Path(path)) => {
-            Box::new(geoparquet::Writer::new(path, table)?)
+            Box::new(RowByRow::new(table, |fields| geoparquet::Writer::new(path, fields))?)
         }
         (_, Destination::Stream(_)) => {
             return Err(Error::invalid(format_args!(

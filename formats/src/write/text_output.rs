@@ -12,6 +12,18 @@ const FLUSH_BYTES: usize = 64 << 10;
 enum Target<'a> {
     File(OutputFile),
     Stream(&'a mut dyn Write),
+    /// The text stays in the buffer.
+    Nowhere,
+}
+
+impl Target<'_> {
+    fn write_all(&mut self, text: &[u8]) -> Result<()> {
+        match self {
+            Self::File(file) => Ok(file.write_all(text)?),
+            Self::Stream(stream) => Ok(stream.write_all(text)?),
+            Self::Nowhere => Ok(()),
+        }
+    }
 }
 
 /// Appending cannot fail, so only [`end_row`](Self::end_row) has an error to check.
@@ -27,6 +39,11 @@ impl<'a> TextOutput<'a> {
             Destination::Stream(stream) => Target::Stream(stream),
         };
         Ok(Self { buffer: Vec::with_capacity(2 * FLUSH_BYTES), target })
+    }
+
+    /// For text that is made apart from the output, and is taken from the buffer.
+    pub(super) fn detached() -> Self {
+        Self { buffer: Vec::new(), target: Target::Nowhere }
     }
 
     #[inline]
@@ -54,11 +71,14 @@ impl<'a> TextOutput<'a> {
         if self.buffer.len() < FLUSH_BYTES { Ok(()) } else { self.pass_on() }
     }
 
+    /// Adds much text, which goes past the buffer.
+    pub(super) fn write_whole(&mut self, text: &[u8]) -> Result<()> {
+        self.pass_on()?;
+        self.target.write_all(text)
+    }
+
     fn pass_on(&mut self) -> Result<()> {
-        match &mut self.target {
-            Target::File(file) => file.write_all(&self.buffer)?,
-            Target::Stream(stream) => stream.write_all(&self.buffer)?,
-        }
+        self.target.write_all(&self.buffer)?;
         self.buffer.clear();
         Ok(())
     }
@@ -68,6 +88,7 @@ impl<'a> TextOutput<'a> {
         match self.target {
             Target::File(file) => file.commit(),
             Target::Stream(stream) => Ok(stream.flush()?),
+            Target::Nowhere => Ok(()),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! One value, borrowed from a page or a column.
 
-use crate::value::Value;
+use crate::value::{ColumnType, Value};
 
 /// A length of time. Months are kept apart, since they are not all equally long.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -52,6 +52,22 @@ impl Cell<'_> {
     #[inline]
     pub fn is_null(self) -> bool {
         matches!(self, Self::Null)
+    }
+
+    /// The type of a column that holds only its [value](Self::to_value).
+    #[inline]
+    pub fn kind(self) -> ColumnType {
+        match self {
+            Self::Null => ColumnType::Null,
+            Self::Bool(_) => ColumnType::Bool,
+            Self::Int(_) => ColumnType::Int,
+            Self::Float(_) | Self::Interval(..) => ColumnType::Float,
+            Self::Text(_) => ColumnType::Text,
+            Self::Date(_) => ColumnType::Date,
+            Self::Timestamp(..) => ColumnType::Timestamp,
+            Self::Json(_) => ColumnType::Json,
+            Self::Blob(_) | Self::Shape(_) => ColumnType::Blob,
+        }
     }
 
     /// An integer or a float, as a float.

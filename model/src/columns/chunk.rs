@@ -25,6 +25,12 @@ impl Chunk {
         Self { rows: rows.len(), columns }
     }
 
+    /// A run of its rows.
+    #[must_use]
+    pub fn slice(&self, rows: std::ops::Range<usize>) -> Self {
+        self.gather(&rows.map(|row| row as u32).collect::<Vec<_>>())
+    }
+
     /// The bytes that it keeps alive.
     pub fn memory(&self) -> usize {
         self.columns.iter().map(Vector::memory).sum()

@@ -166,6 +166,17 @@ impl Vector {
         self.slots.len()
     }
 
+    /// The length of each row's text or bytes, which is 0 for other values.
+    #[inline]
+    pub fn lengths(&self) -> impl ExactSizeIterator<Item = usize> {
+        self.slots.iter().map(|slot| match *slot {
+            Slot::Text(len, _) | Slot::Json(len, _) | Slot::Blob(len, _) | Slot::Shape(len, _) => {
+                len as usize
+            }
+            _ => 0,
+        })
+    }
+
     /// Those rows, in that order. No text or bytes are copied.
     #[must_use]
     pub fn gather(&self, rows: &[u32]) -> Self {

@@ -66,14 +66,14 @@ impl Geometry {
 
 /// How one geometry is encoded. Each member of a collection has its own.
 #[derive(Clone, Copy)]
-struct Header {
-    kind: GeometryType,
-    big_endian: bool,
-    dimensions: Dimensions,
+pub(super) struct Header {
+    pub kind: GeometryType,
+    pub big_endian: bool,
+    pub dimensions: Dimensions,
 }
 
 impl Header {
-    fn coord_size(self) -> usize {
+    pub fn coord_size(self) -> usize {
         8 * (2 + usize::from(self.dimensions.z) + usize::from(self.dimensions.m))
     }
 
@@ -90,23 +90,23 @@ impl Header {
     }
 }
 
-struct Reader<'a> {
-    rest: &'a [u8],
+pub(super) struct Reader<'a> {
+    pub rest: &'a [u8],
     /// Those of any member so far.
-    dimensions: Dimensions,
+    pub dimensions: Dimensions,
 }
 
 impl<'a> Reader<'a> {
-    fn take(&mut self, length: usize) -> Result<&'a [u8]> {
+    pub fn take(&mut self, length: usize) -> Result<&'a [u8]> {
         self.rest.split_off(..length).ok_or_else(|| Error::invalid("the WKB is cut short"))
     }
 
-    fn number(&mut self, big_endian: bool) -> Result<u32> {
+    pub fn number(&mut self, big_endian: bool) -> Result<u32> {
         let bytes = self.take(4)?.as_chunks().0[0];
         Ok(if big_endian { u32::from_be_bytes(bytes) } else { u32::from_le_bytes(bytes) })
     }
 
-    fn header(&mut self) -> Result<Header> {
+    pub fn header(&mut self) -> Result<Header> {
         let big_endian = match self.take(1)?[0] {
             0 => true,
             1 => false,

@@ -1,5 +1,7 @@
 //! Reading a whole geometry back, and checking a record against it.
 
+use std::ops::Range;
+
 use crate::{Error, Result};
 
 use super::encode;
@@ -23,26 +25,32 @@ impl StoredShape<'_> {
     }
 
     fn decode_from(&self, bytes: &[u8]) -> Result<Geometry> {
+        let shape = self.reader(bytes).shape(self.geometry_type(), 0)?;
+        Ok(Geometry { shape, dimensions: self.tag.extra() })
+    }
+
+    /// `bytes` are those of its record.
+    #[inline]
+    pub(super) fn reader<'b>(&self, bytes: &'b [u8]) -> Reader<'b> {
         let (count, dimensions) = (self.vertex_count(), self.tag.extra());
         // `open` has checked that the record is long enough for these.
         let (xy, rest) = bytes[self.vertices_at as usize..].split_at(count * VERTEX_BYTES);
         let (z, rest) = rest.split_at(count * 8 * usize::from(dimensions.z));
         let (m, outline) = rest.split_at(count * 8 * usize::from(dimensions.m));
-        let mut reader = Reader {
+        Reader {
             xy: xy.as_chunks().0,
             z: z.as_chunks().0,
             m: m.as_chunks().0,
             outline: self.tag.has_header().then_some(outline),
             unread: count,
-        };
-        Ok(Geometry { shape: reader.shape(self.geometry_type(), 0)?, dimensions })
+        }
     }
 }
 
-struct Reader<'a> {
-    xy: &'a [[u8; 8]],
-    z: &'a [[u8; 8]],
-    m: &'a [[u8; 8]],
+pub(super) struct Reader<'a> {
+    pub xy: &'a [[u8; 8]],
+    pub z: &'a [[u8; 8]],
+    pub m: &'a [[u8; 8]],
     /// Without an outline, every list has one member and the one part has every vertex.
     outline: Option<&'a [u8]>,
     /// Vertices not yet handed out, so that nonsense cannot ask for the same ones over and over.
@@ -64,25 +72,42 @@ impl Reader<'_> {
             GeometryType::MultiPolygon => {
                 Shape::MultiPolygon(self.list(|this| this.list(Self::part))?)
             }
-            GeometryType::GeometryCollection if depth == MAX_NESTING => return Err(bad_outline()),
             GeometryType::GeometryCollection => Shape::GeometryCollection(self.list(|this| {
-                let kind = GeometryType::ALL.get(this.number(0)?.wrapping_sub(1));
-                this.shape(*kind.ok_or_else(bad_outline)?, depth + 1)
+                let kind = this.member_type(depth)?;
+                this.shape(kind, depth + 1)
             })?),
         })
     }
 
     fn list<T>(&mut self, member: impl Fn(&mut Self) -> Result<T>) -> Result<Vec<T>> {
-        (0..self.number(1)?).map(|_| member(self)).collect()
+        (0..self.list_length()?).map(|_| member(self)).collect()
     }
 
-    fn part(&mut self) -> Result<Vec<Coord>> {
+    #[inline]
+    pub fn list_length(&mut self) -> Result<usize> {
+        self.number(1)
+    }
+
+    /// The type of the next member of a collection that lies within `depth` others.
+    pub fn member_type(&mut self, depth: usize) -> Result<GeometryType> {
+        let kind = GeometryType::ALL.get(self.number(0)?.wrapping_sub(1));
+        kind.copied().filter(|_| depth < MAX_NESTING).ok_or_else(bad_outline)
+    }
+
+    /// The positions of the next part's vertices.
+    #[inline]
+    pub fn vertices(&mut self) -> Result<Range<usize>> {
         let count = self.number(self.unread)?;
         let first = if count == 0 { 0 } else { self.number(0)? };
         if count > self.unread || first > self.xy.len() / 2 - count {
             return Err(bad_outline());
         }
         self.unread -= count;
+        Ok(first..first + count)
+    }
+
+    fn part(&mut self) -> Result<Vec<Coord>> {
+        let vertices = self.vertices()?;
         let value =
             |column: &[[u8; 8]], at| column.get(at).copied().map_or(0.0, f64::from_le_bytes);
         let coord = |at: usize| Coord {
@@ -91,7 +116,7 @@ impl Reader<'_> {
             z: value(self.z, at),
             m: value(self.m, at),
         };
-        Ok((first..first + count).map(coord).collect())
+        Ok(vertices.map(coord).collect())
     }
 
     /// The outline's next number, or `implied` if the record has no outline.

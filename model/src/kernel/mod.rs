@@ -21,6 +21,7 @@ mod shape;
 mod site;
 mod star;
 mod validity;
+mod wkb;
 
 pub use direction::{BoxDirection, DirectionMatrix, Refinement, Side, Tile, direction_matrix};
 pub use distance::{Ellipsoid, MAX_MEASURABLE, Metric, Reach};

@@ -1,126 +1,101 @@
-//! A query's rows as record batches.
+//! An answer's chunks as record batches.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use arrow_array::builder::{BinaryBuilder, BooleanBuilder, Date32Builder, Float64Builder};
-use arrow_array::builder::{Int64Builder, NullBuilder, StringBuilder, TimestampMicrosecondBuilder};
-use arrow_array::{ArrayRef, RecordBatch, builder::ArrayBuilder};
+use arrow_array::builder::{BinaryBuilder, PrimitiveBuilder, StringBuilder};
+use arrow_array::types::{Date32Type, DurationMicrosecondType, Float64Type};
+use arrow_array::types::{Int64Type, TimestampMicrosecondType};
+use arrow_array::{ArrayRef, ArrowPrimitiveType, BooleanArray, NullArray};
+use arrow_array::{RecordBatch, RecordBatchOptions};
 use arrow_schema::{DataType, Field, Schema, SchemaRef, TimeUnit};
 use serde_json::json;
-use strabo::{Column, ColumnType, Crs, Error, Fetch, Layer, Result, Rows, Value};
+use strabo::internal::{Cell, Chunk, Encoding, FieldKind, Interval, PieceSize, ResultSet};
+use strabo::{ColumnType, Crs, Error, Result};
 
 use super::{EXTENSION_METADATA, EXTENSION_NAME, JSON};
 
-/// A batch ends at this many rows, or once its text and geometry have this many bytes.
-const BATCH_ROWS: usize = 1 << 16;
-const BATCH_BYTES: usize = 32 << 20;
+const BATCH: PieceSize = PieceSize { rows: 1 << 16, bytes: 32 << 20 };
 
-/// The columns of some rows, then the geometries that were fetched.
+/// An answer, a batch at a time.
 pub struct Outgoing {
-    schema: SchemaRef,
-    geometries: usize,
+    pub rows: ResultSet,
+    pub schema: SchemaRef,
+    encoding: Encoding<RecordBatch>,
 }
 
 impl Outgoing {
-    pub fn new(rows: &Rows, fetch: Fetch) -> Result<Self> {
-        let layers: Vec<&Layer> = rows.layers().collect();
-        // The attributes are the last columns, layer by layer.
-        let attributes = layers.iter().filter(|_| fetch != Fetch::Ids);
-        let mut origins: Vec<_> = attributes
-            .flat_map(|&layer| layer.columns().iter().map(move |own| (layer, own)))
-            .collect();
-        let mut fields = Vec::new();
-        for column in rows.columns().iter().rev() {
-            fields.push(field(column, origins.pop())?);
-        }
-        fields.reverse();
-
-        let geometries = match fetch {
-            Fetch::FirstGeometry => 1,
-            Fetch::Everything => layers.len(),
-            _ => 0,
+    pub fn new(mut rows: ResultSet) -> Result<Self> {
+        let schema = Arc::new(Schema::new(fields_of(&mut rows)?));
+        let shared = schema.clone();
+        let encode = move |piece: &[Chunk]| {
+            let fields = shared.fields().iter().enumerate();
+            let arrays = fields.map(|(column, field)| array(field.data_type(), piece, column));
+            batch_of(&shared, arrays.collect(), rows_in(piece))
         };
-        for (part, layer) in layers.iter().enumerate().take(geometries) {
-            let prefix = rows.columns()[part].name.strip_suffix("fid").filter(|_| part > 0);
-            let mut name = format!("{}geometry", prefix.unwrap_or_default());
-            while fields.iter().any(|field| *field.name() == name) {
-                name.push('_');
-            }
-            fields.push(geometry_field(name, layer.crs()));
-        }
-        Ok(Self { schema: Arc::new(Schema::new(fields)), geometries })
-    }
-
-    pub fn schema(&self) -> SchemaRef {
-        self.schema.clone()
+        let encoding = rows.encoding(BATCH, Arc::new(encode));
+        Ok(Self { rows, schema, encoding })
     }
 
     /// The next rows, unless there are none.
-    pub fn batch(&self, rows: &mut Rows) -> Result<Option<RecordBatch>> {
-        let mut builders: Vec<_> =
-            self.schema.fields().iter().map(|f| Builder::new(f.data_type())).collect();
-        let first_geometry = builders.len() - self.geometries;
-        let (values, geometries) = builders.split_at_mut(first_geometry);
-        let (mut count, mut bytes, mut wkb) = (0, 0, Vec::new());
-        while count < BATCH_ROWS
-            && bytes < BATCH_BYTES
-            && let Some(row) = rows.next().transpose()?
-        {
-            count += 1;
-            for (builder, value) in values.iter_mut().zip(row.values()) {
-                bytes += builder.push(&value);
-            }
-            for (part, builder) in geometries.iter_mut().enumerate() {
-                bytes += match (row.geometry(part), builder) {
-                    (Some(geometry), Builder::Binary(builder)) => {
-                        wkb.clear();
-                        geometry.write_wkb(&mut wkb);
-                        builder.append_value(&wkb);
-                        wkb.len()
-                    }
-                    (_, builder) => builder.push(&Value::Null),
-                };
-            }
-        }
-        let arrays = builders.into_iter().map(Builder::finish).collect();
-        let batch = RecordBatch::try_new(self.schema(), arrays).map_err(Error::invalid)?;
-        Ok((count > 0).then_some(batch))
+    pub fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
+        self.rows.next_encoded(&mut self.encoding)
     }
 }
 
-/// `origin` is the layer of an attribute, and its column there.
-fn field(column: &Column, origin: Option<(&Layer, &Column)>) -> Result<Field> {
-    let kind = match column.kind {
-        ColumnType::Null => DataType::Null,
-        ColumnType::Bool => DataType::Boolean,
-        ColumnType::Int => DataType::Int64,
-        ColumnType::Float => DataType::Float64,
-        ColumnType::Date => DataType::Date32,
-        ColumnType::Timestamp => {
-            let is_utc = origin.map_or(Ok(false), |(layer, own)| has_offsets(layer, own))?;
-            DataType::Timestamp(TimeUnit::Microsecond, is_utc.then(|| "UTC".into()))
-        }
-        ColumnType::Blob => DataType::Binary,
-        _ => DataType::Utf8,
-    };
-    let extension = (column.kind == ColumnType::Json).then(|| (EXTENSION_NAME.into(), JSON.into()));
-    Ok(Field::new(&column.name, kind, true)
-        .with_metadata(HashMap::<String, String>::from_iter(extension)))
+pub(super) fn rows_in(piece: &[Chunk]) -> usize {
+    piece.iter().map(|chunk| chunk.rows).sum()
 }
 
-/// Each time has an offset or none, but in Arrow a column has. Its first time decides.
-fn has_offsets(layer: &Layer, column: &Column) -> Result<bool> {
-    let times = layer.filter(&format!("\"{}\" IS NOT NULL", column.name.replace('"', "\"\"")))?;
-    match times.select().fetch(Fetch::Attributes).threads(1).rows()?.next().transpose()? {
-        Some(row) => {
-            Ok(matches!(*row.value(&column.name)?, Value::Timestamp { offset: Some(_), .. }))
+pub(super) fn batch_of(
+    schema: &SchemaRef,
+    arrays: Vec<ArrayRef>,
+    rows: usize,
+) -> Result<RecordBatch> {
+    let options = RecordBatchOptions::new().with_row_count(Some(rows));
+    RecordBatch::try_new_with_options(schema.clone(), arrays, &options).map_err(Error::invalid)
+}
+
+/// The fields as Arrow has them. A name that an earlier one has gets `_` at its end.
+pub(super) fn fields_of(rows: &mut ResultSet) -> Result<Vec<Field>> {
+    let mut names = HashSet::new();
+    let mut fields = Vec::new();
+    for (position, field) in rows.fields().to_vec().into_iter().enumerate() {
+        let mut name = field.name;
+        while !names.insert(name.clone()) {
+            name.push('_');
         }
-        None => Ok(false),
+        let mut metadata = HashMap::<String, String>::new();
+        let kind = match field.kind {
+            FieldKind::Geometry(geometry) => {
+                metadata.insert(EXTENSION_NAME.into(), "geoarrow.wkb".into());
+                metadata.insert(EXTENSION_METADATA.into(), described(geometry.crs.as_ref()));
+                DataType::Binary
+            }
+            FieldKind::Interval => DataType::Duration(TimeUnit::Microsecond),
+            FieldKind::Value(ColumnType::Null) => DataType::Null,
+            FieldKind::Value(ColumnType::Bool) => DataType::Boolean,
+            FieldKind::Value(ColumnType::Int) => DataType::Int64,
+            FieldKind::Value(ColumnType::Float) => DataType::Float64,
+            FieldKind::Value(ColumnType::Date) => DataType::Date32,
+            FieldKind::Value(ColumnType::Timestamp) => {
+                let zone = rows.has_offsets(position)?.then(|| "UTC".into());
+                DataType::Timestamp(TimeUnit::Microsecond, zone)
+            }
+            FieldKind::Value(ColumnType::Blob) => DataType::Binary,
+            FieldKind::Value(ColumnType::Json) => {
+                metadata.insert(EXTENSION_NAME.into(), JSON.into());
+                DataType::Utf8
+            }
+            FieldKind::Value(_) => DataType::Utf8,
+        };
+        fields.push(Field::new(name, kind, true).with_metadata(metadata));
     }
+    Ok(fields)
 }
 
-fn geometry_field(name: String, crs: Option<&Crs>) -> Field {
+/// GeoArrow's metadata.
+fn described(crs: Option<&Crs>) -> String {
     let projjson =
         crs.and_then(|crs| serde_json::from_str::<serde_json::Value>(&crs.projjson()?).ok());
     let metadata = match (projjson, crs) {
@@ -128,82 +103,69 @@ fn geometry_field(name: String, crs: Option<&Crs>) -> Field {
         (None, Some(crs)) => json!({"crs": crate::layer::spell(crs)}),
         (None, None) => json!({}),
     };
-    let extension =
-        [(EXTENSION_NAME, "geoarrow.wkb".into()), (EXTENSION_METADATA, metadata.to_string())];
-    Field::new(name, DataType::Binary, true).with_metadata(HashMap::<String, String>::from(
-        extension.map(|(key, value)| (key.into(), value)),
-    ))
+    metadata.to_string()
 }
 
-enum Builder {
-    Null(NullBuilder),
-    Bool(BooleanBuilder),
-    Int(Int64Builder),
-    Float(Float64Builder),
-    Date(Date32Builder),
-    Timestamp(TimestampMicrosecondBuilder),
-    Text(StringBuilder),
-    Binary(BinaryBuilder),
+/// One column of a piece.
+pub(super) fn array(kind: &DataType, piece: &[Chunk], column: usize) -> ArrayRef {
+    let rows = rows_in(piece);
+    let cells = piece.iter().flat_map(|chunk| chunk.columns[column].iter());
+    let bytes = || piece.iter().flat_map(|chunk| chunk.columns[column].lengths()).sum();
+    match kind {
+        DataType::Null => Arc::new(NullArray::new(rows)),
+        DataType::Boolean => {
+            let flag = |cell| if let Cell::Bool(flag) = cell { Some(flag) } else { None };
+            Arc::new(cells.map(flag).collect::<BooleanArray>())
+        }
+        DataType::Int64 => numbers::<Int64Type>(kind, rows, cells, |cell| match cell {
+            Cell::Int(int) => Some(int),
+            _ => None,
+        }),
+        DataType::Float64 => numbers::<Float64Type>(kind, rows, cells, Cell::as_f64),
+        DataType::Date32 => numbers::<Date32Type>(kind, rows, cells, |cell| match cell {
+            Cell::Date(days) => Some(days),
+            _ => None,
+        }),
+        DataType::Timestamp(..) => {
+            numbers::<TimestampMicrosecondType>(kind, rows, cells, |cell| match cell {
+                Cell::Timestamp(micros, _) => Some(micros),
+                _ => None,
+            })
+        }
+        DataType::Duration(_) => numbers::<DurationMicrosecondType>(kind, rows, cells, duration),
+        DataType::Binary => {
+            let mut builder = BinaryBuilder::with_capacity(rows, bytes());
+            cells.for_each(|cell| match cell {
+                Cell::Blob(bytes) => builder.append_value(bytes),
+                _ => builder.append_null(),
+            });
+            Arc::new(builder.finish())
+        }
+        _ => {
+            let mut builder = StringBuilder::with_capacity(rows, bytes());
+            cells.for_each(|cell| match cell {
+                Cell::Null => builder.append_null(),
+                Cell::Text(text) | Cell::Json(text) => builder.append_value(text),
+                other => builder.append_value(other.to_value().to_string()),
+            });
+            Arc::new(builder.finish())
+        }
+    }
 }
 
-impl Builder {
-    fn new(kind: &DataType) -> Self {
-        match kind {
-            DataType::Null => Self::Null(NullBuilder::new()),
-            DataType::Boolean => Self::Bool(BooleanBuilder::new()),
-            DataType::Int64 => Self::Int(Int64Builder::new()),
-            DataType::Float64 => Self::Float(Float64Builder::new()),
-            DataType::Date32 => Self::Date(Date32Builder::new()),
-            DataType::Timestamp(_, zone) => {
-                Self::Timestamp(TimestampMicrosecondBuilder::new().with_timezone_opt(zone.clone()))
-            }
-            DataType::Binary => Self::Binary(BinaryBuilder::new()),
-            _ => Self::Text(StringBuilder::new()),
-        }
-    }
+fn numbers<'a, T: ArrowPrimitiveType>(
+    kind: &DataType,
+    rows: usize,
+    cells: impl Iterator<Item = Cell<'a>>,
+    number: impl Fn(Cell<'a>) -> Option<T::Native>,
+) -> ArrayRef {
+    let mut builder = PrimitiveBuilder::<T>::with_capacity(rows).with_data_type(kind.clone());
+    cells.for_each(|cell| builder.append_option(number(cell)));
+    Arc::new(builder.finish())
+}
 
-    /// Returns the bytes of a value that has no fixed size.
-    #[inline]
-    fn push(&mut self, value: &Value) -> usize {
-        match (self, value) {
-            (Self::Int(builder), Value::Int(int)) => builder.append_value(*int),
-            (Self::Int(builder), _) => builder.append_null(),
-            (Self::Float(builder), _) => builder.append_option(value.as_f64()),
-            (Self::Null(builder), _) => builder.append_null(),
-            (Self::Bool(builder), Value::Bool(flag)) => builder.append_value(*flag),
-            (Self::Bool(builder), _) => builder.append_null(),
-            (Self::Date(builder), Value::Date(days)) => builder.append_value(*days),
-            (Self::Date(builder), _) => builder.append_null(),
-            (Self::Timestamp(builder), Value::Timestamp { micros, .. }) => {
-                builder.append_value(*micros)
-            }
-            (Self::Timestamp(builder), _) => builder.append_null(),
-            (Self::Binary(builder), Value::Blob(bytes)) => {
-                builder.append_value(bytes);
-                return bytes.len();
-            }
-            (Self::Binary(builder), _) => builder.append_null(),
-            (Self::Text(builder), Value::Null) => builder.append_null(),
-            (Self::Text(builder), Value::Text(text) | Value::Json(text)) => {
-                builder.append_value(text);
-                return text.len();
-            }
-            (text @ Self::Text(_), other) => return text.push(&Value::Text(other.to_string())),
-        }
-        0
-    }
-
-    fn finish(mut self) -> ArrayRef {
-        let builder: &mut dyn ArrayBuilder = match &mut self {
-            Self::Null(builder) => builder,
-            Self::Bool(builder) => builder,
-            Self::Int(builder) => builder,
-            Self::Float(builder) => builder,
-            Self::Date(builder) => builder,
-            Self::Timestamp(builder) => builder,
-            Self::Text(builder) => builder,
-            Self::Binary(builder) => builder,
-        };
-        builder.finish()
-    }
+/// An interval in microseconds. Only the months go through a float, so that the rest is exact.
+fn duration(cell: Cell) -> Option<i64> {
+    let Cell::Interval(months, micros) = cell else { return None };
+    Some(micros.saturating_add((Interval { months, micros: 0 }.seconds() * 1e6) as i64))
 }

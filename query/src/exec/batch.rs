@@ -13,7 +13,7 @@ use crate::layer::{Feature, Handle, Input};
 use crate::value::Value;
 
 /// The memory that a batch's features may take, and how many rows are read to learn their size.
-const MAX_FETCHED_BYTES: usize = 2 << 20;
+pub(super) const MAX_FETCHED_BYTES: usize = 2 << 20;
 const FIRST_FETCH: usize = 32;
 
 /// How much of each feature a query reads for its rows.
@@ -184,7 +184,7 @@ impl Batch {
     }
 
     /// Takes away the rows from `first` on, whose features are not read yet.
-    fn split_off(&mut self, first: usize, width: usize) -> Self {
+    pub fn split_off(&mut self, first: usize, width: usize) -> Self {
         fn tail<T>(values: &mut Vec<T>, first: usize) -> Vec<T> {
             values.split_off(first.min(values.len()))
         }

@@ -7,7 +7,9 @@ mod batch;
 mod context;
 mod cost;
 mod helper;
+mod in_order;
 mod stream;
+mod tabulate;
 
 use std::sync::Arc;
 
@@ -16,7 +18,9 @@ use strabo_storage::{Meter, Result};
 pub use batch::{Batch, Fetch, Output, Sequel};
 pub use context::{Cancel, Context};
 pub use cost::Cost;
+pub use in_order::InOrder;
 pub use stream::Stream;
+pub use tabulate::Tabulate;
 
 /// The phase that compares boxes.
 pub const FILTER: &str = "filter";

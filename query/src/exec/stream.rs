@@ -174,6 +174,13 @@ impl Stream {
         Self { shared, worker, stages: stages.into_iter(), started: Instant::now(), helpers: None }
     }
 
+    /// Changes what becomes of the listed rows of a stream that nobody has read from.
+    pub fn redirect(&mut self, output: Output) {
+        let shared = Arc::get_mut(&mut self.shared).expect("helpers start only once it is read");
+        self.worker.out = Batch::new(&output);
+        shared.output = output;
+    }
+
     /// Runs it to the end, and returns the number of rows.
     pub fn total(self) -> Result<u64> {
         self.map(|batch| batch.map(|batch| batch.rows)).sum()

@@ -8,6 +8,7 @@ mod indexes;
 mod input;
 mod load;
 mod measurable;
+mod projection;
 mod reader;
 mod salvage;
 
@@ -23,6 +24,7 @@ pub use edit::Records;
 pub use indexes::{IndexList, Listed};
 pub use input::Input;
 pub use load::{Build, Loader};
+pub use projection::{Projection, Wanted};
 pub use reader::{HandleReader, RowReader, ShapeReader};
 pub use salvage::Salvaged;
 

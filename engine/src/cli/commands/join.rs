@@ -4,10 +4,11 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::relation::{RelationFlags, relate};
-use crate::cli::output::RowFlags;
+use crate::cli::output::{Form, RowFlags};
 use crate::cli::session::Session;
 use crate::cli::values::one_of;
-use crate::{Database, ErrorKind, Fetch, How, JoinMethod, JoinSide, Result};
+use crate::query::ResultSet;
+use crate::{ColumnType, Database, ErrorKind, Fetch, How, JoinMethod, JoinSide, Layer, Result};
 
 /// Join two layers by a predicate, a distance or a direction
 #[derive(clap::Args)]
@@ -32,6 +33,8 @@ pub struct Join {
     /// A SQL condition on the right features
     #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
     right_where: Option<String>,
+    #[arg(long = "where", value_name = "EXPR", hide = true, allow_hyphen_values = true, value_parser = needs_a_side)]
+    _filter: Option<String>,
     /// The pairs; those and the unmatched left features; the matched ones; or the unmatched ones
     #[arg(long, default_value = "inner", ignore_case = true,
           value_parser = one_of([("inner", How::Inner), ("left", How::Left), ("semi", How::Semi), ("anti", How::Anti)]))]
@@ -58,11 +61,13 @@ impl Join {
         let join = relate!(left.join(&right).how(self.how).method(self.method), self.relation);
         let join = self.count_by.into_iter().fold(join, crate::Join::count_by);
         let only_counts = self.count_by.is_some() && self.rows.is_plain();
+        // People want to know what was counted, and programs only its fid.
+        let is_named = only_counts && !self.rows.ids && self.rows.to.form()? == Form::Table;
+        let counted = if self.count_by == Some(JoinSide::Right) { &right } else { &left };
         let rows = |fetch, cancel| {
-            join.clone()
-                .fetch(if only_counts { Fetch::Ids } else { fetch })
-                .cancel_with(cancel)
-                .rows()
+            let fetch = if only_counts && !is_named { Fetch::Ids } else { fetch };
+            let rows = ResultSet::from(join.clone().fetch(fetch).cancel_with(cancel).rows()?);
+            Ok(if is_named { with_names(rows, counted) } else { rows })
         };
         self.rows.print(session, false, || join.count(), rows)
     }
@@ -77,4 +82,16 @@ impl Join {
         }
         session.read(&self.db)
     }
+}
+
+/// Of `fid`, `count` and the attributes, keeps only the column that best names a feature.
+fn with_names(rows: ResultSet, counted: &Layer) -> ResultSet {
+    let first_text = || counted.columns().iter().position(|column| column.kind == ColumnType::Text);
+    let names = counted.name_column().or_else(first_text).map(|position| 2 + position);
+    rows.keeping([0].into_iter().chain(names).chain([1]).collect())
+}
+
+/// Refuses `--where`, which does not say which layer it is about.
+fn needs_a_side(_: &str) -> Result<String, &'static str> {
+    Err("a join has two layers: use --left-where or --right-where")
 }

@@ -13,7 +13,4 @@ mod relation;
 pub mod route;
 pub mod select;
 
-/// `1 feature`, `2 features`.
-fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
+use super::table::counted;

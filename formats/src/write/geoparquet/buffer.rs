@@ -1,17 +1,16 @@
-//! One column of the row group that is being gathered.
+//! One column of a row group, as Parquet takes it.
 
 use std::sync::Arc;
 
 use bytes::Bytes;
 use parquet::basic::{LogicalType, Repetition, TimeUnit, Type as Physical};
-use parquet::data_type::{
-    BoolType, ByteArray, ByteArrayType, DataType, DoubleType, Int32Type, Int64Type,
-};
+use parquet::column::writer::{ColumnWriter, get_typed_column_writer_mut};
+use parquet::data_type::{ByteArray, ByteArrayType};
 use parquet::errors::Result;
-use parquet::file::writer::SerializedColumnWriter;
 use parquet::schema::types::{Type, TypePtr};
+use strabo_model::columns::Cell;
 
-use crate::{ColumnType, Value};
+use crate::ColumnType;
 
 /// Only the vector that suits `kind` is ever filled.
 pub(super) struct Buffer {
@@ -41,86 +40,70 @@ impl Buffer {
         }
     }
 
-    /// The column's place in the schema. `in_utc` matters only to timestamps.
-    pub(super) fn field(
-        &self,
-        name: &str,
-        repetition: Repetition,
-        in_utc: bool,
-    ) -> Result<TypePtr> {
-        let (physical, logical) = match self.kind {
-            ColumnType::Bool => (Physical::BOOLEAN, None),
-            ColumnType::Int => (Physical::INT64, None),
-            ColumnType::Float => (Physical::DOUBLE, None),
-            ColumnType::Date => (Physical::INT32, Some(LogicalType::Date)),
-            ColumnType::Timestamp => {
-                (Physical::INT64, Some(LogicalType::timestamp(in_utc, TimeUnit::MICROS)))
-            }
-            ColumnType::Json => (Physical::BYTE_ARRAY, Some(LogicalType::Json)),
-            ColumnType::Blob => (Physical::BYTE_ARRAY, None),
-            _ => (Physical::BYTE_ARRAY, Some(LogicalType::String)),
-        };
-        let field = Type::primitive_type_builder(name, physical).with_logical_type(logical);
-        field.with_repetition(repetition).build().map(Arc::new)
-    }
-
-    /// Adds a value of the column's type, or null, and returns about how much memory it takes.
-    pub(super) fn push(&mut self, value: &Value) -> usize {
-        match value {
-            Value::Bool(flag) => self.flags.push(*flag),
-            Value::Date(days) => self.days.push(*days),
-            Value::Int(int) | Value::Timestamp { micros: int, .. } => self.ints.push(*int),
-            Value::Float(float) => self.floats.push(*float),
-            Value::Text(text) | Value::Json(text) => {
-                return self.push_bytes(|out| out.extend_from_slice(text.as_bytes()));
-            }
-            Value::Blob(bytes) => return self.push_bytes(|out| out.extend_from_slice(bytes)),
-            _ => {
-                self.levels.push(0);
-                return size_of::<i16>();
-            }
+    /// Adds a value of the column's type, or null.
+    #[inline]
+    pub(super) fn push(&mut self, cell: Cell) {
+        match cell {
+            Cell::Bool(flag) => self.flags.push(flag),
+            Cell::Date(days) => self.days.push(days),
+            Cell::Int(int) | Cell::Timestamp(int, _) => self.ints.push(int),
+            Cell::Float(float) => self.floats.push(float),
+            Cell::Text(text) | Cell::Json(text) => self.push_bytes(text.as_bytes()),
+            Cell::Blob(bytes) => self.push_bytes(bytes),
+            _ => return self.levels.push(0),
         }
         self.levels.push(1);
-        size_of::<(i16, i64)>()
     }
 
-    /// Like [`push`](Self::push), for the bytes that `append` adds.
-    pub(super) fn push_bytes(&mut self, append: impl FnOnce(&mut Vec<u8>)) -> usize {
-        let start = self.bytes.len();
-        append(&mut self.bytes);
+    fn push_bytes(&mut self, bytes: &[u8]) {
+        self.bytes.extend_from_slice(bytes);
         self.ends.push(self.bytes.len());
-        self.levels.push(1);
-        self.bytes.len() - start + size_of::<(i16, usize)>()
     }
 
-    /// Moves the values into `column`.
-    pub(super) fn drain_into(&mut self, mut column: SerializedColumnWriter) -> Result<()> {
-        fn write<T: DataType>(
-            column: &mut SerializedColumnWriter,
-            values: &[T::T],
-            levels: &[i16],
-        ) -> Result<usize> {
-            column.typed::<T>().write_batch(values, Some(levels), None)
-        }
-        let Self { kind, levels, flags, days, ints, floats, bytes, ends } =
-            std::mem::replace(self, Self::new(self.kind));
-        match kind {
-            ColumnType::Bool => write::<BoolType>(&mut column, &flags, &levels),
-            ColumnType::Date => write::<Int32Type>(&mut column, &days, &levels),
-            ColumnType::Float => write::<DoubleType>(&mut column, &floats, &levels),
-            ColumnType::Int | ColumnType::Timestamp => {
-                write::<Int64Type>(&mut column, &ints, &levels)
+    /// Hands the values to a column of their type.
+    pub(super) fn write_to(self, column: &mut ColumnWriter) -> Result<()> {
+        let levels = Some(&self.levels[..]);
+        match column {
+            ColumnWriter::BoolColumnWriter(column) => column.write_batch(&self.flags, levels, None),
+            ColumnWriter::Int32ColumnWriter(column) => column.write_batch(&self.days, levels, None),
+            ColumnWriter::Int64ColumnWriter(column) => column.write_batch(&self.ints, levels, None),
+            ColumnWriter::DoubleColumnWriter(column) => {
+                column.write_batch(&self.floats, levels, None)
             }
-            _ => {
-                let bytes = Bytes::from(bytes);
-                let starts = std::iter::once(&0).chain(&ends);
+            column => {
+                let bytes = Bytes::from(self.bytes);
+                let starts = std::iter::once(&0).chain(&self.ends);
                 let values: Vec<ByteArray> = starts
-                    .zip(&ends)
+                    .zip(&self.ends)
                     .map(|(&start, &end)| bytes.slice(start..end).into())
                     .collect();
-                write::<ByteArrayType>(&mut column, &values, &levels)
+                get_typed_column_writer_mut::<ByteArrayType>(column)
+                    .write_batch(&values, levels, None)
             }
-        }?;
-        column.close()
+        }
+        .map(drop)
     }
+}
+
+/// A column's place in the schema. `in_utc` matters only to timestamps.
+pub(super) fn leaf(
+    name: &str,
+    kind: ColumnType,
+    repetition: Repetition,
+    in_utc: bool,
+) -> Result<TypePtr> {
+    let (physical, logical) = match kind {
+        ColumnType::Bool => (Physical::BOOLEAN, None),
+        ColumnType::Int => (Physical::INT64, None),
+        ColumnType::Float => (Physical::DOUBLE, None),
+        ColumnType::Date => (Physical::INT32, Some(LogicalType::Date)),
+        ColumnType::Timestamp => {
+            (Physical::INT64, Some(LogicalType::timestamp(in_utc, TimeUnit::MICROS)))
+        }
+        ColumnType::Json => (Physical::BYTE_ARRAY, Some(LogicalType::Json)),
+        ColumnType::Blob => (Physical::BYTE_ARRAY, None),
+        _ => (Physical::BYTE_ARRAY, Some(LogicalType::String)),
+    };
+    let field = Type::primitive_type_builder(name, physical).with_logical_type(logical);
+    field.with_repetition(repetition).build().map(Arc::new)
 }
