@@ -4,7 +4,6 @@ use strabo_query::exec::Context;
 use strabo_query::index::VERIFY;
 use strabo_storage::Audit;
 
-use crate::database::View;
 use crate::{Cancel, Cost, Database, Problem, Result};
 
 /// Choices for a check.
@@ -72,9 +71,8 @@ impl Database {
     /// Checks the newest commit, reading every page from the file even if it is in the pool.
     /// Damage is reported, not returned as an error.
     pub fn check(&self, options: &CheckOptions) -> Result<CheckReport> {
-        let snapshot = self.snapshot();
-        let view =
-            View { pages: snapshot.pages().uncached(), catalog: snapshot.view.catalog.clone() };
+        let snapshot = self.try_snapshot()?;
+        let view = snapshot.view.through(snapshot.pages().uncached());
         let context = Context::new(&view.pages, self.0.threads, options.cancel.clone());
         context.set_method(if options.is_deep { "deep check" } else { "check" });
         let meter = context.meter();

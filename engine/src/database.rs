@@ -10,15 +10,28 @@ use strabo_query::layer::Input;
 use strabo_storage::{Meter, Pager};
 
 use crate::catalog::{Catalog, Entry};
-use crate::{Cancel, Cost, IndexInfo, Layer, MemoryBackend, Options, Result, Transaction};
+use crate::{Cancel, Cost, Error, IndexInfo, Layer, MemoryBackend, Options, Result, Transaction};
 
 /// One state of a database.
 pub(crate) struct View {
     pub pages: strabo_storage::Snapshot,
-    pub catalog: Catalog,
+    pub catalog: Arc<Catalog>,
 }
 
 impl View {
+    /// Reads the catalog of a commit, and tells what damage that had to work around.
+    fn read(pages: strabo_storage::Snapshot, meter: &Meter) -> Result<(Self, Option<Error>)> {
+        let (bytes, damage) = pages.reader(meter).catalog()?;
+        let catalog = Catalog::decode(&bytes)?;
+        catalog.check_size(&pages.reader(meter))?;
+        Ok((Self { pages, catalog: Arc::new(catalog) }, damage))
+    }
+
+    /// The same catalog, through another snapshot of its state.
+    pub fn through(&self, pages: strabo_storage::Snapshot) -> Self {
+        Self { pages, catalog: self.catalog.clone() }
+    }
+
     pub fn input(&self, entry: &Entry) -> Input {
         Input::new(entry.name.clone(), self.pages.clone(), entry.layer.clone())
             .with_indexes(self.catalog.indexes.clone())
@@ -36,6 +49,7 @@ impl View {
 
 pub(crate) struct Shared {
     pub pager: Arc<Pager>,
+    /// The commit that was seen last. It holds no lock, so that an idle handle hinders no writer.
     pub current: Mutex<Arc<View>>,
     pub threads: usize,
     pub lock_timeout: Duration,
@@ -53,7 +67,7 @@ impl Database {
         Options::new().open(path)
     }
 
-    /// Opens a file for reading. Nothing is written to it or beside it.
+    /// Opens a file for reading, beside any writer. Nothing is written to it or beside it.
     pub fn open_read_only(path: impl AsRef<Path>) -> Result<Self> {
         Options::new().read_only(true).open(path)
     }
@@ -69,11 +83,8 @@ impl Database {
         lock_timeout: Duration,
         meter: &Meter,
     ) -> Result<Self> {
-        let pages = pager.snapshot();
-        let (bytes, damage) = pages.reader(meter).catalog()?;
-        let catalog = Catalog::decode(&bytes)?;
-        catalog.check_size(&pages.reader(meter))?;
-        let current = Mutex::new(Arc::new(View { catalog, pages }));
+        let (view, damage) = View::read(pager.latest()?, meter)?;
+        let current = Mutex::new(Arc::new(view.through(view.pages.unlocked())));
         let mut opening = Cost::default();
         opening.phases = meter.phases();
         opening.elapsed = opening.phases.iter().map(|phase| phase.time).sum();
@@ -95,9 +106,40 @@ impl Database {
         &self.0.opening
     }
 
-    /// The newest commit. Use it to query several layers in one and the same state.
+    /// The newest commit of any process. Use it to query several layers in one and the same state.
+    ///
+    /// If the commit of another process cannot be read, every layer and query of the snapshot gives
+    /// the error that [`Self::try_snapshot`] would.
     pub fn snapshot(&self) -> Snapshot {
-        self.viewing(self.0.current.lock().clone())
+        self.try_snapshot().unwrap_or_else(|error| {
+            let last = self.last_seen();
+            self.viewing(Arc::new(last.through(last.pages.failing(&error))))
+        })
+    }
+
+    /// The same, or why it cannot be had.
+    pub fn try_snapshot(&self) -> Result<Snapshot> {
+        if !self.0.pager.follows_others() {
+            return Ok(self.viewing(self.last_seen()));
+        }
+        let pages = self.0.pager.latest()?;
+        let last = self.last_seen();
+        if last.pages.is_same(&pages) {
+            return Ok(self.viewing(Arc::new(last.through(pages))));
+        }
+        let (view, _) = View::read(pages, &Meter::new("open"))?;
+        *self.0.current.lock() = Arc::new(view.through(view.pages.unlocked()));
+        Ok(self.viewing(Arc::new(view)))
+    }
+
+    pub(crate) fn last_seen(&self) -> Arc<View> {
+        self.0.current.lock().clone()
+    }
+
+    /// Whether this handle shuts other writers out of the file at `path`.
+    #[doc(hidden)]
+    pub fn is_sole_writer_of(&self, path: &Path) -> bool {
+        self.0.pager.is_sole_writer_of(path)
     }
 
     pub(crate) fn viewing(&self, view: Arc<View>) -> Snapshot {
@@ -106,7 +148,7 @@ impl Database {
 
     /// A layer as the newest commit has it.
     pub fn layer(&self, name: &str) -> Result<Layer> {
-        self.snapshot().layer(name)
+        self.try_snapshot()?.layer(name)
     }
 
     /// Starts a transaction, once any other has ended.
@@ -116,12 +158,14 @@ impl Database {
 
     /// The same, with a switch that stops its long operations.
     pub fn begin_with(&self, cancel: Cancel) -> Result<Transaction> {
-        Transaction::begin(self, self.snapshot().context(None, cancel), self.0.lock_timeout)
+        // The context needs only the pool and the page size, which no commit changes.
+        let context = Context::new(&self.last_seen().pages, self.0.threads, cancel);
+        Transaction::begin(self, context, self.0.lock_timeout)
     }
 
     /// Empties the buffer pool, so that the next query reads every page that it needs.
     pub fn clear_buffer(&self) {
-        self.snapshot().pages().pool().clear();
+        self.last_seen().pages.pool().clear();
     }
 
     /// Gives up this handle, and fails if any write or sync through it has failed.
@@ -142,6 +186,7 @@ pub struct Snapshot {
 impl Snapshot {
     /// The layer of that name, in any letter case.
     pub fn layer(&self, name: &str) -> Result<Layer> {
+        self.pages().check_readable()?;
         Ok(Layer::new(self.clone(), self.view.catalog.position(name)?))
     }
 

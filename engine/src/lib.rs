@@ -49,6 +49,7 @@
     allow(dead_code, reason = "some helpers serve the command alone")
 )]
 
+mod backup;
 mod catalog;
 mod check;
 #[cfg(feature = "cli")]

@@ -35,6 +35,7 @@ pub struct Options {
     buffer: Buffer,
     threads: Option<usize>,
     is_read_only: bool,
+    is_shared: bool,
     creates: bool,
     maps: bool,
     pub(crate) lock_timeout: Duration,
@@ -47,6 +48,7 @@ impl Default for Options {
             buffer: Buffer::Bytes(64 << 20),
             threads: None,
             is_read_only: false,
+            is_shared: false,
             creates: true,
             maps: false,
             lock_timeout: Duration::from_secs(5),
@@ -78,7 +80,7 @@ impl Options {
 
     /// Uses the pool of another database, so that both stay within its budget.
     pub fn share_buffer_with(self, other: &Database) -> Self {
-        self.sharing(other.snapshot().pages().pool())
+        self.sharing(other.last_seen().pages.pool())
     }
 
     pub(crate) fn sharing(self, pool: &Arc<Pool>) -> Self {
@@ -90,9 +92,15 @@ impl Options {
         Self { threads: Some(threads.clamp(1, MAX_THREADS)), ..self }
     }
 
-    /// Opens without the right to write, beside other such handles and processes.
+    /// Opens without the right to write, beside any other handle or process.
     pub fn read_only(self, is_read_only: bool) -> Self {
         Self { is_read_only, ..self }
+    }
+
+    /// Lets other handles and processes write too: the write lock is then held only during a
+    /// transaction. Otherwise a handle that can write is the only one, for as long as it lives.
+    pub fn shared(self, is_shared: bool) -> Self {
+        Self { is_shared, ..self }
     }
 
     /// Whether a missing file is made.
@@ -101,7 +109,7 @@ impl Options {
     }
 
     /// Reads a file that is opened read-only through a memory map. The counts stay the same.
-    /// If a program that ignores the lock shortens the file meanwhile, the system ends this one.
+    /// Writers are shut out meanwhile: if a program shortened the file, the system would end this one.
     pub fn mmap(self, maps: bool) -> Self {
         Self { maps, ..self }
     }
@@ -111,12 +119,12 @@ impl Options {
         Self { lock_timeout, ..self }
     }
 
-    /// Opens a file. It stays locked until the database and all that came from it are dropped:
-    /// against all other handles, or if read-only against those that would write.
+    /// Opens a file. Its locks last until the database and all that came from it are dropped.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
         let path = path.as_ref();
         self.page_size.map(check_page_size).transpose()?;
-        let opened = self.open_file(path).and_then(|backend| self.open_boxed(backend));
+        let opened =
+            self.open_file(path, self.access()).and_then(|backend| self.open_boxed(backend));
         opened.map_err(|error| error.context(path.display()))
     }
 
@@ -125,14 +133,19 @@ impl Options {
         self.open_boxed(Box::new(backend))
     }
 
-    pub(crate) fn open_file(&self, path: &Path) -> Result<Box<dyn Backend>> {
-        let access = match (self.is_read_only, self.creates) {
-            (true, _) => Access::Read,
-            (false, false) => Access::Write,
-            (false, true) => Access::Create,
-        };
-        let file = FileBackend::open(path, access, self.lock_timeout)?;
-        Ok(if self.maps && self.is_read_only {
+    fn access(&self) -> Access {
+        match self.is_read_only {
+            true if self.maps => Access::ReadFrozen,
+            true => Access::Read,
+            false if self.is_shared => Access::WriteShared,
+            false => Access::Write,
+        }
+    }
+
+    pub(crate) fn open_file(&self, path: &Path, access: Access) -> Result<Box<dyn Backend>> {
+        let creates = self.creates && matches!(access, Access::Write | Access::WriteShared);
+        let file = FileBackend::open(path, access, creates, self.lock_timeout)?;
+        Ok(if self.maps && access == Access::ReadFrozen {
             Box::new(MappedBackend::new(file)?)
         } else {
             Box::new(file)
@@ -143,13 +156,12 @@ impl Options {
         let (meter, threads) = (Meter::new("open"), self.thread_count());
         let wanted = self.page_size.unwrap_or(DEFAULT_PAGE_SIZE);
         check_page_size(wanted)?;
-        let pager = if self.creates
-            && !self.is_read_only
-            && let Some(page_size) = Pager::vacancy(&*backend, wanted)?
-        {
-            Pager::create(backend, page_size, self.pool(page_size, threads), &meter)?
+        let pool = |page_size| self.pool(page_size, threads);
+        let pager = if self.creates && !self.is_read_only {
+            Pager::open_or_create(backend, wanted, pool, self.lock_timeout, &meter)?
         } else {
-            Pager::open(backend, !self.is_read_only, |page_size| self.pool(page_size, threads))?
+            Pager::wait_for_creation(&*backend, self.lock_timeout)?;
+            Pager::open(backend, !self.is_read_only, pool)?
         };
         let page_size = pager.snapshot().page_size();
         if let Some(wanted) = self.page_size.filter(|&wanted| wanted != page_size) {

@@ -6,10 +6,12 @@ use std::sync::Arc;
 
 use strabo_query::catalog::Index;
 use strabo_query::layer::{Build, Layer, Loader};
+use strabo_storage::backend::Access;
 use strabo_storage::{Meter, PageKind, Recovered, Tag};
 
+use crate::backup::fill_new_file;
 use crate::catalog::Catalog;
-use crate::{Cost, Crs, Database, Error, Options, Result, Salvaged};
+use crate::{Cost, Crs, Database, Options, Result, Salvaged};
 
 /// What a salvage saved and lost.
 #[derive(Clone, Debug, Default)]
@@ -36,27 +38,13 @@ impl Options {
     ) -> Result<SalvageReport> {
         let (damaged, new, meter) = (damaged.as_ref(), new.as_ref(), Meter::new("scan"));
         let scan = |backend| Recovered::scan(backend, |page_size| self.pool(page_size, 1), &meter);
-        let recovered = self.clone().read_only(true).open_file(damaged).and_then(scan);
+        // It reads free pages too, so no writer may be at work.
+        let recovered = self.open_file(damaged, Access::ReadFrozen).and_then(scan);
         let recovered = recovered.map_err(|error| error.context(damaged.display()))?;
-        std::fs::File::create_new(new).map_err(|error| {
-            match error.kind() {
-                std::io::ErrorKind::AlreadyExists => {
-                    Error::invalid("this file exists, and salvage only writes a new one")
-                }
-                _ => error.into(),
-            }
-            .context(new.display())
-        })?;
         let options =
             self.clone().read_only(false).create(true).page_size(recovered.snapshot.page_size());
-        let copied = options
-            .sharing(recovered.snapshot.pool())
-            .open(new)
-            .and_then(|target| copy(&recovered, &target, &meter));
-        if copied.is_err() {
-            _ = std::fs::remove_file(new);
-        }
-        copied
+        let options = options.shared(false).sharing(recovered.snapshot.pool());
+        fill_new_file(new, "salvage", || copy(&recovered, &options.open(new)?, &meter))
     }
 }
 

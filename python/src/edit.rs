@@ -96,6 +96,28 @@ impl Edit {
         self.short(py, |edit| edit.update(layer, fid, feature))
     }
 
+    fn set_attributes(
+        &self,
+        py: Python,
+        layer: &str,
+        fid: u64,
+        feature: GivenFeature,
+    ) -> Outcome<()> {
+        let attributes = feature.attributes()?;
+        self.short(py, |edit| edit.set_attributes(layer, fid, attributes))
+    }
+
+    fn set_geometry(
+        &self,
+        py: Python,
+        layer: &str,
+        fid: u64,
+        feature: GivenFeature,
+    ) -> Outcome<()> {
+        let geometry = feature.geometry()?;
+        self.short(py, |edit| edit.set_geometry(layer, fid, geometry.as_ref()))
+    }
+
     fn delete(&self, py: Python, layer: &str, fid: u64) -> Outcome<bool> {
         self.short(py, |edit| edit.delete(layer, fid))
     }

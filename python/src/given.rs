@@ -60,11 +60,18 @@ pub struct GivenFeature(Option<GivenGeometry>, Vec<(String, Option<GivenValue>)>
 
 impl GivenFeature {
     pub fn read(self) -> strabo::Result<NewFeature> {
-        let geometry = self.0.as_ref().map(GivenGeometry::read).transpose()?;
-        let feature = geometry.map(NewFeature::new).unwrap_or_default();
-        self.1.into_iter().try_fold(feature, |feature, (name, value)| {
-            Ok(feature.with(name, value.map(GivenValue::read).transpose()?))
-        })
+        let feature = self.geometry()?.map(NewFeature::new).unwrap_or_default();
+        let attributes = self.attributes()?.into_iter();
+        Ok(attributes.fold(feature, |feature, (name, value)| feature.with(name, value)))
+    }
+
+    pub fn geometry(&self) -> strabo::Result<Option<strabo::Geometry>> {
+        self.0.as_ref().map(GivenGeometry::read).transpose()
+    }
+
+    pub fn attributes(self) -> strabo::Result<Vec<(String, strabo::Value)>> {
+        let read = |value: Option<GivenValue>| value.map(GivenValue::read).transpose();
+        self.1.into_iter().map(|(name, value)| Ok((name, read(value)?.into()))).collect()
     }
 }
 

@@ -3,8 +3,8 @@
 use pyo3::prelude::*;
 use strabo::{Crs, Snapshot};
 
-use crate::database::Handle;
 use crate::failure::Outcome;
+use crate::handle::Handle;
 
 #[pyclass(frozen, from_py_object, module = "strabo._native")]
 #[derive(Clone)]

@@ -8,6 +8,7 @@ mod database;
 mod edit;
 mod failure;
 mod given;
+mod handle;
 mod interrupt;
 mod layer;
 mod query;

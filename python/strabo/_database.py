@@ -53,6 +53,10 @@ class Database:
         """Writes everything anew, packed and clustered, and shortens the file."""
         return reported(self._native.compact())
 
+    def backup(self, path: Path) -> Cost:
+        """Copies the newest commit, with its indexes, to a new file. Writers go on meanwhile."""
+        return reported(self._native.backup(path))
+
     def close(self) -> None:
         """Frees the file, as soon as no transaction is open and no stream is half read."""
         self._native.close()
@@ -81,25 +85,31 @@ def open(
     path: Path | None = None,
     *,
     read_only: bool = False,
+    shared: bool = False,
     page_size: int | None = None,
     buffer_size: int | None = None,
     threads: int | None = None,
     mmap: bool = False,
-    lock_timeout: float = 5.0,
+    lock_timeout: float | None = None,
 ) -> Database:
     """Opens a database file, and makes it if it is missing.
 
+    Without a `lock_timeout`, a file that this process already has open for writing gives that same
+    database. It stays open until each object that was given out for it is closed or gone.
+
     Args:
         path: Without one, the database is new and in memory.
-        read_only: Opens it beside other readers. Otherwise no other handle may have it.
+        read_only: Opens it without the right to write, beside any writer.
+        shared: Lets other processes write too, between this one's transactions.
         page_size: The bytes in a page of a new file: a power of two from 1024 to 65536.
         buffer_size: The bytes of the buffer pool. The default is 64 MiB.
         threads: The most threads of one query. The default is all cores.
-        mmap: Reads a read-only file through a memory map.
-        lock_timeout: The seconds to wait for the file, and for another transaction.
+        mmap: Reads a read-only file through a memory map, and shuts writers out.
+        lock_timeout: The seconds to wait for the file, and for another transaction: 5 by default.
     """
     opening = {
         "read_only": read_only,
+        "shared": shared,
         "page_size": page_size,
         "buffer_size": buffer_size,
         "threads": threads,

@@ -105,8 +105,16 @@ class Transaction:
         geometry: Geometry | None,
         attributes: Mapping[str, object] | None,
     ) -> None:
-        """Replaces the geometry and all attributes of a feature."""
+        """Replaces the geometry and all attributes of a feature: those not named become null."""
         self._native.update(layer, fid, (geometry_of(geometry), attributes_of(attributes)))
+
+    def set_attributes(self, layer: str, fid: int, attributes: Mapping[str, object]) -> None:
+        """Changes the named attributes of a feature, and keeps the others and its geometry."""
+        self._native.set_attributes(layer, fid, (None, attributes_of(attributes)))
+
+    def set_geometry(self, layer: str, fid: int, geometry: Geometry | None) -> None:
+        """Changes the geometry of a feature, and keeps its attributes."""
+        self._native.set_geometry(layer, fid, (geometry_of(geometry), []))
 
     def delete(self, layer: str, fid: int) -> bool:
         """Removes a feature, and returns whether there was one. Its fid is never used again."""

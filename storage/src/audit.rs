@@ -5,6 +5,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
+use crate::page::PhysicalPage;
 use crate::{Error, ErrorKind, Meter, PageId, Result, Snapshot, Tag};
 
 /// One thing that is wrong in a database.
@@ -26,12 +27,12 @@ pub struct Findings {
     pub problems: Vec<Problem>,
     /// How many there are in all.
     pub problem_count: u64,
-    /// Places in the file that hold nothing.
+    /// Physical pages that hold nothing.
     pub free_pages: u64,
 }
 
 struct Listed {
-    place: u32,
+    physical: PhysicalPage,
     /// `None` if the page cannot be read.
     tag: Option<Tag>,
     is_claimed: bool,
@@ -63,8 +64,14 @@ impl Audit {
     }
 
     /// An unreadable page is reported last, unless its structure has reported it by then.
-    pub(crate) fn list(&mut self, id: PageId, place: u32, tag: Result<Tag>) -> Result<()> {
-        self.pages.insert(id, Listed { place, tag: tag.as_ref().ok().copied(), is_claimed: false });
+    pub(crate) fn list(
+        &mut self,
+        id: PageId,
+        physical: PhysicalPage,
+        tag: Result<Tag>,
+    ) -> Result<()> {
+        self.pages
+            .insert(id, Listed { physical, tag: tag.as_ref().ok().copied(), is_claimed: false });
         match tag {
             Err(error) if error.kind() != ErrorKind::Corrupt => return Err(error),
             Err(damage) => self.unreadable.push(damage),
@@ -115,7 +122,7 @@ impl Audit {
                 page.is_claimed = true;
                 return Ok(true);
             }
-            Some(page) => Error::corrupt_page(page.place, "it is used twice"),
+            Some(page) => page.physical.damaged("it is used twice"),
             None => {
                 Error::corrupt(format_args!("logical page {id} is referred to, but does not exist"))
             }
@@ -126,6 +133,11 @@ impl Audit {
     /// The readable pages that carry `tag`, in order. They are handed out once.
     pub fn pages_tagged(&mut self, tag: Tag) -> Vec<PageId> {
         self.by_tag.remove(&tag).unwrap_or_default()
+    }
+
+    /// Whether any of these logical pages exists.
+    pub(crate) fn has_any(&self, ids: std::ops::Range<PageId>) -> bool {
+        self.pages.range(ids).next().is_some()
     }
 
     /// Whether every page has passed its checksum. If not, counts of pages say nothing new.
@@ -147,7 +159,7 @@ impl Audit {
             std::mem::take(&mut self.pages).into_values().filter(|page| !page.is_claimed);
         if self.findings.problem_count == 0 {
             lost.try_for_each(|page| {
-                self.report("pages", Error::corrupt_page(page.place, "nothing refers to it"))
+                self.report("pages", page.physical.damaged("nothing refers to it"))
             })?;
         } else {
             // They follow from the damage, and one line for each would bury it.

@@ -18,6 +18,24 @@ use crate::{Error, Meter, Result};
 /// A logical page number. It stays the same when a commit moves the page; 0 is no page.
 pub type PageId = u32;
 
+/// A physical page number: a page's position in the file, from 0. Only the pager deals in these.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct PhysicalPage(pub u32);
+
+impl PhysicalPage {
+    /// Where it starts in the file.
+    #[inline]
+    pub fn offset(self, page_size: usize) -> u64 {
+        u64::from(self.0) * page_size as u64
+    }
+
+    /// An error that blames it.
+    #[cold]
+    pub fn damaged(self, problem: impl Display) -> Error {
+        Error::corrupt_page(self.0, problem)
+    }
+}
+
 pub(crate) const PAGE_HEADER: usize = 16;
 pub(crate) const PAGE_SIZES: [usize; 7] = [1024, 2048, 4096, 8192, 16384, 32768, 65536];
 
@@ -34,7 +52,7 @@ pub fn check_page_size(size: usize) -> Result<()> {
 /// What a page holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum PageKind {
-    /// Part of the map from logical page numbers to places in the file.
+    /// Part of the map from logical page numbers to physical ones.
     Table = 1,
     /// The start of a copy of the catalog.
     Catalog = 2,
@@ -127,10 +145,16 @@ impl Page {
         id_of(&self.0.bytes)
     }
 
+    /// The checksum that it was read or written with.
+    #[inline]
+    pub(crate) fn checksum(&self) -> u32 {
+        get_u32(&self.0.bytes, 0)
+    }
+
     /// An error that blames this page.
     #[cold]
     pub fn damaged(&self, problem: impl Display) -> Error {
-        Error::corrupt_page(self.0.place, problem)
+        self.0.physical.damaged(problem)
     }
 
     /// Refuses a page that is not the one asked for.

@@ -2,6 +2,10 @@
 //!
 //! A frame is pinned while anyone holds its [`Page`]. Every frame counts against the budget
 //! wherever it is, so a transaction's dirty pages and temporary files compete with cached pages.
+//!
+//! Query tasks reserve their pins, and so take turns in a small pool. A writer, a check or a lookup
+//! beside them must neither wait for its turn nor make them fail. So a thread that finds every frame
+//! pinned borrows a few beyond the budget. Those are never cached, and go with their last pin.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
@@ -9,6 +13,7 @@ use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 use lru::LruCache;
 use parking_lot::{Condvar, Mutex};
 
+use crate::page::PhysicalPage;
 use crate::{Error, ErrorKind, Page, Result};
 
 /// The smallest pool that every operation works in.
@@ -17,14 +22,49 @@ pub const MIN_POOL_PAGES: usize = 24;
 /// Smaller shards would make eviction noticeably worse than one LRU list.
 const MIN_SHARD_BYTES: usize = 1 << 20;
 
-/// A file's number in the pool, and a page's place in that file.
-pub(crate) type Key = (u32, u32);
+/// A file's number in the pool, and a page of that file.
+pub(crate) type Key = (u32, PhysicalPage);
+
+thread_local! {
+    /// The bytes of the frames that this thread has borrowed.
+    static BORROWED: Arc<AtomicUsize> = Arc::default();
+}
 
 pub(crate) struct Frame {
     pub bytes: Box<[u8]>,
     /// Where in its file the page was last read or written, for messages.
-    pub place: u32,
+    pub physical: PhysicalPage,
+    /// The count that it is part of: its pool's, or that of the thread that has borrowed it.
     used: Arc<AtomicUsize>,
+    is_borrowed: bool,
+}
+
+impl Frame {
+    /// A new frame, if `used` stays within `limit` with it.
+    fn within(used: &Arc<AtomicUsize>, limit: usize, size: usize) -> Option<Self> {
+        let claim = |used: usize| Some(used + size).filter(|&total| total <= limit);
+        used.fetch_update(Relaxed, Relaxed, claim).ok()?;
+        let bytes = vec![0; size].into();
+        Some(Self { bytes, physical: PhysicalPage(0), used: used.clone(), is_borrowed: false })
+    }
+
+    /// A thread may borrow what any one operation pins.
+    fn borrow(size: usize) -> Result<Self> {
+        let frame = BORROWED.with(|borrowed| Self::within(borrowed, MIN_POOL_PAGES * size, size));
+        let mut frame = frame.ok_or_else(|| {
+            Error::new(
+                ErrorKind::Limit,
+                "every page of the buffer pool is in use: give it more memory, or run fewer \
+                 queries at once",
+            )
+        })?;
+        frame.is_borrowed = true;
+        Ok(frame)
+    }
+
+    pub fn is_borrowed(&self) -> bool {
+        self.is_borrowed
+    }
 }
 
 impl Drop for Frame {
@@ -109,39 +149,31 @@ impl Pool {
 
     #[inline]
     pub(crate) fn get(&self, key: Key) -> Option<Page> {
-        self.shards[self.shard_of(key)].0.lock().get(&key).cloned()
+        self.shard_of(key).lock().get(&key).cloned()
     }
 
     pub(crate) fn insert(&self, key: Key, page: Page) {
-        self.shards[self.shard_of(key)].0.lock().put(key, page);
+        if !page.0.is_borrowed {
+            self.shard_of(key).lock().put(key, page);
+        }
     }
 
     pub(crate) fn forget(&self, key: Key) {
-        self.shards[self.shard_of(key)].0.lock().pop(&key);
+        self.shard_of(key).lock().pop(&key);
     }
 
-    /// A frame that nobody else holds, with any contents: a new one, or the next to be evicted.
-    pub(crate) fn frame(&self, key: Key, size: usize) -> Result<Frame> {
+    /// A frame that nobody else holds, with any contents: a new one, the next to be evicted, or a
+    /// borrowed one. Eviction starts at the shard of page number `near`.
+    pub(crate) fn frame(&self, near: usize, size: usize) -> Result<Frame> {
         loop {
-            let claim = |used: usize| Some(used + size).filter(|&total| total <= self.budget);
-            if self.used.fetch_update(Relaxed, Relaxed, claim).is_ok() {
-                return Ok(Frame {
-                    bytes: vec![0; size].into(),
-                    place: 0,
-                    used: self.used.clone(),
-                });
+            if let Some(frame) = Frame::within(&self.used, self.budget, size) {
+                return Ok(frame);
             }
-            match self.evict(self.shard_of(key)) {
+            match self.evict(self.shard_index(near)) {
                 Some(frame) if frame.bytes.len() == size => return Ok(frame),
                 Some(_of_another_size) => {}
-                None if claim(self.used.load(Relaxed)).is_some() => {}
-                None => {
-                    return Err(Error::new(
-                        ErrorKind::Limit,
-                        "every page of the buffer pool is in use: give it more memory, or run \
-                         fewer queries at once",
-                    ));
-                }
+                None if self.used.load(Relaxed) + size <= self.budget => {}
+                None => return Frame::borrow(size),
             }
         }
     }
@@ -157,9 +189,14 @@ impl Pool {
     }
 
     #[inline]
-    fn shard_of(&self, (_, place): Key) -> usize {
+    fn shard_of(&self, (_, page): Key) -> &Mutex<LruCache<Key, Page>> {
+        &self.shards[self.shard_index(page.0 as usize)].0
+    }
+
+    #[inline]
+    fn shard_index(&self, page: usize) -> usize {
         // Threads work on different stretches of a file, and so mostly on different shards.
-        (place as usize >> 6) & (self.shards.len() - 1)
+        (page >> 6) & (self.shards.len() - 1)
     }
 }
 
@@ -167,10 +204,14 @@ impl Pool {
 mod tests {
     use super::*;
 
-    fn load(pool: &Pool, place: u32) -> Result<Page> {
-        let page = Page(Arc::new(pool.frame((0, place), 1024)?));
-        pool.insert((0, place), page.clone());
+    fn load(pool: &Pool, number: u32) -> Result<Page> {
+        let page = Page(Arc::new(pool.frame(0, 1024)?));
+        pool.insert((0, PhysicalPage(number)), page.clone());
         Ok(page)
+    }
+
+    fn get(pool: &Pool, number: u32) -> Option<Page> {
+        pool.get((0, PhysicalPage(number)))
     }
 
     #[test]
@@ -179,18 +220,25 @@ mod tests {
         let _pinned = load(&pool, 1).unwrap();
         load(&pool, 2).unwrap();
         load(&pool, 3).unwrap();
-        pool.get((0, 2)).unwrap();
+        get(&pool, 2).unwrap();
         load(&pool, 4).unwrap();
-        let cached: Vec<_> = (1..=4).filter(|&place| pool.get((0, place)).is_some()).collect();
+        let cached: Vec<_> = (1..=4).filter(|&number| get(&pool, number).is_some()).collect();
         assert_eq!(cached, [1, 2, 4]);
     }
 
     #[test]
-    fn never_exceeds_its_budget() {
+    fn a_thread_borrows_only_a_few_frames_and_only_while_all_are_pinned() {
         let pool = Pool::new(2 * 1024, 1);
-        let pins = [load(&pool, 1).unwrap(), load(&pool, 2).unwrap()];
-        assert_eq!(load(&pool, 3).err().map(|error| error.kind()), Some(ErrorKind::Limit));
+        let pins: Vec<Page> = (1..).map_while(|number| load(&pool, number).ok()).collect();
+        assert_eq!(pins.len(), 2 + MIN_POOL_PAGES);
+        assert_eq!(load(&pool, 99).err().map(|error| error.kind()), Some(ErrorKind::Limit));
+        assert!(std::thread::scope(|scope| scope
+            .spawn(|| load(&pool, 99).is_ok())
+            .join()
+            .unwrap()));
         drop(pins);
-        assert!(load(&pool, 3).is_ok());
+        assert_eq!(BORROWED.with(|borrowed| borrowed.load(Relaxed)), 0);
+        assert_eq!((1..100).filter_map(|number| get(&pool, number)).count(), 2);
+        assert!(!load(&pool, 3).unwrap().0.is_borrowed());
     }
 }

@@ -8,7 +8,7 @@ use crate::rtree::{Branch, RTree, Rect};
 use crate::{PageKind, Tag};
 
 strabo_model::stored! {
-    struct RTree { owner: u32, root: Option<Branch>, pages: u32 };
+    struct RTree { owner: u32, root: Option<Branch>, pages: u32 } unstored { grown, hints };
     struct Branch { rect: Rect, page: u32, level: u8, count: u32, max_size: [f32; 2] };
     struct Rect { min_x: f32, min_y: f32, max_x: f32, max_y: f32 };
 

@@ -24,9 +24,9 @@ fn word(column: usize, entry: usize) -> usize {
 /// A tree node of that level.
 fn node(image: &Image, kind: u8, owner: u32, level: u8) -> usize {
     let nodes =
-        image.find(kind, owner).into_iter().filter(|&place| image.page(place)[BODY] == level);
+        image.find(kind, owner).into_iter().filter(|&physical| image.page(physical)[BODY] == level);
     // The fullest, which is not the list of features without a box.
-    nodes.max_by_key(|&place| image.page(place)[BODY + 2]).unwrap()
+    nodes.max_by_key(|&physical| image.page(physical)[BODY + 2]).unwrap()
 }
 
 fn is_right_or_corrupt<T: PartialEq>(found: &Result<T>, right: &T) -> bool {
@@ -40,33 +40,33 @@ fn a_flipped_bit_in_any_live_page_is_found_and_never_gives_a_wrong_answer() {
     let right: Vec<String> = right.into_iter().map(Result::unwrap).collect();
     assert!(right.iter().filter(|answer| answer.lines().count() < 2).count() <= 6, "{right:?}");
     let (mut rng, mut flips, mut refusals) = (Rng::with_seed(0), 0, 0);
-    for place in image.live() {
+    for physical in image.live() {
         let some =
             [rng.usize(..32), rng.usize(32..128), rng.usize(128..512), rng.usize(..8 * PAGE)];
         for bit in effort(some.to_vec(), (0..8 * PAGE).collect()) {
             flips += 1;
             let mut bytes = image.bytes.clone();
-            bytes[place * PAGE + bit / 8] ^= 1 << (bit % 8);
+            bytes[physical * PAGE + bit / 8] ^= 1 << (bit % 8);
             let db = match open(bytes) {
                 Ok(db) => db,
                 Err(error) => {
                     assert_eq!(
                         (error.kind(), error.page()),
-                        (ErrorKind::Corrupt, Some(place as u32))
+                        (ErrorKind::Corrupt, Some(physical as u32))
                     );
                     continue;
                 }
             };
             let found = db.check(&CheckOptions::new()).unwrap().problems;
             assert!(
-                found.iter().any(|problem| problem.page == Some(place as u32)),
-                "{place}: {found:?}"
+                found.iter().any(|problem| problem.page == Some(physical as u32)),
+                "{physical}: {found:?}"
             );
             if some.contains(&bit) || bit % 257 == 0 {
                 for (answer, right) in answers(&db).unwrap().iter().zip(&right) {
                     assert!(
                         is_right_or_corrupt(answer, right),
-                        "bit {bit} of page {place}: {answer:?}"
+                        "bit {bit} of page {physical}: {answer:?}"
                     );
                     refusals += usize::from(answer.is_err());
                 }
@@ -128,12 +128,12 @@ fn add(page: &mut [u8], at: usize, amount: i32) {
     put(page, at, get(page, at).wrapping_add_signed(amount));
 }
 
-/// The place of a leaf of the page table, and the offset of a link there that is not in use.
+/// A leaf of the page table, and the offset of a link there that is not in use.
 fn unused_link(image: &Image) -> (usize, usize) {
-    let links = |place| (BODY + 8..PAGE).step_by(8).map(move |at| (place, at));
-    let is_leaf = |&place: &usize| place != get(image.page(image.header), 32) as usize;
+    let links = |physical| (BODY + 8..PAGE).step_by(8).map(move |at| (physical, at));
+    let is_leaf = |&physical: &usize| physical != get(image.page(image.header), 32) as usize;
     let mut links = image.find(TABLE, 0).into_iter().filter(is_leaf).flat_map(links);
-    links.find(|&(place, at)| get(image.page(place), at) == 0).unwrap()
+    links.find(|&(physical, at)| get(image.page(physical), at) == 0).unwrap()
 }
 
 /// Each with a part of what the check must say.
@@ -162,7 +162,7 @@ const BROKEN_STRUCTURES: &[(&str, Forgery)] = &[
     ("too few entries", |image| {
         let leaves = image.find(RTREE, PARKS);
         let first = get(image.page(node(image, RTREE, PARKS, 1)), word(4, 0));
-        let leaf = leaves.into_iter().find(|&place| image.id(place) == first).unwrap();
+        let leaf = leaves.into_iter().find(|&physical| image.id(physical) == first).unwrap();
         let removed = i32::from(image.page(leaf)[BODY + 2]) - 2;
         image.forge(leaf, |page| page[BODY + 2] = 2);
         forge_node(image, 1, |page| {
@@ -199,7 +199,7 @@ const BROKEN_STRUCTURES: &[(&str, Forgery)] = &[
     ("nothing refers to it", |image| {
         let (table, at) = unused_link(image);
         let neighbour = get(image.page(table), at - 8) as usize;
-        let (place, mut leaked) = (image.bytes.len() / PAGE, image.page(neighbour).to_vec());
+        let (physical, mut leaked) = (image.bytes.len() / PAGE, image.page(neighbour).to_vec());
         add(&mut leaked, 4, 1);
         leaked[12] = OVERFLOW;
         let checksum = crc32fast::hash(&leaked[4..]);
@@ -207,7 +207,7 @@ const BROKEN_STRUCTURES: &[(&str, Forgery)] = &[
         image.bytes.extend(leaked);
         image.forge(image.header, |page| add(page, 24, 1));
         image.forge(table, |page| {
-            put(page, at, place as u32);
+            put(page, at, physical as u32);
             put(page, at + 4, checksum);
         });
     }),
@@ -215,16 +215,19 @@ const BROKEN_STRUCTURES: &[(&str, Forgery)] = &[
 
 /// Changes the last of the first `len` bytes that follow `marker` in a page of the first layer.
 fn forge_after(image: &mut Image, kind: u8, marker: &[u8], len: usize, byte: u8) {
-    let find =
-        |place| Some((place, image.page(place).windows(marker.len()).position(|at| at == marker)?));
-    let (place, at) = image.find(kind, PARKS).into_iter().find_map(find).unwrap();
-    image.forge(place, |page| page[at + marker.len() + len - 1] = byte);
+    let find = |physical| {
+        Some((physical, image.page(physical).windows(marker.len()).position(|at| at == marker)?))
+    };
+    let (physical, at) = image.find(kind, PARKS).into_iter().find_map(find).unwrap();
+    image.forge(physical, |page| page[at + marker.len() + len - 1] = byte);
 }
 
 /// Changes the last byte of part of the greatest key of an index of pairs.
 fn forge_pair(image: &mut Image, owner: u32, key_len: usize, part_end: usize) {
-    let leaves = image.find(BTREE, owner).into_iter().filter(|&place| image.page(place)[BODY] == 0);
-    let last_leaf = leaves.max_by_key(|&place| &image.page(place)[BODY + 4..][..key_len]).unwrap();
+    let leaves =
+        image.find(BTREE, owner).into_iter().filter(|&physical| image.page(physical)[BODY] == 0);
+    let last_leaf =
+        leaves.max_by_key(|&physical| &image.page(physical)[BODY + 4..][..key_len]).unwrap();
     image.forge(last_leaf, |page| {
         let last = BODY + 4 + key_len * (usize::from(page[BODY + 2]) - 1);
         page[last + part_end - 1] += 1;
@@ -293,8 +296,8 @@ fn a_check_reads_a_shared_subtree_once_and_queries_refuse_it() {
     };
     let sound = requests(&image);
     // Every entry of every inner node leads to its first child.
-    for place in image.find(RTREE, PARKS) {
-        image.forge(place, |page| {
+    for physical in image.find(RTREE, PARKS) {
+        image.forge(physical, |page| {
             for entry in (1..31).filter(|_| page[BODY] > 0).collect::<Vec<_>>() {
                 put(page, word(4, entry), get(page, word(4, 0)));
             }

@@ -114,19 +114,21 @@ fn an_interrupted_export_keeps_the_file_that_was_there() {
 }
 
 #[test]
-fn readers_share_a_file_and_a_writer_has_it_alone() {
+fn a_writer_shuts_out_other_writers_and_no_reader() {
     let folder = folder();
-    let reader = Database::open_read_only(folder.path("db")).unwrap();
-    folder.ok("info db --wait 0");
-    assert!(folder.fails(1, "compact db --wait 0").contains("locked"));
-    // A layer keeps the file open, and so locked.
-    let layer = reader.layer("points").unwrap();
-    drop(reader);
-    folder.fails(1, "drop db points --wait 0");
+    // A mapped file must not shrink. A layer keeps it open.
+    let mapped = Options::new().read_only(true).mmap(true).open(folder.path("db")).unwrap();
+    let layer = mapped.layer("points").unwrap();
+    drop(mapped);
+    folder.ok("info db --wait 0 --mmap");
+    assert!(folder.fails(1, "drop db points --wait 0").contains("locked"));
     drop(layer);
 
     let writer = Database::open(folder.path("db")).unwrap();
-    for arguments in ["info db", "import db points.csv --append", "salvage db saved"] {
+    let transaction = writer.begin().unwrap();
+    folder.ok("check db --wait 0");
+    drop(transaction);
+    for arguments in ["info db --mmap", "import db points.csv --append", "salvage db saved"] {
         assert!(folder.fails(1, &format!("{arguments} --wait 0")).contains("locked"));
     }
     let (patience, started) = (Duration::from_millis(50), Instant::now());
@@ -139,6 +141,52 @@ fn readers_share_a_file_and_a_writer_has_it_alone() {
     writer.close().unwrap();
     assert!(waiting.wait().unwrap().success());
     assert_eq!(state(&folder).len(), POINTS / 10);
+}
+
+#[test]
+fn the_lock_of_the_first_release_and_any_handle_shut_each_other_out() {
+    let folder = folder();
+    let old_writer = std::fs::File::open(folder.path("db")).unwrap();
+    let reader = Database::open_read_only(folder.path("db")).unwrap();
+    assert!(old_writer.try_lock().is_err());
+    drop(reader);
+    old_writer.lock().unwrap();
+    assert!(folder.fails(1, "info db --wait 0").contains("locked"));
+}
+
+#[test]
+fn a_commit_is_refused_if_the_file_is_replaced_or_removed_but_not_if_it_is_moved() {
+    let folder = folder();
+    let [db, other] = ["db", "other"].map(|name| folder.path(name));
+    let delete = |database: &Database, fid| {
+        let mut edit = database.begin().unwrap();
+        edit.delete("points", fid).unwrap();
+        edit.commit().map(drop).map_err(|error| error.kind())
+    };
+    let database = Database::open(&db).unwrap();
+    std::fs::rename(&db, &other).unwrap();
+    assert_eq!(delete(&database, 1), Ok(()));
+    std::fs::copy(&other, &db).unwrap();
+    assert_eq!(delete(&database, 2), Err(ErrorKind::ReadOnly));
+    assert_eq!(state(&folder).len(), POINTS - 1);
+
+    let database = Database::open(&db).unwrap();
+    std::fs::remove_file(&db).unwrap();
+    assert_eq!(delete(&database, 2), Err(ErrorKind::ReadOnly));
+}
+
+#[test]
+fn a_limit_on_the_size_of_files_is_an_error_and_the_space_is_given_back() {
+    let folder = folder();
+    folder.ok("index create db dt points");
+    let before = folder.read("db").len();
+    let import = folder.command("import db points.csv --append");
+    let limit = format!("ulimit -f {}; exec \"$0\" \"$@\"", before / 1024 + 8);
+    let mut shell = Command::new("bash");
+    shell.args(["-c", &limit]).arg(import.get_program()).args(import.get_args());
+    let outcome = shell.current_dir(folder.path("")).output().unwrap();
+    assert_eq!(outcome.status.code(), Some(1));
+    assert!(folder.read("db").len() <= before && state(&folder).len() == POINTS);
 }
 
 #[test]
@@ -195,7 +243,8 @@ fn a_read_only_handle_opens_its_file_for_reading_only() {
         let own = links.filter(|link| link.read_link().is_ok_and(|target| target == path));
         let modes: Vec<u32> =
             own.map(|link| link.symlink_metadata().unwrap().permissions().mode() & 0o600).collect();
-        assert_eq!(modes, [0o400]);
+        // One is for its pages, and one for its locks.
+        assert_eq!(modes, [0o400; 2]);
         assert_eq!(files(&folder), ["db", "points.csv"]);
     }
 }

@@ -7,6 +7,7 @@ mod corners;
 mod crashes;
 mod damage;
 mod dt;
+mod edits;
 mod experiments;
 mod format_1;
 mod indexes;
@@ -24,4 +25,6 @@ mod rig;
 mod routes;
 mod salvage;
 mod selections;
+#[cfg(all(target_os = "linux", feature = "cli"))]
+mod sharing;
 mod support;

@@ -101,6 +101,26 @@ fn a_reader_sees_all_of_a_commit_or_none_of_it() {
 }
 
 #[test]
+fn queries_lookups_checks_and_a_writer_all_work_at_once_in_the_smallest_pool() {
+    let (image, mut model) = specimen(100);
+    let db = open(image.bytes).unwrap();
+    let (snapshot, first) = (db.snapshot(), model.clone());
+    std::thread::scope(|scope| {
+        for _ in 0..3 {
+            scope.spawn(|| (0..3).for_each(|_| assert_eq!(problems(&db), [""; 0])));
+            scope.spawn(|| (0..3).for_each(|_| verify(&snapshot, &first)));
+            scope.spawn(|| {
+                (0..2000).for_each(|fid| _ = db.layer("parks").unwrap().get(fid % 99).unwrap())
+            });
+        }
+        let mut rng = Rng::with_seed(0);
+        for _ in 0..10 {
+            Step::Commit(vec![Edit::Mixed(30)]).take(&db, &mut model, &mut rng, |_| {}).unwrap();
+        }
+    });
+}
+
+#[test]
 fn steady_churn_does_not_grow_the_file() {
     let (image, model) = specimen(300);
     let (file, mut rng) = (Arc::new(MemoryBackend::from(image.bytes)), Rng::with_seed(0));

@@ -40,11 +40,12 @@ fn nothing_is_lost_with_the_trees_and_directories() {
 }
 
 #[test]
-fn nothing_is_lost_with_the_older_header_or_one_copy_of_the_catalog() {
-    let (report, saved, stored) = salvage(|image| {
-        image.destroy([1 - image.header, image.catalogs()[0][0]]);
-    });
-    assert!(saved == stored && report.is_complete, "{report:?}");
+fn nothing_is_lost_with_either_header_and_one_copy_of_the_catalog() {
+    for slot in [0, 1] {
+        let (report, saved, stored) =
+            salvage(|image| image.destroy([slot, image.catalogs()[0][0]]));
+        assert!(saved == stored && report.is_complete, "{report:?}");
+    }
 }
 
 #[test]
@@ -52,7 +53,11 @@ fn pages_are_found_without_the_page_table_or_the_headers() {
     let damages: [fn(&mut Image); 4] = [
         |image| destroy(image, &[TABLE]),
         |image| image.destroy(image.find(TABLE, 0).into_iter().take(1)),
-        |image| image.destroy([image.header]),
+        // The first release kept the last commit in one slot only.
+        |image| {
+            image.forge(0, |header| header[16] -= 1);
+            image.destroy([1]);
+        },
         |image| image.destroy([0, 1]),
     ];
     for damage in damages {

@@ -24,10 +24,10 @@ pub struct Shared {
     /// The most threads. With 1, page counts repeat exactly [default: all cores]
     #[arg(long, global = true, value_name = "N", value_parser = values::positive)]
     threads: Option<usize>,
-    /// Read through a memory map, unless the command writes
+    /// Read through a memory map, unless the command writes. Writers then wait for it
     #[arg(long, global = true)]
     mmap: bool,
-    /// How long to wait for a database that another process has locked
+    /// How long to wait for another process that is writing the database
     #[arg(long, global = true, value_name = "SECONDS", default_value_t = 5)]
     wait: u32,
     /// Show the plan and its measured cost on standard error
@@ -51,6 +51,9 @@ pub struct Session {
 
 impl Session {
     pub fn new(shared: Shared) -> Self {
+        // A write past the limit on a file's size then fails, where the signal would end the process.
+        #[cfg(unix)]
+        let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
         let (started, cost) = (Instant::now(), Cost::default());
         Self {
             shared,
@@ -85,7 +88,7 @@ impl Session {
         let database = options.open(path)?;
         self.protect(path)?;
         if self.opened.is_empty() {
-            self.page_size = database.snapshot().page_size();
+            self.page_size = database.last_seen().pages.page_size();
         }
         self.opened.push((path.into(), database.clone()));
         self.add_cost(database.opening_cost().clone());
@@ -184,7 +187,7 @@ impl Drop for Session {
     /// The process is about to end, which frees the pool at once and not page by page.
     fn drop(&mut self) {
         std::mem::forget(
-            self.opened.first().map(|(_, database)| database.snapshot().pages().pool().clone()),
+            self.opened.first().map(|(_, database)| database.last_seen().pages.pool().clone()),
         );
     }
 }

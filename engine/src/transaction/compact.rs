@@ -1,10 +1,7 @@
 //! Giving free space back, and clustering the layers again.
 
-use std::sync::Arc;
-
 use strabo_query::layer::{Build, Loader};
 
-use crate::database::View;
 use crate::{Cancel, Cost, Database, Result};
 
 /// Moving pages down also moves pages of the page table, which leaves a few gaps for a second
@@ -30,16 +27,12 @@ impl Database {
             })?;
             transaction.rebuilt(position);
         }
+        transaction.writer.renew_catalog()?;
         let mut cost = transaction.commit()?;
         for _ in 0..PACKING_ROUNDS {
-            let super::Transaction { mut writer, context, catalog, .. } =
-                self.begin_with(cancel.clone())?;
-            context.check_cancelled()?;
-            context.meter().during("pack", || {
-                writer.pack()?;
-                writer.commit(|pages| *self.0.current.lock() = Arc::new(View { pages, catalog }))
-            })?;
-            cost.append(context.cost(0));
+            let mut transaction = self.begin_with(cancel.clone())?;
+            transaction.mutate("pack", |transaction| transaction.writer.pack())?;
+            cost.append(transaction.commit()?);
         }
         cost.method = "compact";
         Ok(cost)

@@ -1,13 +1,15 @@
 //! Inserting, updating and deleting features.
 
+use std::collections::HashMap;
+
 use strabo_query::exec::Output;
-use strabo_query::layer::{Build, Input, Loader, Records, Schema};
+use strabo_query::layer::{Build, Handle, Input, Loader, Records, Schema};
 use strabo_query::names;
 use strabo_query::select::Select;
 
 use super::{EDIT, Transaction};
 use crate::layer::read_feature;
-use crate::{Error, ErrorKind, Feature, Geometry, Layer, Result, Value};
+use crate::{ColumnType, Error, ErrorKind, Feature, Geometry, Layer, Result, Value};
 
 /// A feature that is to be stored. The default has a null geometry.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -30,45 +32,106 @@ impl NewFeature {
     }
 }
 
-/// Attributes by column position, and the names of the columns that a schema lacks for them.
-fn arrange(schema: &Schema, attributes: Vec<(String, Value)>) -> Result<(Vec<Value>, Vec<String>)> {
-    let (mut values, mut added) = (vec![Value::Null; schema.columns.len()], Vec::<String>::new());
-    for (name, value) in attributes {
-        match names::position(schema.names().chain(added.iter().map(String::as_str)), &name) {
-            Some(column) => values[column] = value,
-            None if name.is_empty() || names::same(&name, "fid") => {
+/// A value for each column, and the names of the columns that the layer lacks for the last ones.
+struct Arranged {
+    values: Vec<Value>,
+    added: Vec<String>,
+}
+
+impl Arranged {
+    /// Puts `attributes` over `values`, which has one for each column of `schema`.
+    fn new(
+        schema: &Schema,
+        mut values: Vec<Value>,
+        attributes: impl IntoIterator<Item = (String, Value)>,
+    ) -> Result<Self> {
+        let folded = |name: &str| name.chars().flat_map(char::to_lowercase).collect::<String>();
+        let mut added = Vec::new();
+        // Attributes mostly come in the order of the columns, and then this is not needed.
+        let mut positions: Option<HashMap<String, usize>> = None;
+        let mut next = 0;
+        for (name, value) in attributes {
+            let is_next = schema.columns.get(next).is_some_and(|column| column.name == name);
+            if !is_next {
+                let all = || schema.names().map(folded).zip(0..).collect();
+                next =
+                    *positions.get_or_insert_with(all).entry(folded(&name)).or_insert(values.len());
+            }
+            if next < values.len() {
+                values[next] = value;
+            } else if name.is_empty() || names::same(&name, "fid") {
                 return Err(Error::invalid(format_args!(
                     "{name:?} cannot be the name of a column"
                 )));
-            }
-            None => {
+            } else {
                 added.push(name);
                 values.push(value);
             }
+            next += 1;
         }
+        Ok(Self { values, added })
     }
-    Ok((values, added))
+
+    /// Widens `schema` to take in these values and a geometry.
+    fn admit(&self, schema: &mut Schema, geometry: Option<&Geometry>) -> Result<()> {
+        for name in &self.added {
+            schema.add_column(name, ColumnType::Null)?;
+        }
+        schema.admit(geometry, &self.values);
+        Ok(())
+    }
 }
 
 impl Transaction {
     /// Adds a feature, and returns its fid.
     pub fn insert(&mut self, layer: &str, feature: NewFeature) -> Result<u64> {
-        self.store(self.catalog.position(layer)?, None, feature).map(u64::from)
+        let position = self.catalog.position(layer)?;
+        let arranged = self.arrange(position, feature.attributes)?;
+        self.store(position, None, feature.geometry.as_ref(), &arranged).map(u64::from)
     }
 
-    /// Replaces the geometry and all attributes of a feature.
+    /// Replaces the geometry and all attributes of a feature: those not named become null.
     pub fn update(&mut self, layer: &str, fid: u64, feature: NewFeature) -> Result<()> {
-        let position = self.catalog.position(layer)?;
-        let missing =
-            || Error::new(ErrorKind::NotFound, format_args!("layer {layer} has no feature {fid}"));
-        let fid = self.existing(position, fid)?.ok_or_else(missing)?;
-        self.store(position, Some(fid), feature).map(drop)
+        let (position, handle) = self.required(layer, fid)?;
+        let arranged = self.arrange(position, feature.attributes)?;
+        self.store(position, Some(handle), feature.geometry.as_ref(), &arranged).map(drop)
+    }
+
+    /// Changes the named attributes of a feature, and keeps the others and its geometry. A layer
+    /// that has no column of one of the names, in any letter case, gets one.
+    pub fn set_attributes(
+        &mut self,
+        layer: &str,
+        fid: u64,
+        attributes: impl IntoIterator<Item = (impl Into<String>, impl Into<Value>)>,
+    ) -> Result<()> {
+        let (position, handle) = self.required(layer, fid)?;
+        let attributes = attributes.into_iter().map(|(name, value)| (name.into(), value.into()));
+        let schema = &self.catalog.layers[position].layer.schema;
+        let arranged = Arranged::new(schema, self.values_of(position, &handle)?, attributes)?;
+        self.touched(position, [handle.fid]);
+        self.edit_layer(position, |layer, writer, _| {
+            arranged.admit(&mut layer.schema, None)?;
+            layer.update_row(writer, handle, &arranged.values)
+        })
+    }
+
+    /// Changes the geometry of a feature, or makes it null, and keeps its attributes.
+    pub fn set_geometry(
+        &mut self,
+        layer: &str,
+        fid: u64,
+        geometry: Option<&Geometry>,
+    ) -> Result<()> {
+        let (position, handle) = self.required(layer, fid)?;
+        let kept = Arranged { values: self.values_of(position, &handle)?, added: Vec::new() };
+        self.store(position, Some(handle), geometry, &kept).map(drop)
     }
 
     /// Removes a feature, and returns whether there was one. Its fid is never used again.
     pub fn delete(&mut self, layer: &str, fid: u64) -> Result<bool> {
         let position = self.catalog.position(layer)?;
-        let Some(fid) = self.existing(position, fid)? else { return Ok(false) };
+        let Some(Handle { fid, .. }) = self.existing(position, fid)? else { return Ok(false) };
         self.touched(position, [fid]);
         self.edit_layer(position, |layer, writer, _| layer.remove(writer, fid))
     }
@@ -107,32 +170,47 @@ impl Transaction {
         self.context.meter().during(EDIT, || read_feature(&input, &self.writer, fid))
     }
 
-    fn existing(&self, position: usize, fid: u64) -> Result<Option<u32>> {
+    fn existing(&self, position: usize, fid: u64) -> Result<Option<Handle>> {
         self.check_usable()?;
         let Ok(fid) = u32::try_from(fid) else { return Ok(None) };
         let find = || self.catalog.layers[position].layer.handles(&self.writer).get(fid);
-        Ok(self.context.meter().during(EDIT, find)?.map(|handle| handle.fid))
+        self.context.meter().during(EDIT, find)
+    }
+
+    /// The position of a layer, and a feature that it must have.
+    fn required(&self, layer: &str, fid: u64) -> Result<(usize, Handle)> {
+        let position = self.catalog.position(layer)?;
+        let missing =
+            || Error::new(ErrorKind::NotFound, format_args!("layer {layer} has no feature {fid}"));
+        Ok((position, self.existing(position, fid)?.ok_or_else(missing)?))
+    }
+
+    fn values_of(&self, position: usize, handle: &Handle) -> Result<Vec<Value>> {
+        let read = || self.catalog.layers[position].layer.rows(&self.writer).feature(handle, None);
+        Ok(self.context.meter().during(EDIT, read)?.values)
+    }
+
+    /// The row that has `attributes`, and else nulls.
+    fn arrange(&self, position: usize, attributes: Vec<(String, Value)>) -> Result<Arranged> {
+        let schema = &self.catalog.layers[position].layer.schema;
+        Arranged::new(schema, vec![Value::Null; schema.columns.len()], attributes)
     }
 
     fn store(
         &mut self,
         position: usize,
-        replaced: Option<u32>,
-        feature: NewFeature,
+        replaced: Option<Handle>,
+        geometry: Option<&Geometry>,
+        arranged: &Arranged,
     ) -> Result<u32> {
-        let NewFeature { geometry, attributes } = feature;
-        let (values, added) = arrange(&self.catalog.layers[position].layer.schema, attributes)?;
         let mut buffer = std::mem::take(&mut self.buffer);
-        let (records, _) = Records::encode(geometry.as_ref(), &values, &mut buffer)?;
+        let (records, _) = Records::encode(geometry, &arranged.values, &mut buffer)?;
         let fid = self.edit_layer(position, |layer, writer, _| {
-            added.iter().try_for_each(|name| {
-                layer.schema.add_column(name, crate::ColumnType::Null).map(drop)
-            })?;
-            layer.schema.admit(geometry.as_ref(), &values);
-            let fid = match replaced {
-                Some(fid) => layer.remove(writer, fid).map(|_| fid)?,
-                None => layer.next_fid()?,
-            };
+            arranged.admit(&mut layer.schema, geometry)?;
+            if let Some(handle) = replaced {
+                return layer.update(writer, handle, records).map(|()| handle.fid);
+            }
+            let fid = layer.next_fid()?;
             layer.insert(writer, fid, records).map(|()| fid)
         })?;
         self.buffer = buffer;

@@ -11,6 +11,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+use strabo_query::catalog::Body;
 use strabo_query::exec::Context;
 use strabo_query::layer::Layer;
 use strabo_storage::Writer;
@@ -43,7 +44,6 @@ enum Change {
 #[must_use = "a transaction is rolled back unless it is committed"]
 pub struct Transaction {
     database: Database,
-    writer: Writer,
     context: Arc<Context>,
     pub(crate) catalog: Catalog,
     /// The state that the indexes are true to.
@@ -53,6 +53,8 @@ pub struct Transaction {
     is_changed: bool,
     is_broken: bool,
     buffer: Vec<u8>,
+    /// Dropped last: a rollback gives back only the pages that no savepoint holds.
+    writer: Writer,
 }
 
 impl Transaction {
@@ -63,12 +65,12 @@ impl Transaction {
     ) -> Result<Self> {
         let meter = context.meter();
         let writer = meter.during("begin", || database.0.pager.begin(meter.clone(), patience))?;
-        let indexed = database.snapshot().view;
+        let indexed = database.try_snapshot()?.view;
         Ok(Self {
             database: database.clone(),
             writer,
             context,
-            catalog: indexed.catalog.clone(),
+            catalog: Catalog::clone(&indexed.catalog),
             indexed,
             changes: HashMap::new(),
             is_changed: false,
@@ -108,17 +110,38 @@ impl Transaction {
     pub fn commit(mut self) -> Result<Cost> {
         self.check_usable()?;
         self.context.check_cancelled()?;
-        if self.is_changed {
-            self.update_indexes()?;
-            let Self { database, mut writer, catalog, context, .. } = self;
-            context.meter().during("commit", || {
-                writer.set_catalog(&catalog.encode()?, catalog.format_version())?;
-                writer
-                    .commit(|pages| *database.0.current.lock() = Arc::new(View { pages, catalog }))
-            })?;
-            return Ok(context.cost(0));
+        if !self.is_changed {
+            return Ok(self.context.cost(0));
         }
-        Ok(self.context.cost(0))
+        self.cluster()?;
+        self.update_indexes()?;
+        let Self { database, mut writer, catalog, context, indexed, .. } = self;
+        drop(indexed);
+        context.meter().during("commit", || {
+            writer.set_catalog(&catalog.encode()?, catalog.format_version())?;
+            let catalog = Arc::new(catalog);
+            writer.commit(|pages| *database.0.current.lock() = Arc::new(View { pages, catalog }))
+        })?;
+        Ok(context.cost(0))
+    }
+
+    /// Brings together the records that the edits have left far from their neighbours.
+    fn cluster(&mut self) -> Result<()> {
+        for position in 0..self.catalog.layers.len() {
+            let layer = &self.catalog.layers[position].layer;
+            if !layer.tree.has_grown() {
+                continue;
+            }
+            // Indexes of pairs, and networks, know a feature by its fid alone.
+            let mut own = self.catalog.indexes.iter().filter(|index| index.layers == [layer.owner]);
+            let stores_addresses = own.any(|index| !matches!(index.body, Body::Network(_)));
+            let moved =
+                self.edit_layer(position, |layer, writer, context| layer.cluster(writer, context))?;
+            if stores_addresses {
+                self.touched(position, moved);
+            }
+        }
+        Ok(())
     }
 
     fn check_usable(&self) -> Result<()> {
@@ -165,7 +188,8 @@ impl Transaction {
             return Ok(self.indexed.clone());
         }
         self.mutate(EDIT, |this| {
-            Ok(Arc::new(View { pages: this.writer.savepoint()?, catalog: this.catalog.clone() }))
+            let catalog = Arc::new(this.catalog.clone());
+            Ok(Arc::new(View { pages: this.writer.savepoint()?, catalog }))
         })
     }
 
@@ -180,6 +204,8 @@ impl Transaction {
     }
 
     fn rebuilt(&mut self, position: usize) {
+        // Its records are in the order of the curve, however its tree was built.
+        Arc::make_mut(&mut self.catalog.layers[position].layer).tree.forget_grown();
         self.changes.insert(self.catalog.layers[position].layer.owner, Change::Rebuilt);
     }
 }

@@ -4,9 +4,10 @@ use std::collections::BTreeSet;
 
 use strabo_storage::heap::RecordId;
 use strabo_storage::rtree::{Payload, Rect};
-use strabo_storage::{Error, Result, Writer};
+use strabo_storage::{Error, PageId, Pages, Result, Writer};
 
 use super::{Handle, Layer};
+use crate::exec::Context;
 use crate::geometry::{Bounds, Geometry};
 use crate::probe::rect_around;
 use crate::value::Value;
@@ -39,20 +40,45 @@ impl<'a> Records<'a> {
     }
 }
 
+/// One of a feature's two records.
+#[derive(Clone, Copy)]
+enum Half {
+    Shape,
+    Row,
+}
+
+impl Half {
+    fn choose<T>(self, shape: T, row: T) -> T {
+        match self {
+            Self::Shape => shape,
+            Self::Row => row,
+        }
+    }
+
+    fn of(self, handle: &mut Handle) -> &mut RecordId {
+        self.choose(&mut handle.shape, &mut handle.row)
+    }
+
+    /// The pages that a leaf's features have it on, from the newest feature back.
+    fn pages_of(self, leaf: &[Payload]) -> impl Iterator<Item = PageId> {
+        leaf.iter().rev().map(move |&payload| self.of(&mut payload.into()).page)
+    }
+}
+
+fn unlisted(fid: u32) -> Error {
+    Error::corrupt(format_args!("feature {fid} is not in its R*-tree"))
+}
+
 impl Layer {
-    /// Adds a feature under a fid that none has. Its records go beside those of a neighbour.
+    /// Adds a feature under a fid that none has. Its records go beside those of its leaf.
     pub fn insert(&mut self, writer: &mut Writer, fid: u32, records: Records) -> Result<()> {
-        let mut store = |writer: &mut Writer, neighbour: Option<Payload>| {
-            let near = neighbour.map(Handle::from).unwrap_or_default();
+        let mut store = |writer: &mut Writer, leaf: &[Payload]| {
             let shape = match records.shape {
                 [] => RecordId::default(),
-                shape => self.shapes.insert(writer, fid, shape, near.shape.page)?,
+                shape => self.shapes.insert(writer, fid, shape, Half::Shape.pages_of(leaf))?,
             };
-            let handle = Handle {
-                fid,
-                shape,
-                row: self.rows.insert(writer, fid, records.row, near.row.page)?,
-            };
+            let row = self.rows.insert(writer, fid, records.row, Half::Row.pages_of(leaf))?;
+            let handle = Handle { fid, shape, row };
             if !self.directory.insert(writer, &fid.to_be_bytes(), &handle.addresses())? {
                 return Err(Error::corrupt(format_args!(
                     "fid {fid} is in use, but was never given out"
@@ -63,7 +89,7 @@ impl Layer {
         match records.rect {
             Some(rect) => self.tree.insert_with(writer, rect, store),
             None => {
-                store(writer, None)?;
+                store(writer, &[])?;
                 self.shapeless.insert(writer, &fid.to_be_bytes(), &[]).map(drop)
             }
         }
@@ -75,21 +101,104 @@ impl Layer {
             return Ok(false);
         };
         let handle = Handle::at(fid, &addresses);
-        let mut bounds = None;
+        let rect = self.rect_of(writer, &handle)?;
         if handle.shape.page != 0 {
-            bounds = self.shapes(writer, 2).shape(&handle)?.bounds();
             self.shapes.remove(writer, handle.shape, fid)?;
         }
         self.rows.remove(writer, handle.row, fid)?;
-        let was_listed = match bounds {
-            Some(bounds) => self.tree.remove(writer, &rect_around(&bounds), fid)?,
+        let was_listed = match rect {
+            Some(rect) => self.tree.remove(writer, &rect, fid)?,
             None => self.shapeless.remove(writer, &fid.to_be_bytes())?.is_some(),
         };
-        if was_listed {
-            Ok(true)
-        } else {
-            Err(Error::corrupt(format_args!("feature {fid} is not in its R*-tree")))
+        if was_listed { Ok(true) } else { Err(unlisted(fid)) }
+    }
+
+    /// Gives a feature new records. Unless its box changes, they stay where they are if they can.
+    pub fn update(&mut self, writer: &mut Writer, handle: Handle, records: Records) -> Result<()> {
+        if records.rect.is_none() || records.rect != self.rect_of(writer, &handle)? {
+            self.remove(writer, handle.fid)?;
+            return self.insert(writer, handle.fid, records);
         }
+        let handle = self.replace(writer, handle, Half::Shape, records.shape)?;
+        self.replace(writer, handle, Half::Row, records.row).map(drop)
+    }
+
+    /// Gives a feature new attributes, and leaves its geometry alone.
+    pub fn update_row(
+        &mut self,
+        writer: &mut Writer,
+        handle: Handle,
+        values: &[Value],
+    ) -> Result<()> {
+        let mut bytes = Vec::new();
+        row::encode(values, &mut bytes);
+        self.replace(writer, handle, Half::Row, &bytes).map(drop)
+    }
+
+    /// Brings the records of each leaf together again, where edits have spread them over far more
+    /// pages than they need. Returns the features whose records have moved.
+    pub fn cluster(&mut self, writer: &mut Writer, context: &Context) -> Result<Vec<u32>> {
+        let mut moved = Vec::new();
+        self.tree.revise_grown(writer, |writer, leaf| {
+            context.check_cancelled()?;
+            let handles = leaf.iter().map(|&payload| Handle::from(payload));
+            let mut shapes: Vec<_> = handles.clone().map(|old| (old.fid, old.shape)).collect();
+            let mut rows: Vec<_> = handles.map(|old| (old.fid, old.row)).collect();
+            self.shapes.gather(writer, &mut shapes)?;
+            self.rows.gather(writer, &mut rows)?;
+            for (payload, ((fid, shape), (_, row))) in
+                leaf.iter_mut().zip(shapes.into_iter().zip(rows))
+            {
+                let handle = Handle { fid, shape, row };
+                if handle.payload() != *payload {
+                    *payload = handle.payload();
+                    self.directory.insert(writer, &fid.to_be_bytes(), &handle.addresses())?;
+                    moved.push(fid);
+                }
+            }
+            Ok(())
+        })?;
+        Ok(moved)
+    }
+
+    /// Replaces one record, and returns where the feature's records are then.
+    fn replace(
+        &mut self,
+        writer: &mut Writer,
+        mut handle: Handle,
+        half: Half,
+        bytes: &[u8],
+    ) -> Result<Handle> {
+        let fid = handle.fid;
+        let old = *half.of(&mut handle);
+        if half.choose(&mut self.shapes, &mut self.rows).replace(writer, old, fid, bytes)? {
+            return Ok(handle);
+        }
+        let rect = self.rect_of(writer, &handle)?;
+        let heap = half.choose(&mut self.shapes, &mut self.rows);
+        let mut store = |writer: &mut Writer, leaf: &[Payload]| {
+            // The old record goes last, as its page is among the neighbours' and may go with it.
+            *half.of(&mut handle) = heap.insert(writer, fid, bytes, half.pages_of(leaf))?;
+            heap.remove(writer, old, fid)?;
+            Ok(handle.payload())
+        };
+        let was_listed = match rect {
+            Some(rect) => self.tree.repoint(writer, &rect, fid, store)?,
+            None => store(writer, &[]).map(|_| true)?,
+        };
+        if !was_listed {
+            return Err(unlisted(fid));
+        }
+        self.directory.insert(writer, &fid.to_be_bytes(), &handle.addresses())?;
+        Ok(handle)
+    }
+
+    /// The box under which the tree has a feature.
+    fn rect_of(&self, pages: &dyn Pages, handle: &Handle) -> Result<Option<Rect>> {
+        if handle.shape.page == 0 {
+            return Ok(None);
+        }
+        Ok(self.shapes(pages, 2).shape(handle)?.bounds().map(|bounds| rect_around(&bounds)))
     }
 
     /// Frees all its pages. The schema and the last fid stay.

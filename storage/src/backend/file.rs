@@ -1,75 +1,58 @@
 //! A locked file, read and written by position.
 
-use std::fs::{File, TryLockError};
+use std::fs::File;
 use std::io;
 use std::path::Path;
-use std::time::{Duration, Instant};
+use std::sync::Arc;
+use std::time::Duration;
 
-use super::Backend;
-use crate::{Error, ErrorKind, Result};
+use super::{Access, Backend, Deadline, Locks, system};
+use crate::{Error, Result};
 
-/// What a file is opened for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Access {
-    /// Reading, beside other readers.
-    Read,
-    /// Writing, alone.
-    Write,
-    /// The same, making an empty file if there is none.
-    Create,
-}
-
-/// A [`Backend`] in a file, which stays locked until this is dropped.
+/// A [`Backend`] in a file, which keeps its locks until this is dropped.
 pub struct FileBackend {
-    pub(super) file: File,
+    pub(super) file: Arc<File>,
+    /// A temporary file has none.
+    locks: Option<Arc<Locks>>,
 }
 
 impl FileBackend {
-    /// Opens and locks `path`, waiting at most `patience` for the lock.
-    pub fn open(path: &Path, access: Access, patience: Duration) -> Result<Self> {
+    /// Opens and locks `path`, waiting at most `patience` for the lock. If it `creates`, a missing
+    /// file is made, empty.
+    pub fn open(path: &Path, access: Access, creates: bool, patience: Duration) -> Result<Self> {
         // Opening a pipe would block.
         if std::fs::metadata(path).is_ok_and(|found| !found.is_file()) {
             return Err(Error::invalid("this is not a file"));
         }
-        let started = Instant::now();
-        loop {
-            let mut options = File::options();
-            options.read(true).write(access != Access::Read).create(access == Access::Create);
-            let file = options.open(path)?;
-            let locked =
-                if access == Access::Read { file.try_lock_shared() } else { file.try_lock() };
-            match locked {
-                Ok(()) if is_unlinked(&file)? => {}
-                Ok(()) => {
-                    if access == Access::Create && file.metadata()?.len() == 0 {
-                        sync_folder_of(path)?;
-                    }
-                    return Ok(Self { file });
-                }
-                Err(TryLockError::WouldBlock) => {}
-                Err(TryLockError::Error(error)) => return Err(error.into()),
+        let deadline = Deadline::after(patience);
+        deadline.wait_for(|| {
+            let file =
+                File::options().read(true).write(access.writes()).create(creates).open(path)?;
+            let file = Arc::new(file);
+            let locks = Locks::acquire(file.clone(), path, access, deadline)?;
+            // The last holder of the lock may have removed the file, and commits to it would vanish.
+            if system::is_displaced(&file, path)? {
+                return Ok(None);
             }
-            if started.elapsed() >= patience {
-                return Err(Error::new(
-                    ErrorKind::Locked,
-                    format_args!(
-                        "the database is locked by another process or handle, and stayed so for \
-                         {patience:.1?}; try again when that has closed it"
-                    ),
-                ));
+            if creates && file.metadata()?.len() == 0 {
+                system::sync_folder_of(path)?;
             }
-            std::thread::sleep(Duration::from_millis(5));
-        }
+            Ok(Some(Self { file, locks: Some(locks) }))
+        })
     }
 
     /// A nameless file in the system's temporary folder, gone when it is dropped.
     pub(crate) fn temporary() -> Result<Self> {
         let file = tempfile::tempfile().map_err(|error| {
-            let folder = std::env::temp_dir();
-            Error::from(error)
-                .context(format_args!("cannot make a temporary file in {}", folder.display()))
+            Error::from(error).context(format_args!("cannot make {}", Self::temporary_name()))
         })?;
-        Ok(Self { file })
+        Ok(Self { file: Arc::new(file), locks: None })
+    }
+
+    /// What messages call a temporary file.
+    pub(crate) fn temporary_name() -> String {
+        let folder = std::env::temp_dir();
+        format!("a temporary file in {} (TMPDIR chooses the folder)", folder.display())
     }
 }
 
@@ -93,59 +76,29 @@ impl Backend for FileBackend {
     fn truncate(&self, size: u64) -> io::Result<()> {
         self.file.set_len(size)
     }
-}
 
-use system::{is_unlinked, sync_folder_of};
-
-#[cfg(unix)]
-mod system {
-    use std::fs::File;
-    use std::io;
-    use std::os::unix::fs::{FileExt, MetadataExt};
-    use std::path::Path;
-
-    pub fn read_exact_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-        file.read_exact_at(buffer, offset)
-    }
-
-    pub fn write_all_at(file: &File, bytes: &[u8], offset: u64) -> io::Result<()> {
-        file.write_all_at(bytes, offset)
-    }
-
-    /// The last holder of the lock may have removed the file, and commits to it would vanish.
-    pub fn is_unlinked(file: &File) -> io::Result<bool> {
-        Ok(file.metadata()?.nlink() == 0)
-    }
-
-    /// A new file's name is durable only once its folder is synced.
-    pub fn sync_folder_of(path: &Path) -> io::Result<()> {
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
-        File::open(folder.unwrap_or(Path::new(".")))?.sync_all()
+    fn locks(&self) -> Option<&Arc<Locks>> {
+        self.locks.as_ref()
     }
 }
 
-#[cfg(windows)]
-mod system {
-    use std::fs::File;
-    use std::io;
-    use std::os::windows::fs::FileExt;
-    use std::path::Path;
+/// These files cannot be synced, so an error shows that the system was asked to.
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
 
-    pub fn read_exact_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-        let whole = file.seek_read(buffer, offset)? == buffer.len();
-        if whole { Ok(()) } else { Err(io::ErrorKind::UnexpectedEof.into()) }
+    #[test]
+    fn a_sync_reaches_the_system() {
+        let backend = FileBackend { file: File::open("/dev/null").unwrap().into(), locks: None };
+        assert_eq!(backend.sync().unwrap_err().kind(), io::ErrorKind::InvalidInput);
     }
 
-    pub fn write_all_at(file: &File, bytes: &[u8], offset: u64) -> io::Result<()> {
-        let whole = file.seek_write(bytes, offset)? == bytes.len();
-        if whole { Ok(()) } else { Err(io::ErrorKind::WriteZero.into()) }
-    }
-
-    pub fn is_unlinked(_: &File) -> io::Result<bool> {
-        Ok(false)
-    }
-
-    pub fn sync_folder_of(_: &Path) -> io::Result<()> {
-        Ok(())
+    #[test]
+    fn the_folder_of_a_new_file_is_synced() {
+        let empty = Path::new("/proc/self/comm");
+        let open = |creates| FileBackend::open(empty, Access::Write, creates, Duration::ZERO);
+        assert!(open(false).is_ok());
+        let error = open(true).err().unwrap();
+        assert_eq!(error.io().map(io::Error::kind), Some(io::ErrorKind::InvalidInput));
     }
 }

@@ -1,15 +1,22 @@
 //! Where a database's bytes live. All I/O goes through [`Backend`].
 
 mod file;
+mod lock_file;
+mod locks;
 mod mapped;
 mod memory;
+mod system;
 
 use std::io;
 use std::sync::Arc;
 
-pub use file::{Access, FileBackend};
+pub use file::FileBackend;
+pub(crate) use lock_file::Deadline;
+pub(crate) use locks::Lock;
+pub use locks::{Access, Locks};
 pub use mapped::MappedBackend;
 pub use memory::MemoryBackend;
+pub(crate) use system::Process;
 
 /// A growable array of bytes that can be made durable.
 ///
@@ -29,6 +36,12 @@ pub trait Backend: Send + Sync {
 
     /// Cuts off everything from `size` on.
     fn truncate(&self, size: u64) -> io::Result<()>;
+
+    /// How a file is shared with other handles. Any other medium has one handle at a time.
+    #[doc(hidden)]
+    fn locks(&self) -> Option<&Arc<Locks>> {
+        None
+    }
 }
 
 impl<B: Backend + ?Sized> Backend for Arc<B> {
@@ -50,6 +63,10 @@ impl<B: Backend + ?Sized> Backend for Arc<B> {
 
     fn truncate(&self, size: u64) -> io::Result<()> {
         (**self).truncate(size)
+    }
+
+    fn locks(&self) -> Option<&Arc<Locks>> {
+        (**self).locks()
     }
 }
 

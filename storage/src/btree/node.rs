@@ -19,6 +19,8 @@ pub(super) const fn capacity(body_size: usize, entry_size: usize) -> usize {
 
 /// Fills a page's body with `entries`.
 pub(super) fn encode(body: &mut [u8], level: u8, entries: &[u8], entry_size: usize) {
+    debug_assert!(!entries.is_empty(), "an empty node is freed");
+    debug_assert!(entries.len().is_multiple_of(entry_size));
     put_u16(body, 0, level.into());
     put_u16(body, 2, (entries.len() / entry_size) as u16);
     let (used, unused) = body[ENTRIES..].split_at_mut(entries.len());
@@ -29,6 +31,7 @@ pub(super) fn encode(body: &mut [u8], level: u8, entries: &[u8], entry_size: usi
 /// Inserts `entry` at `index` into a node that has room.
 pub(super) fn insert(body: &mut [u8], index: usize, entry: &[u8]) {
     let len = get_u16(body, 2);
+    debug_assert!(index <= len.into());
     let at = ENTRIES + index * entry.len();
     body.copy_within(at..ENTRIES + usize::from(len) * entry.len(), at + entry.len());
     body[at..at + entry.len()].copy_from_slice(entry);
@@ -36,6 +39,7 @@ pub(super) fn insert(body: &mut [u8], index: usize, entry: &[u8]) {
 }
 
 pub(super) fn overwrite(body: &mut [u8], index: usize, entry: &[u8]) {
+    debug_assert!(index < get_u16(body, 2).into());
     body[ENTRIES + index * entry.len()..][..entry.len()].copy_from_slice(entry);
 }
 

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::{RecordId, overflow_tag, slotted};
 use crate::{Page, PageId, Pages, Record, Result, Scattered, Tag};
 
-/// Pinned pages, each in the place that its number maps to. A hit costs no request.
+/// Pinned pages, each at the index that its number maps to. A hit costs no request.
 struct Pins {
     tag: Tag,
     mask: usize,
@@ -19,7 +19,7 @@ impl Pins {
         Self { tag, mask: (1 << most.max(1).ilog2()) - 1, pages: Vec::new() }
     }
 
-    /// Pins page `id`, and returns its place.
+    /// Pins page `id`, and returns its index.
     #[inline]
     fn pin(&mut self, pages: &dyn Pages, id: PageId) -> Result<usize> {
         let index = id as usize & self.mask;
@@ -33,7 +33,7 @@ impl Pins {
 
     #[inline]
     fn at(&self, index: usize) -> &Page {
-        &self.pages[index].as_ref().expect("the place was returned by `pin`").1
+        &self.pages[index].as_ref().expect("the index was returned by `pin`").1
     }
 }
 
@@ -42,7 +42,7 @@ pub struct HeapCursor<'a> {
     pages: &'a dyn Pages,
     slotted: Pins,
     overflow: RefCell<Pins>,
-    /// The last large record: the place of its slotted page, its bytes there, its next page.
+    /// The last large record: the pin of its slotted page, its bytes there, its next page.
     large: (usize, Range<usize>, PageId),
 }
 

@@ -1,9 +1,11 @@
-//! Records of any size, each with a key and an address that never changes.
+//! Records of any size, each with a key and an address that only its owner changes.
 //!
 //! A record that does not fit a page keeps its first bytes in its slot and the rest in pages with
 //! consecutive numbers, so any byte of it is one page away.
 
+mod build;
 mod cursor;
+mod gather;
 mod slotted;
 
 use std::ops::Range;
@@ -11,7 +13,11 @@ use std::ops::Range;
 use self::slotted::{Slotted, Stored};
 use crate::{Audit, Error, ErrorKind, PageId, PageKind, Pages, Result, Tag, Writer};
 
+pub use build::HeapBuilder;
 pub use cursor::HeapCursor;
+
+/// How many of its neighbours' pages a new record tries.
+const TRIED_PAGES: usize = 6;
 
 /// Where a record is.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -26,7 +32,7 @@ pub struct RecordId {
 #[derive(Clone, Debug)]
 pub struct Heap {
     pub(crate) tag: Tag,
-    /// The page that was started last, which new records go to while it has room.
+    /// The page that records without neighbours go to, while it has room.
     pub(crate) tail: PageId,
     pub(crate) pages: u32,
 }
@@ -47,33 +53,52 @@ impl Heap {
         HeapCursor::new(pages, self.tag, pins)
     }
 
-    /// Adds a record, on the page of `neighbour` if that has room.
+    /// Adds a record on one of the first pages of its `neighbours` that has room, or else starts a
+    /// page for that neighbourhood.
     pub fn insert(
         &mut self,
         writer: &mut Writer,
         key: u32,
         bytes: &[u8],
-        neighbour: PageId,
+        neighbours: impl IntoIterator<Item = PageId>,
     ) -> Result<RecordId> {
         let stored = self.spill(writer, key, bytes)?;
-        let mut home = None;
-        for page in [neighbour, self.tail] {
-            if page != 0
-                && home.is_none()
-                && Slotted::takes(&writer.page(page, self.tag)?, &stored)?
-            {
-                home = Some(page);
+        let mut homes = Vec::with_capacity(TRIED_PAGES);
+        for page in neighbours {
+            if page != 0 && homes.len() < TRIED_PAGES && !homes.contains(&page) {
+                homes.push(page);
             }
         }
-        let page = match home {
-            Some(page) => page,
-            None => {
-                self.tail = writer.create(self.tag)?;
-                self.pages = self.pages.saturating_add(1);
-                self.tail
-            }
-        };
-        Ok(RecordId { page, slot: slotted::insert(writer.edit(page, self.tag)?, &stored) })
+        if !homes.is_empty() {
+            return self.put(writer, &stored, &homes);
+        }
+        let tail = (self.tail != 0).then_some(self.tail);
+        let id = self.put(writer, &stored, tail.as_slice())?;
+        self.tail = id.page;
+        Ok(id)
+    }
+
+    /// Gives the record at `id` other bytes, if its page has room. Returns whether it has them now.
+    pub fn replace(
+        &mut self,
+        writer: &mut Writer,
+        id: RecordId,
+        key: u32,
+        bytes: &[u8],
+    ) -> Result<bool> {
+        let page = writer.page(id.page, self.tag)?;
+        let old = slotted::find(&page, id.slot, key, writer)?;
+        if old.len == bytes.len() && *self.cursor(writer, 2).get(id, key)?.bytes()? == *bytes {
+            return Ok(true);
+        }
+        if !Slotted::open(&page)?.takes_instead(id.slot, bytes.len()) {
+            return Ok(false);
+        }
+        drop(page);
+        old.overflow.into_iter().try_for_each(|page| self.free(writer, page))?;
+        let stored = self.spill(writer, key, bytes)?;
+        slotted::replace(writer.edit(id.page, self.tag)?, id.slot, &stored);
+        Ok(true)
     }
 
     /// Removes the record at `id`, which must have that key.
@@ -85,10 +110,7 @@ impl Heap {
         for page in overflow {
             self.free(writer, page)?;
         }
-        if slotted::remove(writer.edit(id.page, self.tag)?, id.slot) == 0 {
-            self.free(writer, id.page)?;
-        }
-        Ok(())
+        self.vacate(writer, id)
     }
 
     /// Frees page `id` with all its records. For a heap that is being dropped.
@@ -145,6 +167,33 @@ impl Heap {
         Ok(records)
     }
 
+    /// Puts a record on the first of `homes` that has room, or else on a new page.
+    fn put(&mut self, writer: &mut Writer, record: &Stored, homes: &[PageId]) -> Result<RecordId> {
+        let mut home = None;
+        for &page in homes.iter().take(TRIED_PAGES) {
+            if Slotted::takes(&writer.page(page, self.tag)?, record)? {
+                home = Some(page);
+                break;
+            }
+        }
+        let page = match home {
+            Some(page) => page,
+            None => {
+                self.pages = self.pages.saturating_add(1);
+                writer.create(self.tag)?
+            }
+        };
+        Ok(RecordId { page, slot: slotted::insert(writer.edit(page, self.tag)?, record) })
+    }
+
+    /// Empties a slot of a page that is safe to edit.
+    fn vacate(&mut self, writer: &mut Writer, id: RecordId) -> Result<()> {
+        if slotted::remove(writer.edit(id.page, self.tag)?, id.slot) == 0 {
+            self.free(writer, id.page)?;
+        }
+        Ok(())
+    }
+
     /// Writes the overflow pages that a record needs, and returns what goes into its slot.
     fn spill<'a>(&mut self, writer: &mut Writer, key: u32, bytes: &'a [u8]) -> Result<Stored<'a>> {
         let body_size = writer.body_size();
@@ -174,45 +223,4 @@ impl Heap {
 
 fn overflow_tag(heap: Tag) -> Tag {
     Tag::new(PageKind::Overflow, heap.owner)
-}
-
-/// Fills a new heap in the order of its records, writing each page once.
-pub struct HeapBuilder {
-    heap: Heap,
-    /// The last few pages, oldest first. Small records fill the gaps that large ones leave.
-    open: Vec<(PageId, Vec<u8>)>,
-}
-
-impl HeapBuilder {
-    const OPEN_PAGES: usize = 4;
-
-    /// A builder of a heap with that tag.
-    pub fn new(tag: Tag) -> Self {
-        Self { heap: Heap::new(tag), open: Vec::new() }
-    }
-
-    /// Adds a record.
-    pub fn push(&mut self, writer: &mut Writer, key: u32, bytes: &[u8]) -> Result<RecordId> {
-        let stored = self.heap.spill(writer, key, bytes)?;
-        if let Some((page, body)) =
-            self.open.iter_mut().find(|(_, body)| slotted::fits(body, &stored))
-        {
-            return Ok(RecordId { page: *page, slot: slotted::append(body, &stored) });
-        }
-        if self.open.len() == Self::OPEN_PAGES {
-            let (page, body) = self.open.remove(0);
-            writer.put(page, self.heap.tag, &body)?;
-        }
-        let (page, mut body) = (writer.allocate(1)?, vec![0; writer.body_size()]);
-        let slot = slotted::append(&mut body, &stored);
-        self.open.push((page, body));
-        (self.heap.tail, self.heap.pages) = (page, self.heap.pages + 1);
-        Ok(RecordId { page, slot })
-    }
-
-    /// Writes the last pages.
-    pub fn finish(self, writer: &mut Writer) -> Result<Heap> {
-        self.open.iter().try_for_each(|(page, body)| writer.put(*page, self.heap.tag, body))?;
-        Ok(self.heap)
-    }
 }

@@ -120,6 +120,23 @@ impl<'a> Slotted<'a> {
         if is_full { Ok(false) } else { Self::open(page).map(|_| true) }
     }
 
+    /// Whether a record of `len` bytes can replace the one in `slot`.
+    pub fn takes_instead(&self, slot: u16, len: usize) -> bool {
+        let head_len = head_len(len, self.0.len());
+        let size = SLOT + head_len + if head_len == len { PREFIX } else { OVERFLOW_PREFIX };
+        self.bytes_used() - self.bytes_of(slot) + size <= self.0.len()
+    }
+
+    /// What a slot and its record take.
+    pub fn bytes_of(&self, slot: u16) -> usize {
+        let slot = usize::from(slot);
+        if slot < slots(self.0) { SLOT + start(self.0, slot + 1) - start(self.0, slot) } else { 0 }
+    }
+
+    pub fn bytes_used(&self) -> usize {
+        start(self.0, slots(self.0)) + SLOT * slots(self.0)
+    }
+
     pub fn occupied(self) -> impl Iterator<Item = u16> {
         (0..slots(self.0)).filter(move |&slot| !is_vacant(self.0, slot)).map(|slot| slot as u16)
     }
@@ -150,6 +167,18 @@ pub(super) fn append(body: &mut [u8], record: &Stored) -> u16 {
     fill(body, slot, record)
 }
 
+/// Puts a record that fits into `slot`, in place of the one there.
+pub(super) fn replace(body: &mut [u8], slot: u16, record: &Stored) {
+    fill(body, slot.into(), record);
+    zero_unused(body);
+}
+
+fn zero_unused(body: &mut [u8]) {
+    let count = slots(body);
+    let unused = start(body, count)..body.len() - SLOT * count;
+    body[unused].fill(0);
+}
+
 fn fill(body: &mut [u8], slot: usize, record: &Stored) -> u16 {
     let bytes = resize(body, slot, record.size());
     put_u32(bytes, 0, record.key);
@@ -167,8 +196,7 @@ pub(super) fn remove(body: &mut [u8], slot: u16) -> usize {
     resize(body, slot.into(), 0);
     let count = (0..slots(body)).rfind(|&slot| !is_vacant(body, slot)).map_or(0, |last| last + 1);
     put_u16(body, 0, count as u16);
-    let unused = start(body, count)..body.len() - SLOT * count;
-    body[unused].fill(0);
+    zero_unused(body);
     count
 }
 
@@ -176,6 +204,7 @@ pub(super) fn remove(body: &mut [u8], slot: u16) -> usize {
 fn resize(body: &mut [u8], slot: usize, size: usize) -> &mut [u8] {
     let count = slots(body);
     let (from, old_end) = (start(body, slot), start(body, slot + 1));
+    debug_assert!(start(body, count) - (old_end - from) + size + SLOT * count <= body.len());
     body.copy_within(old_end..start(body, count), from + size);
     for later in slot..count {
         set_end(body, later, start(body, later + 1) - old_end + from + size);

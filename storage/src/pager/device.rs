@@ -6,10 +6,11 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 use parking_lot::Mutex;
 
+use super::header::SLOTS;
 use super::table::Link;
-use crate::backend::Backend;
-use crate::page::verified_checksum;
-use crate::{Error, ErrorKind, Meter, Page, Pool, Result};
+use crate::backend::{Backend, FileBackend};
+use crate::page::{PhysicalPage, verified_checksum};
+use crate::{Error, ErrorKind, MIN_POOL_PAGES, Meter, Page, Pool, Result};
 
 pub(super) struct Device {
     pub backend: Box<dyn Backend>,
@@ -20,11 +21,12 @@ pub(super) struct Device {
     /// Held over a header's write, so that a check does not read half of it.
     pub headers: Mutex<()>,
     failed: AtomicBool,
+    is_temporary: bool,
 }
 
 impl Device {
     pub fn new(backend: Box<dyn Backend>, page_size: usize, pool: Arc<Pool>) -> Result<Self> {
-        super::check_pool(&pool, page_size)?;
+        check_pool(&pool, page_size)?;
         Ok(Self {
             backend,
             page_size,
@@ -32,51 +34,74 @@ impl Device {
             pool,
             headers: Mutex::new(()),
             failed: false.into(),
+            is_temporary: false,
         })
+    }
+
+    /// A new temporary file with this one's pool and page size.
+    pub fn temporary(&self) -> Result<Self> {
+        let backend = Box::new(FileBackend::temporary()?);
+        Ok(Self { is_temporary: true, ..Self::new(backend, self.page_size, self.pool.clone())? })
     }
 
     /// The linked page, from the pool or else from the file.
     #[inline]
     pub fn fetch(&self, cache_id: u32, link: Link, meter: &Meter) -> Result<Page> {
         meter.requested();
-        let key = (cache_id, link.place);
-        if let Some(page) = self.pool.get(key) {
+        let key = (cache_id, link.physical);
+        // Another process may have put a new page where the cached one was.
+        if let Some(page) = self.pool.get(key).filter(|page| page.checksum() == link.checksum) {
             return Ok(page);
         }
-        let mut frame = self.pool.frame(key, self.page_size)?;
+        let mut frame = self.pool.frame(link.physical.0 as usize, self.page_size)?;
         self.read_verified(link, &mut frame.bytes, meter)?;
-        frame.place = link.place;
+        frame.physical = link.physical;
         let page = Page(Arc::new(frame));
         self.pool.insert(key, page.clone());
         Ok(page)
     }
 
     pub fn read_verified(&self, link: Link, page: &mut [u8], meter: &Meter) -> Result<()> {
-        self.read(link.place, page, meter)?;
+        self.read(link.physical, page, meter)?;
         match verified_checksum(page) {
             Some(checksum) if checksum == link.checksum => Ok(()),
-            Some(_) => Err(Error::corrupt_page(link.place, "it is stale or in the wrong place")),
-            None => Err(Error::corrupt_page(link.place, "its checksum does not match")),
+            Some(_) => Err(link.physical.damaged("it is stale or in the wrong place")),
+            None => Err(link.physical.damaged("its checksum does not match")),
         }
     }
 
-    pub fn read(&self, place: u32, page: &mut [u8], meter: &Meter) -> Result<()> {
-        match self.backend.read_at(self.offset(place), page) {
+    pub fn read(&self, physical: PhysicalPage, page: &mut [u8], meter: &Meter) -> Result<()> {
+        match self.backend.read_at(physical.offset(self.page_size), page) {
             Ok(()) => {
                 meter.read();
                 Ok(())
             }
             Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
-                Err(Error::corrupt_page(place, "the file ends before it"))
+                Err(physical.damaged("the file ends before it"))
             }
-            Err(error) => Err(Error::from(error).context(format_args!("cannot read page {place}"))),
+            Err(error) => {
+                let what = format!("cannot read page {} of {}", physical.0, self.name());
+                Err(Error::from(error).context(what))
+            }
         }
     }
 
-    pub fn write(&self, place: u32, page: &[u8], meter: &Meter) -> Result<()> {
-        self.pool.forget((self.cache_id, place));
-        self.change("write", || self.backend.write_at(self.offset(place), page))?;
-        page.chunks(self.page_size).for_each(|_| meter.wrote());
+    pub fn write(&self, physical: PhysicalPage, page: &[u8], meter: &Meter) -> Result<()> {
+        debug_assert!(physical.0 >= SLOTS && page.len() == self.page_size);
+        self.pool.forget((self.cache_id, physical));
+        self.write_pages(physical, page, meter)
+    }
+
+    /// Writes one header slot, or from slot 0 both.
+    pub fn write_slots(&self, first: u32, slots: &[u8], meter: &Meter) -> Result<()> {
+        debug_assert!(first as usize + slots.len() / self.page_size <= SLOTS as usize);
+        let _unseen = self.headers.lock();
+        self.write_pages(PhysicalPage(first), slots, meter)
+    }
+
+    fn write_pages(&self, first: PhysicalPage, pages: &[u8], meter: &Meter) -> Result<()> {
+        self.change("write", || self.backend.write_at(first.offset(self.page_size), pages))?;
+        pages.chunks(self.page_size).for_each(|_| meter.wrote());
         Ok(())
     }
 
@@ -86,7 +111,7 @@ impl Device {
 
     /// Cuts the file down to `pages` if it is longer, even after a failure: a disk may be full.
     pub fn trim(&self, pages: u32) -> Result<()> {
-        let size = self.offset(pages);
+        let size = PhysicalPage(pages).offset(self.page_size);
         let cut = |found| if found > size { self.backend.truncate(size) } else { Ok(()) };
         self.backend.size().and_then(cut).map_err(|error| self.fail("shorten", error))
     }
@@ -108,10 +133,20 @@ impl Device {
 
     fn fail(&self, verb: &str, error: io::Error) -> Error {
         self.failed.store(true, SeqCst);
-        Error::from(error).context(format_args!("cannot {verb} the file"))
+        Error::from(error).context(format_args!("cannot {verb} {}", self.name()))
     }
 
-    fn offset(&self, place: u32) -> u64 {
-        u64::from(place) * self.page_size as u64
+    fn name(&self) -> String {
+        if self.is_temporary { FileBackend::temporary_name() } else { "the file".into() }
     }
+}
+
+fn check_pool(pool: &Pool, page_size: usize) -> Result<()> {
+    let pages = pool.budget() / page_size;
+    if pages >= MIN_POOL_PAGES {
+        return Ok(());
+    }
+    Err(Error::invalid(format_args!(
+        "the buffer pool holds {pages} pages of {page_size} bytes, and needs at least {MIN_POOL_PAGES}"
+    )))
 }

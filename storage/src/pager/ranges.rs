@@ -9,7 +9,9 @@ pub(super) struct Ranges(BTreeMap<u32, u32>);
 
 impl Ranges {
     pub fn of(run: Range<u32>) -> Self {
-        Self(BTreeMap::from([(run.start, run.end)]))
+        let mut ranges = Self::default();
+        ranges.insert_run(run);
+        ranges
     }
 
     pub fn contains(&self, number: u32) -> bool {
@@ -18,12 +20,29 @@ impl Ranges {
 
     /// Adds `number`, which is below `u32::MAX`.
     pub fn insert(&mut self, number: u32) {
-        if self.contains(number) {
+        self.insert_run(number..number + 1);
+    }
+
+    pub fn insert_run(&mut self, Range { mut start, mut end }: Range<u32>) {
+        if start >= end {
             return;
         }
-        let end = self.0.remove(&(number + 1)).unwrap_or(number + 1);
-        let before = number.checked_sub(1).and_then(|before| self.run_around(before));
-        self.0.insert(before.map_or(number, |run| run.start), end);
+        while let Some((&other, &other_end)) = self.0.range(..=end).next_back()
+            && other_end >= start
+        {
+            self.0.remove(&other);
+            start = start.min(other);
+            end = end.max(other_end);
+        }
+        self.0.insert(start, end);
+    }
+
+    /// Adds all of `other`, at a cost that follows the smaller of the two.
+    pub fn absorb(&mut self, mut other: Self) {
+        if other.0.len() > self.0.len() {
+            std::mem::swap(self, &mut other);
+        }
+        other.runs().for_each(|run| self.insert_run(run));
     }
 
     /// Returns whether `number` was there.
@@ -57,7 +76,11 @@ impl Ranges {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = u32> {
-        self.0.iter().flat_map(|(&start, &end)| start..end)
+        self.runs().flatten()
+    }
+
+    pub fn runs(&self) -> impl Iterator<Item = Range<u32>> {
+        self.0.iter().map(|(&start, &end)| start..end)
     }
 
     fn run_around(&self, number: u32) -> Option<Range<u32>> {
@@ -79,5 +102,7 @@ mod tests {
         [5, 3, 7, 4, 6].into_iter().for_each(|number| free.insert(number));
         assert_eq!(free.last_run(), Some(1..10));
         assert_eq!(free.take(10), None);
+        [12..14, 16..17, 20..22, 9..16].into_iter().for_each(|run| free.absorb(Ranges::of(run)));
+        assert_eq!(free.runs().collect::<Vec<_>>(), [1..17, 20..22]);
     }
 }

@@ -7,11 +7,12 @@ use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 use super::device::Device;
-use super::header::{self, Header, SLOTS};
+use super::header::{Header, SLOTS};
+use super::slots;
 use super::snapshot::State;
 use super::table::{Found, Link};
 use crate::backend::Backend;
-use crate::page::{PAGE_SIZES, commit_of, id_of, verified_checksum};
+use crate::page::{PAGE_SIZES, PhysicalPage, commit_of, id_of, verified_checksum};
 use crate::{Error, Meter, PageId, PageKind, Pool, Result, Snapshot, Tag};
 
 /// What could be found in a damaged file.
@@ -48,21 +49,18 @@ impl Recovered {
     ) -> Result<Self> {
         // The logical pages about which the table says nothing.
         let mut unmapped = Vec::new();
-        let (page_size, newest) = match header::newest(&*backend) {
+        let (page_size, newest) = match slots::newest(&*backend, None, None) {
             Ok(newest) => (newest.header.page_size, Some(newest)),
             Err(error) => (guess_page_size(&*backend).ok_or(error)?, None),
         };
-        let file_pages = u32::try_from(backend.size()? / page_size as u64).unwrap_or(u32::MAX);
         let device = Device::new(backend, page_size, pool(page_size))?;
+        let file_pages = pages_present(&device)?;
         let mut page = vec![0; page_size];
-        // A transaction writes the catalog last, so a later one means that it came to commit.
-        let mut has_later_catalog = |header: &Header| {
-            let mut pages =
-                (SLOTS..file_pages).filter_map(|at| identify(&device, at, &mut page, meter));
-            pages.any(|(_, page)| page.is_catalog() && u64::from(page.commit) > header.commit)
-        };
         let (header, mut notes) = match newest {
-            Some(newest) if !(newest.is_alone && has_later_catalog(&newest.header)) => {
+            Some(newest)
+                if !(newest.doubt.is_alone
+                    && has_later_catalog(&device, &newest.header, meter)?) =>
+            {
                 (newest.header, newest.warnings)
             }
             _ => {
@@ -78,13 +76,13 @@ impl Recovered {
         let mut damaged = 0u64;
         State::stored(header, 0).table.walk(&device, meter, &mut |entry| {
             match entry {
-                Found::Node { place, .. } => return Ok(reached.insert(place)),
+                Found::Node { physical, .. } => return Ok(reached.insert(physical)),
                 Found::Unreadable(error, ids) => {
                     notes.push(format!("page table: {error}"));
                     unmapped.push(ids);
                 }
-                Found::Page(id, link) if reached.insert(link.place) => {
-                    match identify(&device, link.place, &mut page, meter) {
+                Found::Page(id, link) if reached.insert(link.physical) => {
+                    match identify(&device, link.physical, &mut page, meter) {
                         Some((label, candidate)) if label == id && candidate.link == link => {
                             found.insert(id, candidate);
                         }
@@ -100,10 +98,11 @@ impl Recovered {
         }
 
         let is_guessed = !unmapped.is_empty();
-        for place in
-            (SLOTS..header.file_pages).filter(|place| is_guessed && !reached.contains(place))
+        for physical in (SLOTS..header.file_pages)
+            .map(PhysicalPage)
+            .filter(|physical| is_guessed && !reached.contains(physical))
         {
-            if let Some((id, candidate)) = identify(&device, place, &mut page, meter)
+            if let Some((id, candidate)) = identify(&device, physical, &mut page, meter)
                 && unmapped.iter().any(|ids| ids.contains(&id.into()))
                 && u64::from(candidate.commit) <= header.commit
                 && found.get(&id).is_none_or(|best: &Candidate| best.commit <= candidate.commit)
@@ -134,16 +133,28 @@ impl Recovered {
     }
 }
 
-/// The logical page at `place`, if there is a whole one. A bad sector is damage like any other.
+fn pages_present(device: &Device) -> Result<u32> {
+    Ok(u32::try_from(device.backend.size()? / device.page_size as u64).unwrap_or(u32::MAX))
+}
+
+/// A transaction writes the catalog last, so one that is later than `header` came to commit.
+pub(super) fn has_later_catalog(device: &Device, header: &Header, meter: &Meter) -> Result<bool> {
+    let mut page = vec![0; device.page_size];
+    let all = (SLOTS..pages_present(device)?).map(PhysicalPage);
+    let mut whole = all.filter_map(|physical| identify(device, physical, &mut page, meter));
+    Ok(whole.any(|(_, page)| page.is_catalog() && u64::from(page.commit) > header.commit))
+}
+
+/// The logical page that is stored at `physical`, if there is a whole one. A bad sector is damage like any other.
 fn identify(
     device: &Device,
-    place: u32,
+    physical: PhysicalPage,
     page: &mut [u8],
     meter: &Meter,
 ) -> Option<(PageId, Candidate)> {
     meter.requested();
-    let read: Result<(), Error> = device.read(place, page, meter);
-    let link = Link { place, checksum: read.ok().and_then(|()| verified_checksum(page))? };
+    let read: Result<(), Error> = device.read(physical, page, meter);
+    let link = Link { physical, checksum: read.ok().and_then(|()| verified_checksum(page))? };
     let tag = Tag::of(page).filter(|tag| tag.kind != PageKind::Table)?;
     Some((id_of(page), Candidate { link, tag, commit: commit_of(page) }))
 }
@@ -152,8 +163,8 @@ fn identify(
 fn guess_page_size(backend: &dyn Backend) -> Option<usize> {
     PAGE_SIZES.into_iter().find(|&size| {
         let mut page = vec![0; size];
-        (u64::from(SLOTS)..256).any(|place| {
-            backend.read_at(place * size as u64, &mut page).is_ok()
+        (u64::from(SLOTS)..256).any(|physical| {
+            backend.read_at(physical * size as u64, &mut page).is_ok()
                 && verified_checksum(&page).is_some()
         })
     })

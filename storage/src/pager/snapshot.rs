@@ -1,31 +1,42 @@
 //! Reading one state of the database while others come and go.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use super::catalog::StoredCatalog;
 use super::device::Device;
 use super::header::Header;
-use super::table::Table;
+use super::table::{Link, Table};
 use super::{Pager, Writer};
-use crate::{Error, Meter, Page, PageId, Pages, Pool, Result, Tag};
+use crate::{Error, ErrorKind, Meter, Page, PageId, Pages, Pool, Result, Tag};
 
-/// A commit or a savepoint. Its places are not reused while it lives.
+/// A commit or a savepoint. Its physical pages are not reused while it lives.
 #[derive(Clone)]
 pub(super) struct State {
     pub header: Header,
     pub table: Table,
     /// The number under which its pages are cached.
     pub cache_id: u32,
+    /// Its catalog, once that has been read or written.
+    pub catalog: OnceLock<StoredCatalog>,
+    /// Why it has no pages, if it stands in for a commit that could not be had.
+    failure: Option<(ErrorKind, String)>,
 }
 
 impl State {
     pub fn stored(header: Header, cache_id: u32) -> Self {
-        Self { header, table: Table::new(header.table_height, header.table_root), cache_id }
+        let table = Table::new(header.table_height, header.table_root);
+        Self { header, table, cache_id, catalog: OnceLock::new(), failure: None }
+    }
+
+    fn check_readable(&self) -> Result<()> {
+        self.failure.as_ref().map_or(Ok(()), |(kind, message)| Err(Error::new(*kind, message)))
     }
 
     #[inline]
     pub fn fetch(&self, id: PageId, device: &Device, meter: &Meter) -> Result<Page> {
         let link = self.table.get(id, device, meter)?;
         if !link.is_some() {
+            self.check_readable()?;
             return Err(Error::corrupt(format_args!(
                 "logical page {id} is referred to, but does not exist"
             )));
@@ -39,20 +50,42 @@ impl State {
 pub struct Snapshot {
     pub(super) device: Arc<Device>,
     pub(super) state: Arc<State>,
-    /// What keeps the places from being reused, if `state` is a copy.
-    original: Option<Arc<State>>,
+    /// What else keeps its pages from being reused: a lock, or the state that `state` is a copy of.
+    _guard: Option<Arc<dyn Send + Sync>>,
 }
 
 impl Snapshot {
     pub(super) fn new(device: Arc<Device>, state: Arc<State>) -> Self {
-        Self { device, state, original: None }
+        Self { device, state, _guard: None }
+    }
+
+    pub(super) fn holding(self, guard: Arc<dyn Send + Sync>) -> Self {
+        Self { _guard: Some(guard), ..self }
+    }
+
+    /// The same state, to be recognised by [`Self::is_same`]. It keeps no other process from
+    /// reusing its pages, so they must not be read.
+    pub fn unlocked(&self) -> Self {
+        Self::new(self.device.clone(), self.state.clone())
+    }
+
+    /// A stand-in for a commit that could not be had. Reading any page of it gives `error`.
+    pub fn failing(&self, error: &Error) -> Self {
+        let header = Header { table_height: 1, table_root: Link::NONE, ..self.state.header };
+        let failure = Some((error.kind(), error.to_string()));
+        let state = State { failure, ..State::stored(header, self.state.cache_id) };
+        Self::new(self.device.clone(), Arc::new(state))
+    }
+
+    /// Fails if it is such a stand-in.
+    pub fn check_readable(&self) -> Result<()> {
+        self.state.check_readable()
     }
 
     /// The same commit with nothing cached: every page, the page table's too, is read again.
     pub fn uncached(&self) -> Self {
         let state = Arc::new(State::stored(self.state.header, self.device.pool.register()));
-        let original = self.original.clone().unwrap_or_else(|| self.state.clone());
-        Self { device: self.device.clone(), state, original: Some(original) }
+        Self::new(self.device.clone(), state).holding(Arc::new(self.clone()))
     }
 
     /// Its pages, with the work of reading them charged to `meter`.

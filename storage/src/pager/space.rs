@@ -1,149 +1,227 @@
-//! Which places in the file, and which logical page numbers, a transaction may use.
+//! Which physical pages, and which logical page numbers, a transaction may use.
+//!
+//! A physical page is used by the commits from the one that wrote it up to the last before the one
+//! that gave it up. Only a reader of one of those keeps it from being free. So a snapshot that is
+//! kept for ever holds its own pages, and not all that are written after it.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
+use std::sync::atomic::{Ordering, fence};
 use std::sync::{Arc, Weak};
 
 use super::device::Device;
-use super::header::SLOTS;
+use super::header::{MAX_LISTED, SLOTS};
 use super::ranges::Ranges;
 use super::snapshot::State;
-use super::table::Found;
+use super::table::{Found, Link};
+use crate::page::PhysicalPage;
 use crate::{Error, ErrorKind, Meter, PageId, Result};
 
-/// Places that no commit uses any more, and the states that still may. Since a state also uses
-/// what later commits retire, places are freed strictly in order.
-struct Retired {
-    readers: Vec<Weak<State>>,
-    places: Vec<u32>,
+/// What is unused at one commit. The free sets run on past the end of the file.
+#[derive(Default)]
+pub(super) struct Unused {
+    pub pages: Ranges,
+    pub ids: Ranges,
+    /// Pages that only earlier commits use, by the first and the last of those that may be read.
+    pub retired: BTreeMap<(u64, u64), Ranges>,
+    /// The pages that the commit itself has written.
+    pub newest: Ranges,
+    /// The commit that wrote a page, where a reader is older. Any other counts as written by 0.
+    pub births: HashMap<u32, u64>,
 }
 
-/// What one transaction has done with places.
+/// What one transaction has done.
 #[derive(Default)]
 struct Changes {
-    /// Taken since the last savepoint, so seen by nobody else.
+    /// Pages taken since the last savepoint, so seen by nobody else.
     fresh: Ranges,
-    /// Taken before it.
+    /// Pages taken before it.
     saved: Ranges,
     savepoints: Vec<Weak<State>>,
-    /// Given up, but part of the last commit or of a savepoint.
+    /// Pages given up, but part of the last commit or of a savepoint.
     retiring: Vec<u32>,
-    /// Whether any page number or place was taken or given up.
-    any: bool,
+    /// The pages that it has written and still uses, unless they were ever too many to list.
+    written: Vec<Link>,
+    has_written_many: bool,
+    /// Logical numbers that were free before it and no longer are, and the reverse.
+    taken_ids: Ranges,
+    released_ids: Ranges,
 }
 
-/// Free space. It is worked out from the page table by the first transaction, and again after a
-/// rollback. Both sets run on past the end of the file, and give their lowest numbers first.
+/// Free space, which gives its lowest numbers first.
 #[derive(Default)]
 pub(super) struct Space {
-    is_known: bool,
-    places: Ranges,
-    ids: Ranges,
-    retired: VecDeque<Retired>,
+    unused: Unused,
+    /// Pages of transactions that were rolled back, and their savepoints that are still being read.
+    abandoned: Vec<(Ranges, Vec<Weak<State>>)>,
     changes: Changes,
 }
 
 impl Space {
-    /// Gets ready for a transaction on top of `base`.
-    pub fn begin(&mut self, base: &State, device: &Device, meter: &Meter) -> Result<()> {
-        if !self.is_known {
-            self.survey(base, device, meter)?;
-        }
-        while let Some(oldest) = self.retired.pop_front_if(|oldest| all_gone(&oldest.readers)) {
-            oldest.places.into_iter().for_each(|place| self.places.insert(place));
-        }
-        Ok(())
+    pub fn of(unused: Unused) -> Self {
+        Self { unused, ..Self::default() }
     }
 
-    fn survey(&mut self, base: &State, device: &Device, meter: &Meter) -> Result<()> {
-        (self.places, self.ids) = (Ranges::of(SLOTS..u32::MAX), Ranges::of(1..u32::MAX));
+    /// Works it out from the page table.
+    pub fn survey(base: &State, device: &Device, meter: &Meter) -> Result<Self> {
+        let end = base.header.file_pages;
+        let mut holes = Ranges::of(SLOTS..end);
+        let mut ids = Ranges::of(1..u32::MAX);
         base.table.walk(device, meter, &mut |found| {
-            let place = match found {
-                Found::Node { place, .. } => place,
-                Found::Page(id, link) if self.ids.remove(id) => link.place,
+            let physical = match found {
+                Found::Node { physical, .. } => physical,
+                Found::Page(id, link) if ids.remove(id) => link.physical,
                 Found::Page(_, link) => {
-                    return Err(Error::corrupt_page(link.place, "no page can have its number"));
+                    return Err(link.physical.damaged("no page can have its number"));
                 }
                 Found::Unreadable(error, _) => return Err(error),
             };
-            if place < base.header.file_pages && self.places.remove(place) {
+            if holes.remove(physical.0) {
                 return Ok(true);
             }
-            Err(Error::corrupt_page(place, "it is linked twice, or lies outside the file"))
+            Err(physical.damaged("it is linked twice, or lies outside the file"))
         })?;
-        for &place in self.retired.iter().flat_map(|retired| &retired.places) {
-            self.places.remove(place);
+        // Nothing says which earlier commits used a hole, so any of them may have.
+        let retired = BTreeMap::from([((0, base.header.commit.saturating_sub(1)), holes)]);
+        Ok(Self::of(Unused { pages: Ranges::of(end..u32::MAX), ids, retired, ..Unused::default() }))
+    }
+
+    pub fn is_known(&self) -> bool {
+        self.unused.ids.first().is_some()
+    }
+
+    /// What another handle may be told between transactions.
+    pub fn unused(&self) -> Option<&Unused> {
+        (self.is_known() && self.abandoned.is_empty()).then_some(&self.unused)
+    }
+
+    /// Frees what nobody reads any more. `readers` are the commits before `base` that somebody does.
+    pub fn reclaim(&mut self, base: u64, readers: &[Range<u64>]) {
+        let Unused { pages, retired, newest, births, .. } = &mut self.unused;
+        for ((first, last), group) in std::mem::take(retired) {
+            let users = readers.iter().filter(|read| read.start <= last && read.end > first);
+            // Nobody can start to read an earlier commit, so the span only ever narrows.
+            let span = users.map(|read| (read.start.max(first), (read.end - 1).min(last)));
+            match span.reduce(|one, other| (one.0.min(other.0), one.1.max(other.1))) {
+                Some(span) => retired.entry(span).or_default().absorb(group),
+                None => pages.absorb(group),
+            }
         }
-        self.is_known = true;
-        Ok(())
+        let newest = std::mem::take(newest);
+        if readers.is_empty() {
+            *births = HashMap::new();
+        } else {
+            births.extend(newest.iter().map(|page| (page, base)));
+        }
+        self.free_abandoned();
     }
 
     pub fn take_ids(&mut self, count: u32) -> Result<PageId> {
-        self.changes.any = true;
-        self.ids.take(count).ok_or_else(full)
+        let first = self.unused.ids.take(count).ok_or_else(full)?;
+        for id in first..first + count {
+            if !self.changes.released_ids.remove(id) {
+                self.changes.taken_ids.insert(id);
+            }
+        }
+        Ok(first)
     }
 
     pub fn release_id(&mut self, id: PageId) {
-        self.changes.any = true;
-        self.ids.insert(id);
-    }
-
-    pub fn take_place(&mut self) -> Result<u32> {
-        self.changes.any = true;
-        let place = self.places.take(1).ok_or_else(full)?;
-        self.changes.fresh.insert(place);
-        Ok(place)
-    }
-
-    pub fn lowest_free_place(&self) -> u32 {
-        self.places.first().unwrap_or(u32::MAX)
-    }
-
-    /// Gives up a place. It is free at once only if nobody else can be reading it.
-    pub fn release_place(&mut self, place: u32) {
-        let changes = &mut self.changes;
-        changes.any = true;
-        if changes.fresh.remove(place)
-            || (all_gone(&changes.savepoints) && changes.saved.remove(place))
-        {
-            self.places.insert(place);
-        } else {
-            changes.retiring.push(place);
+        self.unused.ids.insert(id);
+        if !self.changes.taken_ids.remove(id) {
+            self.changes.released_ids.insert(id);
         }
+    }
+
+    /// Finds a physical page for bytes with that checksum.
+    pub fn take_page(&mut self, checksum: u32) -> Result<Link> {
+        let page = self.unused.pages.take(1).ok_or_else(full)?;
+        let changes = &mut self.changes;
+        debug_assert!(page >= SLOTS, "the headers are never free");
+        debug_assert!(!changes.fresh.contains(page) && !changes.saved.contains(page));
+        changes.fresh.insert(page);
+        let link = Link { physical: PhysicalPage(page), checksum };
+        changes.has_written_many |= changes.written.len() == MAX_LISTED;
+        if !changes.has_written_many {
+            changes.written.push(link);
+        }
+        Ok(link)
+    }
+
+    /// Gives up a physical page. It is free at once only if nobody else can be reading it.
+    pub fn release_page(&mut self, physical: PhysicalPage) {
+        let PhysicalPage(page) = physical;
+        let changes = &mut self.changes;
+        debug_assert!(!self.unused.pages.contains(page), "a page in use is not free");
+        if !changes.has_written_many {
+            changes.written.retain(|link| link.physical != physical);
+        }
+        if changes.fresh.remove(page)
+            || (all_gone(&changes.savepoints) && changes.saved.remove(page))
+        {
+            self.unused.pages.insert(page);
+        } else {
+            changes.retiring.push(page);
+        }
+    }
+
+    pub fn lowest_free(&self) -> PhysicalPage {
+        PhysicalPage(self.unused.pages.first().unwrap_or(u32::MAX))
+    }
+
+    /// The pages that the transaction has written, if a header can list them.
+    pub fn written(&self) -> Option<&[Link]> {
+        (!self.changes.has_written_many).then_some(&self.changes.written)
     }
 
     /// The length that the file must have.
     pub fn file_pages(&self) -> u32 {
-        self.places.last_run().filter(|run| run.end == u32::MAX).map_or(u32::MAX, |run| run.start)
+        let tail = self.unused.pages.last_run().filter(|run| run.end == u32::MAX);
+        tail.map_or(u32::MAX, |run| run.start)
     }
 
     pub fn savepoint(&mut self, state: &Arc<State>) {
         let changes = &mut self.changes;
-        std::mem::take(&mut changes.fresh).iter().for_each(|place| changes.saved.insert(place));
+        changes.saved.absorb(std::mem::take(&mut changes.fresh));
         changes.savepoints.retain(|savepoint| savepoint.strong_count() > 0);
         changes.savepoints.push(Arc::downgrade(state));
     }
 
-    /// Ends a transaction that has replaced `base`.
-    pub fn committed(&mut self, base: &Arc<State>) {
-        let Changes { savepoints: mut readers, retiring: places, .. } =
-            std::mem::take(&mut self.changes);
-        readers.push(Arc::downgrade(base));
-        self.retired.push_back(Retired { readers, places });
+    /// Ends a transaction that has replaced commit `base`.
+    pub fn committed(&mut self, base: u64) {
+        let Changes { fresh, mut saved, retiring, .. } = std::mem::take(&mut self.changes);
+        let Unused { retired, newest, births, .. } = &mut self.unused;
+        for page in retiring {
+            // A page of a savepoint alone is kept like one of `base`, of which that counts as a reader.
+            let birth = if saved.remove(page) { base } else { births.remove(&page).unwrap_or(0) };
+            retired.entry((birth.min(base), base)).or_default().insert(page);
+        }
+        saved.absorb(fresh);
+        *newest = saved;
     }
 
-    /// Ends a transaction that is forgotten. Returns whether all that it wrote is unused now.
-    pub fn rolled_back(&mut self) -> bool {
-        let Changes { savepoints: readers, saved, any, .. } = std::mem::take(&mut self.changes);
-        self.is_known &= !any;
-        if !all_gone(&readers) {
-            self.retired.push_back(Retired { readers, places: saved.iter().collect() });
+    /// Ends a transaction that is forgotten.
+    pub fn rolled_back(&mut self) {
+        let changes = std::mem::take(&mut self.changes);
+        changes.released_ids.iter().for_each(|id| _ = self.unused.ids.remove(id));
+        self.unused.ids.absorb(changes.taken_ids);
+        self.unused.pages.absorb(changes.fresh);
+        self.abandoned.push((changes.saved, changes.savepoints));
+        self.free_abandoned();
+    }
+
+    fn free_abandoned(&mut self) {
+        for (pages, _) in self.abandoned.extract_if(.., |(_, savepoints)| all_gone(savepoints)) {
+            self.unused.pages.absorb(pages);
         }
-        self.retired.iter().all(|retired| all_gone(&retired.readers))
     }
 }
 
 fn all_gone(states: &[Weak<State>]) -> bool {
-    states.iter().all(|state| state.strong_count() == 0)
+    let are_gone = states.iter().all(|state| state.strong_count() == 0);
+    // Their last reads must come before the writes that reuse their pages.
+    fence(Ordering::Acquire);
+    are_gone
 }
 
 fn full() -> Error {

@@ -1,4 +1,4 @@
-//! The page table: a copy-on-write radix tree from logical page numbers to places in the file.
+//! The page table: a copy-on-write radix tree from logical page numbers to physical ones.
 //!
 //! Its pages are read once, when first needed, and then kept beside the pool: they are a 500th of
 //! a file with 4 KiB pages. Snapshots share every node that they have in common.
@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::device::Device;
 use crate::bytes::{get_u32, put_u32};
-use crate::page::{PAGE_HEADER, label};
+use crate::page::{PAGE_HEADER, PhysicalPage, label};
 use crate::{Error, Meter, PageId, PageKind, Result, Tag};
 
 const TAG: Tag = Tag::new(PageKind::Table, 0);
@@ -15,27 +15,27 @@ const TAG: Tag = Tag::new(PageKind::Table, 0);
 /// Where a page is, and the checksum that it must have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Link {
-    pub place: u32,
+    pub physical: PhysicalPage,
     pub checksum: u32,
 }
 
 impl Link {
-    pub const NONE: Self = Self { place: 0, checksum: 0 };
-    const SIZE: usize = 8;
+    pub const NONE: Self = Self { physical: PhysicalPage(0), checksum: 0 };
+    pub const SIZE: usize = 8;
 
     #[inline]
     pub fn get(bytes: &[u8], at: usize) -> Self {
-        Self { place: get_u32(bytes, at), checksum: get_u32(bytes, at + 4) }
+        Self { physical: PhysicalPage(get_u32(bytes, at)), checksum: get_u32(bytes, at + 4) }
     }
 
     pub fn put(self, bytes: &mut [u8], at: usize) {
-        put_u32(bytes, at, self.place);
+        put_u32(bytes, at, self.physical.0);
         put_u32(bytes, at + 4, self.checksum);
     }
 
     #[inline]
     pub fn is_some(self) -> bool {
-        self.place != 0
+        self.physical.0 != 0
     }
 }
 
@@ -57,7 +57,7 @@ impl Node {
             meter.requested();
             device.read_verified(link, &mut page, meter)?;
             if Tag::of(&page) != Some(TAG) {
-                return Err(Error::corrupt_page(link.place, "it should be part of the page table"));
+                return Err(link.physical.damaged("it should be part of the page table"));
             }
         }
         let children = if level > 0 { fanout(device) as usize } else { 0 };
@@ -97,7 +97,7 @@ fn fanout(device: &Device) -> u64 {
 /// What a walk of the table comes upon.
 pub(super) enum Found {
     /// A page of the table itself, and the first logical page beneath it.
-    Node { place: u32, first: PageId },
+    Node { physical: PhysicalPage, first: PageId },
     /// A logical page.
     Page(PageId, Link),
     /// A part of the table that cannot be read, and the logical pages that it maps.
@@ -196,10 +196,11 @@ impl Table {
         visit: &mut dyn FnMut(Found) -> Result<bool>,
     ) -> Result<()> {
         let fanout = fanout(device);
+        debug_assert!(self.root.get().is_none_or(|root| !root.dirty), "the table is flushed");
         let mut pending = vec![(&self.root, self.root_link, self.height - 1, 0u64)];
         while let Some((lazy, link, level, first)) = pending.pop() {
             let Ok(id) = PageId::try_from(first) else { continue };
-            if !link.is_some() || !visit(Found::Node { place: link.place, first: id })? {
+            if !link.is_some() || !visit(Found::Node { physical: link.physical, first: id })? {
                 continue;
             }
             let span = fanout.saturating_pow(level);

@@ -1,36 +1,40 @@
-//! A transaction: editing pages, and committing them.
+//! A transaction's edits of pages.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
 use lru::LruCache;
 
 use super::Pager;
+use super::commit::WriteState;
 use super::device::Device;
-use super::header::Header;
 use super::snapshot::{Snapshot, State};
 use super::space::Space;
 use super::table::{Found, Link};
-use crate::page::{PAGE_HEADER, label, seal};
-use crate::{Meter, Page, PageId, Pages, Result, Tag};
+use crate::backend::{Lock, Process};
+use crate::page::{PAGE_HEADER, PhysicalPage, label, seal};
+use crate::pool::Frame;
+use crate::{Error, ErrorKind, Meter, Page, PageId, Pages, Result, Tag};
 
 /// The one open transaction of a [`Pager`]. Dropping it rolls back.
 ///
 /// Edited pages wait in the pool, in at most a quarter of it, and the least recently edited is
 /// written out when that is full. So a transaction may be far larger than the pool.
 pub struct Writer {
-    pager: Arc<Pager>,
-    base: Arc<State>,
+    pub(super) pager: Arc<Pager>,
+    pub(super) base: Arc<State>,
     pub(super) state: State,
-    space: Space,
-    dirty: LruCache<PageId, Page>,
-    meter: Arc<Meter>,
-    stage: Stage,
+    pub(super) held: WriteState,
+    pub(super) dirty: LruCache<PageId, Page>,
+    pub(super) meter: Arc<Meter>,
+    pub(super) stage: Stage,
+    pub(super) process: Process,
+    /// That of a shared handle. Savepoints keep it too, as no other handle knows of their pages.
+    pub(super) write_lock: Option<Arc<Lock>>,
 }
 
 /// How far a transaction has got with the file.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Stage {
+pub(super) enum Stage {
     Untouched,
     /// No header reaches what it has written.
     WritingPages,
@@ -40,21 +44,9 @@ enum Stage {
 }
 
 impl Writer {
-    pub(super) fn new(pager: Arc<Pager>, space: Space, meter: Arc<Meter>) -> Result<Self> {
-        let base = pager.current.lock().clone();
-        let mut state = State::clone(&base);
-        state.header.commit += 1;
-        state.header.slot ^= 1;
-        let dirty = LruCache::unbounded();
-        let mut writer = Self { pager, base, state, space, dirty, meter, stage: Stage::Untouched };
-        writer.pager.check_health()?;
-        writer.space.begin(&writer.base, &writer.pager.device, &writer.meter)?;
-        Ok(writer)
-    }
-
     /// Reserves `count` consecutive page numbers, each of which must then be [`Self::put`].
     pub fn allocate(&mut self, count: u32) -> Result<PageId> {
-        self.space.take_ids(count)
+        self.held.space.take_ids(count)
     }
 
     /// Writes page `id` at once, past the pool. Zeros follow `body`.
@@ -69,9 +61,7 @@ impl Writer {
     /// A new page of zeros, to be edited.
     pub fn create(&mut self, tag: Tag) -> Result<PageId> {
         let id = self.allocate(1)?;
-        self.make_room()?;
-        let device = &self.pager.device;
-        let mut frame = device.pool.frame((device.cache_id, id), device.page_size)?;
+        let mut frame = self.dirty_frame(id)?;
         frame.bytes.fill(0);
         label(&mut frame.bytes, id, tag);
         self.dirty.put(id, Page(Arc::new(frame)));
@@ -84,11 +74,9 @@ impl Writer {
         // Two holders are `old` and the dirty list.
         if !self.dirty.contains(&id) || Arc::strong_count(&old.0) > 2 {
             self.dirty.pop(&id);
-            self.make_room()?;
-            let device = &self.pager.device;
-            let mut frame = device.pool.frame((device.cache_id, id), device.page_size)?;
+            let mut frame = self.dirty_frame(id)?;
             frame.bytes.copy_from_slice(&old.0.bytes);
-            frame.place = old.0.place;
+            frame.physical = old.0.physical;
             self.dirty.put(id, Page(Arc::new(frame)));
         }
         drop(old);
@@ -103,26 +91,37 @@ impl Writer {
         let old = self.state.table.get(id, device, &self.meter)?;
         if old.is_some() {
             self.state.table.set(id, Link::NONE, device, &self.meter)?;
-            self.space.release_place(old.place);
+            self.held.space.release_page(old.physical);
         } else if !was_dirty {
-            return Err(crate::Error::corrupt(format_args!("logical page {id} is freed twice")));
+            return Err(Error::corrupt(format_args!("logical page {id} is freed twice")));
         }
-        self.space.release_id(id);
+        self.held.space.release_id(id);
         Ok(())
     }
 
     /// The transaction's pages as they are now. The snapshot does not see later edits.
     pub fn savepoint(&mut self) -> Result<Snapshot> {
         self.flush()?;
-        self.state.header.file_pages = self.space.file_pages();
+        self.state.header.file_pages = self.held.space.file_pages();
         let state = Arc::new(self.state.clone());
-        self.space.savepoint(&state);
-        Ok(Snapshot::new(self.pager.device.clone(), state))
+        self.held.space.savepoint(&state);
+        // It uses pages of the last commit, and pages that the next one will have.
+        let commits = self.base.header.commit..self.state.header.commit.saturating_add(1);
+        self.pager.states.lock().track(commits, &state);
+        Ok(self.snapshot_of(state))
     }
 
     /// The commit that this transaction started from.
     pub fn base(&self) -> Snapshot {
-        Snapshot::new(self.pager.device.clone(), self.base.clone())
+        self.snapshot_of(self.base.clone())
+    }
+
+    fn snapshot_of(&self, state: Arc<State>) -> Snapshot {
+        let snapshot = Snapshot::new(self.pager.device.clone(), state);
+        match &self.write_lock {
+            Some(lock) => snapshot.holding(lock.clone()),
+            None => snapshot,
+        }
     }
 
     /// The meter that its work is charged to.
@@ -130,27 +129,27 @@ impl Writer {
         &self.meter
     }
 
-    /// Moves pages from the end of the file into free places before them. The file shrinks at the
-    /// commit after this one, when the places that they leave are free.
+    /// Moves pages from the end of the file into free ones before them. The file shrinks at the
+    /// commit after this one, when the pages that they leave are free.
     pub fn pack(&mut self) -> Result<()> {
         let (base, pager, meter) = (self.base.clone(), self.pager.clone(), self.meter.clone());
         let device = &pager.device;
-        let mut used = super::header::SLOTS;
+        let mut packed_end = PhysicalPage(super::header::SLOTS);
         base.table.walk(device, &meter, &mut |_| {
-            used += 1;
+            packed_end.0 += 1;
             Ok(true)
         })?;
         let mut page = vec![0; device.page_size];
         base.table.walk(device, &meter, &mut |found| {
-            let is_astray = |place| place >= used && self.space.lowest_free_place() < place;
+            let is_astray = |page| page >= packed_end && self.held.space.lowest_free() < page;
             match found {
-                Found::Page(id, link) if is_astray(link.place) => {
+                Found::Page(id, link) if is_astray(link.physical) => {
                     meter.requested();
                     device.read_verified(link, &mut page, &meter)?;
                     self.store(id, &mut page)?;
                 }
                 // Linking a page anew is what makes the table's nodes above it move.
-                Found::Node { place, first } if is_astray(place) => {
+                Found::Node { physical, first } if is_astray(physical) => {
                     let link = self.state.table.get(first, device, &meter)?;
                     self.state.table.set(first, link, device, &meter)?;
                 }
@@ -161,62 +160,37 @@ impl Writer {
         })
     }
 
-    /// Makes the transaction durable, and runs `publish` on it before the next one can begin.
-    pub fn commit(mut self, publish: impl FnOnce(Snapshot)) -> Result<()> {
-        self.start_writing()?;
-        self.flush()?;
-        let (device, meter, commit) = (&self.pager.device, &self.meter, self.state.header.commit);
-        self.state
-            .table
-            .flush(&mut |old, page| replace(&mut self.space, device, meter, commit, old, page))?;
-        self.state.header = Header {
-            file_pages: self.space.file_pages(),
-            table_height: self.state.table.height,
-            table_root: self.state.table.root_link,
-            ..self.state.header
-        };
-        device.sync()?;
-        self.stage = Stage::WritingHeader;
-        self.state.header.write(device, meter)?;
-        device.sync()?;
-
-        self.stage = Stage::Committed;
-        self.space.committed(&self.base);
-        *self.pager.current.lock() = Arc::new(self.state.clone());
-        publish(self.pager.snapshot());
-        // The commit stands even if this fails, and the next write reports the failure.
-        _ = device.trim(self.state.header.file_pages);
-        Ok(())
-    }
-
-    /// A killed process or a failed sync can leave a header in the system's cache only, and in the
-    /// second case no later sync writes it. The commit before it is then the durable one, and the
-    /// places that look free are its pages.
-    fn start_writing(&mut self) -> Result<()> {
-        if self.pager.is_in_doubt.load(Relaxed) {
-            // Before the first commit, neither slot is known to be on the disk.
-            let both = [self.state.header.slot, self.base.header.slot];
-            for &slot in &both[..if self.base.header.commit == 0 { 2 } else { 1 }] {
-                Header { slot, ..self.base.header }.write(&self.pager.device, &self.meter)?;
-            }
-            self.pager.device.sync()?;
-            self.pager.is_in_doubt.store(false, Relaxed);
+    pub(super) fn start_writing(&mut self) -> Result<()> {
+        if !self.process.is_current() {
+            return Err(Error::new(
+                ErrorKind::ReadOnly,
+                "the transaction belongs to the parent of this forked process",
+            ));
         }
+        self.held.settle(&self.pager.device, &self.meter)?;
+        self.held.has_written = true;
         self.stage = Stage::WritingPages;
         Ok(())
     }
 
-    fn make_room(&mut self) -> Result<()> {
-        let device = &self.pager.device;
-        if self.dirty.len() >= device.pool.budget() / device.page_size / 4
-            && let Some((id, page)) = self.dirty.pop_lru()
-        {
-            self.write_out(id, page)?;
+    /// A frame for the dirty list, after making room there.
+    fn dirty_frame(&mut self, id: PageId) -> Result<Frame> {
+        let (pool, page_size) = (&self.pager.device.pool, self.pager.device.page_size);
+        if self.dirty.len() >= pool.budget() / page_size / 4 {
+            self.write_out_oldest()?;
         }
-        Ok(())
+        let frame = self.pager.device.pool.frame(id as usize, page_size)?;
+        if frame.is_borrowed() {
+            self.write_out_oldest()?;
+        }
+        Ok(frame)
     }
 
-    fn flush(&mut self) -> Result<()> {
+    fn write_out_oldest(&mut self) -> Result<()> {
+        self.dirty.pop_lru().map_or(Ok(()), |(id, page)| self.write_out(id, page))
+    }
+
+    pub(super) fn flush(&mut self) -> Result<()> {
         let mut pages: Vec<_> = std::iter::from_fn(|| self.dirty.pop_lru()).collect();
         pages.sort_unstable_by_key(|&(id, _)| id);
         pages.into_iter().try_for_each(|(id, page)| self.write_out(id, page))
@@ -227,26 +201,27 @@ impl Writer {
         let Some(frame) = Arc::get_mut(&mut page.0) else {
             return self.store(id, &mut page.0.bytes.clone()).map(drop);
         };
-        frame.place = self.store(id, &mut frame.bytes)?;
+        frame.physical = self.store(id, &mut frame.bytes)?;
         let device = &self.pager.device;
-        device.pool.insert((device.cache_id, frame.place), page);
+        device.pool.insert((device.cache_id, frame.physical), page);
         Ok(())
     }
 
-    /// Writes a labelled page to a free place, links it, and returns the place.
-    fn store(&mut self, id: PageId, page: &mut [u8]) -> Result<u32> {
+    /// Writes a labelled page to a free physical one, and links it there.
+    fn store(&mut self, id: PageId, page: &mut [u8]) -> Result<PhysicalPage> {
+        debug_assert_eq!(page.len(), self.pager.device.page_size);
         self.start_writing()?;
         let (device, meter) = (&self.pager.device, &self.meter);
         let old = self.state.table.get(id, device, meter)?;
-        let link =
-            replace(&mut self.space, device, meter, self.state.header.commit, old, Some(page))?;
+        let commit = self.state.header.commit;
+        let link = replace(&mut self.held.space, device, meter, commit, old, Some(page))?;
         self.state.table.set(id, link, device, meter)?;
-        Ok(link.place)
+        Ok(link.physical)
     }
 }
 
-/// Releases `old`'s place, and writes `page`, if there is one, to a free place.
-fn replace(
+/// Releases `old`'s physical page, and writes `page`, if there is one, to a free one.
+pub(super) fn replace(
     space: &mut Space,
     device: &Device,
     meter: &Meter,
@@ -255,11 +230,11 @@ fn replace(
     page: Option<&mut [u8]>,
 ) -> Result<Link> {
     if old.is_some() {
-        space.release_place(old.place);
+        space.release_page(old.physical);
     }
     let Some(page) = page else { return Ok(Link::NONE) };
-    let link = Link { place: space.take_place()?, checksum: seal(page, commit) };
-    device.write(link.place, page, meter)?;
+    let link = space.take_page(seal(page, commit))?;
+    device.write(link.physical, page, meter)?;
     Ok(link)
 }
 
@@ -280,22 +255,10 @@ impl Pages for Writer {
     }
 
     fn file_pages(&self) -> u32 {
-        self.space.file_pages()
+        self.held.space.file_pages()
     }
 
     fn meter(&self) -> &Meter {
         &self.meter
-    }
-}
-
-impl Drop for Writer {
-    fn drop(&mut self) {
-        let is_unused = self.stage != Stage::Committed && self.space.rolled_back();
-        if is_unused && self.stage == Stage::WritingPages {
-            // Only tidiness: what lies past the committed length is free either way.
-            _ = self.pager.device.trim(self.base.header.file_pages);
-        }
-        *self.pager.space.lock() = Some(std::mem::take(&mut self.space));
-        self.pager.space_returned.notify_one();
     }
 }

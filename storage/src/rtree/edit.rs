@@ -1,13 +1,12 @@
 //! Inserting into and deleting from an R*-tree.
 
 use super::choose::choose_subtree;
+use super::locate::Path;
 use super::node::{self, capacity, min_fill};
+use super::payloads::payloads;
 use super::split::{split, take_outliers};
-use super::{BoxRange, Branch, Entry, Payload, RTree, Rect};
+use super::{Branch, Entry, Payload, RTree, Rect};
 use crate::{Error, PageId, Pages, Result, Writer};
-
-/// From the root down: each inner node, and the entry that was followed.
-type Path = Vec<(Branch, usize)>;
 
 /// Entries that have lost their node, each with the level that it belongs on.
 type Orphans = Vec<(Entry, u8)>;
@@ -18,22 +17,22 @@ impl RTree {
         self.insert_with(writer, entry.rect, |_, _| Ok(entry.payload))
     }
 
-    /// Adds a leaf entry whose payload is made once its leaf is known. `make` is shown the newest
-    /// entry there, so that it can store things beside that neighbour's.
+    /// Adds a leaf entry whose payload is made once its leaf is known. `make` is shown the payloads
+    /// there, oldest first, so that it can store things beside its neighbours'.
     pub fn insert_with(
         &mut self,
         writer: &mut Writer,
         rect: Rect,
-        make: impl FnOnce(&mut Writer, Option<Payload>) -> Result<Payload>,
+        make: impl FnOnce(&mut Writer, &[Payload]) -> Result<Payload>,
     ) -> Result<()> {
         let Some(root) = self.root else {
-            let entry = Entry { rect, payload: make(writer, None)? };
+            let entry = Entry { rect, payload: make(writer, &[])? };
             self.root = Some(self.create(writer, 0, &[entry])?);
             return Ok(());
         };
         let (path, leaf) = self.choose_path(writer, root, &rect, 0)?;
-        let neighbour = self.node(writer, &leaf).map(|node| node.payload(node.len() - 1))?;
-        let entry = Entry { rect, payload: make(writer, Some(neighbour))? };
+        let neighbours = payloads(self.node(writer, &leaf)?);
+        let entry = Entry { rect, payload: make(writer, &neighbours)? };
         let (mut orphans, mut reinserted) = (Orphans::new(), 0);
         self.add(writer, path, leaf, entry, &mut orphans, &mut reinserted)?;
         self.adopt(writer, orphans, reinserted)
@@ -41,11 +40,7 @@ impl RTree {
 
     /// Removes the leaf entry with this box and first payload word. Returns whether there was one.
     pub fn remove(&mut self, writer: &mut Writer, rect: &Rect, id: u32) -> Result<bool> {
-        let mut path = Path::new();
-        let Some(root) = self.root else { return Ok(false) };
-        if !self.find(writer, root, rect, id, &mut path)? {
-            return Ok(false);
-        }
+        let Some(mut path) = self.locate(writer, rect, id)? else { return Ok(false) };
         // CondenseTree: on the way up, a node that is too empty is dissolved.
         let least = min_fill(capacity(writer.body_size()));
         let (mut orphans, mut child) = (Orphans::new(), None::<Branch>);
@@ -74,35 +69,6 @@ impl RTree {
             self.free(writer, root.page)?;
         }
         Ok(true)
-    }
-
-    /// Extends `path` from `branch` to the leaf entry, if it is beneath.
-    fn find(
-        &self,
-        pages: &dyn Pages,
-        branch: Branch,
-        rect: &Rect,
-        id: u32,
-        path: &mut Path,
-    ) -> Result<bool> {
-        let node = self.node(pages, &branch)?;
-        if branch.is_leaf() {
-            let index = (0..node.len()).find(|&index| node.payload(index)[0] == id);
-            path.extend(index.map(|index| (branch, index)));
-            return Ok(index.is_some());
-        }
-        let meeting = BoxRange::meeting(rect);
-        let children = node.boxes().matching(&meeting).map(|index| (index, node.branch(index)));
-        let children: Vec<_> = children.filter(|(_, child)| child.rect.covers(rect)).collect();
-        drop(node);
-        for (index, child) in children {
-            path.push((branch, index));
-            if self.find(pages, child, rect, id, path)? {
-                return Ok(true);
-            }
-            path.pop();
-        }
-        Ok(false)
     }
 
     /// The way to the node on `level` that should take `rect`.
@@ -153,6 +119,8 @@ impl RTree {
     ) -> Result<()> {
         let node = self.node(writer, &target)?;
         let (level, capacity) = (target.level, node.capacity());
+        debug_assert!(path.last().is_none_or(|(parent, _)| parent.level == level + 1));
+        self.note_arrival(&[entry], level, target.page);
         if node.len() < capacity {
             drop(node);
             node::append(writer.edit(target.page, self.tag())?, &entry);
@@ -180,6 +148,7 @@ impl RTree {
                 );
             } else if entries.len() > capacity {
                 let [kept, moved] = split(&entries, min_fill(capacity));
+                debug_assert!(kept.len().min(moved.len()) >= min_fill(capacity));
                 (entries, sibling) =
                     (kept, Some(self.create(writer, target.level, &moved)?.to_entry()));
             }
@@ -193,6 +162,7 @@ impl RTree {
                 });
                 return Ok(());
             };
+            self.note_arrival(sibling.as_slice(), parent.level, parent.page);
             entries = self.node(writer, &parent)?.entries().chain(sibling).collect();
             entries[index] = target.to_entry();
             target = parent;
@@ -202,7 +172,15 @@ impl RTree {
     fn create(&mut self, writer: &mut Writer, level: u8, entries: &[Entry]) -> Result<Branch> {
         let page = writer.create(self.tag())?;
         self.pages = self.pages.saturating_add(1);
+        self.note_arrival(entries, level, page);
         self.rewrite(writer, page, level, entries)
+    }
+
+    fn note_arrival(&mut self, entries: &[Entry], level: u8, node: PageId) {
+        self.hints.moved(entries, level, node);
+        if level == 0 {
+            self.grown.insert(node);
+        }
     }
 
     fn rewrite(
@@ -212,12 +190,14 @@ impl RTree {
         level: u8,
         entries: &[Entry],
     ) -> Result<Branch> {
+        debug_assert!((1..=capacity(writer.body_size())).contains(&entries.len()));
         node::encode(writer.edit(page, self.tag())?, level, entries);
         Ok(Branch::summary(page, level, entries))
     }
 
     fn free(&mut self, writer: &mut Writer, page: PageId) -> Result<()> {
         self.pages = self.pages.saturating_sub(1);
+        self.grown.remove(&page);
         writer.free(page)
     }
 }

@@ -9,13 +9,18 @@ mod check;
 mod choose;
 mod edit;
 mod hilbert;
+mod locate;
 mod node;
+mod payloads;
 mod rect;
 mod search;
 mod split;
 mod vector;
 
-use crate::{PageKind, Pages, Result, Tag, Writer};
+use std::collections::BTreeSet;
+
+use self::locate::Hints;
+use crate::{PageId, PageKind, Pages, Result, Tag, Writer};
 
 pub use boxes::{BoxBuffer, BoxRange, Boxes, Edge, ones};
 pub use build::RTreeBuilder;
@@ -30,12 +35,15 @@ pub struct RTree {
     pub(crate) owner: u32,
     pub(crate) root: Option<Branch>,
     pub(crate) pages: u32,
+    /// The leaves that have gained an entry or a payload, and that nobody has looked at since.
+    pub(crate) grown: BTreeSet<PageId>,
+    pub(crate) hints: Hints,
 }
 
 impl RTree {
     /// An empty tree, whose pages will belong to `owner`.
     pub fn new(owner: u32) -> Self {
-        Self { owner, root: None, pages: 0 }
+        Self { owner, root: None, pages: 0, grown: BTreeSet::new(), hints: Hints::default() }
     }
 
     /// The way to the root node, unless the tree is empty.

@@ -20,7 +20,7 @@ proptest! {
     #[test]
     fn keeps_records_of_any_size(
         loaded in prop::collection::vec(length(), 0..60),
-        edits in prop::collection::vec((length(), any::<Index>(), any::<bool>()), 0..150),
+        edits in prop::collection::vec((length(), any::<Index>(), 0..8u8), 0..150),
     ) {
         let (pager, _) = new_pager();
         let mut writer = begin(&pager);
@@ -29,12 +29,24 @@ proptest! {
             model.push((builder.push(&mut writer, key, &record(key, len)).unwrap(), key, len));
         }
         let mut heap = builder.finish(&mut writer).unwrap();
-        for (key, (len, other, is_insert)) in (100..).zip(edits) {
-            if is_insert || model.is_empty() {
-                let near = model.get(other.index(model.len() + 1)).map_or(0, |(id, ..)| id.page);
+        for (key, (len, other, action)) in (100..).zip(edits) {
+            if action < 4 || model.is_empty() {
+                let near = model.get(other.index(model.len() + 1)).map(|(id, ..)| id.page);
                 model.push((heap.insert(&mut writer, key, &record(key, len), near).unwrap(), key, len));
+                continue;
+            }
+            let chosen = other.index(model.len());
+            let (id, key, _) = model[chosen];
+            if action == 4 {
+                if heap.replace(&mut writer, id, key, &record(key, len)).unwrap() {
+                    model[chosen].2 = len;
+                }
+            } else if action == 5 {
+                let mut some: Vec<_> = model.iter().step_by(3).map(|&(id, key, _)| (key, id)).collect();
+                heap.gather(&mut writer, &mut some).unwrap();
+                model.iter_mut().step_by(3).zip(some).for_each(|(known, (_, id))| known.0 = id);
             } else {
-                let (id, key, _) = model.swap_remove(other.index(model.len()));
+                model.swap_remove(chosen);
                 heap.remove(&mut writer, id, key).unwrap();
             }
         }

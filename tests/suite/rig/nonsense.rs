@@ -33,16 +33,16 @@ impl Image {
     /// Puts nonsense into one live page, or into the catalog, under valid checksums.
     pub fn forge_nonsense(&mut self, rng: &mut Rng) {
         let live = self.live();
-        let [place, other] = [0; 2].map(|_| live[rng.usize(..live.len())]);
+        let [physical, other] = [0; 2].map(|_| live[rng.usize(..live.len())]);
         // As pointers, these make cycles and shared pages.
-        let words = [self.id(place), self.id(other), place as u32, other as u32];
+        let words = [self.id(physical), self.id(other), physical as u32, other as u32];
         let twin = self.page(other)[BODY..].to_vec();
         match rng.u8(..16) {
             0..3 => self.forge_catalog(|catalog| garble(catalog, &words, rng)),
             3 => self.forge(self.header, |page| garble(&mut page[8..60], &words, rng)),
-            4 => self.forge(place, |page| page[BODY..PAGE].copy_from_slice(&twin)),
-            5 => self.forge(place, |page| garble(&mut page[4..], &words, rng)),
-            _ => self.forge(place, |page| garble(&mut page[BODY..], &words, rng)),
+            4 => self.forge(physical, |page| page[BODY..PAGE].copy_from_slice(&twin)),
+            5 => self.forge(physical, |page| garble(&mut page[4..], &words, rng)),
+            _ => self.forge(physical, |page| garble(&mut page[BODY..], &words, rng)),
         }
     }
 }

@@ -251,7 +251,7 @@ impl Model {
         let (item, fid) = (Item::random(layer, rng), rng.u64(1..=self.last_fids[layer] + 1));
         let known = self.layers[layer].get(&fid).map(|item| Item::clone(item));
         assert_eq!(transaction.get(layer, fid)?.as_ref().map(Item::from), known);
-        match rng.u8(..4) {
+        match rng.u8(..5) {
             0 => assert_eq!(
                 transaction.delete(layer, fid)?,
                 self.features(layer).remove(&fid).is_some()
@@ -259,6 +259,17 @@ impl Model {
             1 if known.is_some() => {
                 transaction.update(layer, fid, item.to_new())?;
                 self.features(layer).insert(fid, item.into());
+            }
+            2 if known.is_some() => {
+                let mut changed = known.unwrap();
+                if rng.bool() {
+                    changed.values[1] = item.values[1].clone();
+                    transaction.set_attributes(layer, fid, [("NOTE", item.values[1].clone())])?;
+                } else {
+                    transaction.set_geometry(layer, fid, item.geometry.as_ref())?;
+                    changed.geometry = item.geometry;
+                }
+                self.features(layer).insert(fid, changed.into());
             }
             _ => assert_eq!(transaction.insert(layer, item.to_new())?, self.add(layer, item)),
         }

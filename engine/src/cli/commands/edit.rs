@@ -1,4 +1,4 @@
-//! `strabo delete`, `drop` and `compact`.
+//! `strabo delete`, `drop`, `compact` and `backup`.
 
 use std::path::PathBuf;
 
@@ -69,6 +69,33 @@ impl Compact {
         bar.finish_and_clear();
         session.add_cost(cost);
         say(format_args!("compacted from {before} to {} pages", database.snapshot().file_pages()));
+        Ok(())
+    }
+}
+
+/// Copy the newest commit, with its indexes, to a new file, while writers go on
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  strabo backup city.strabo monday.strabo")]
+pub struct Backup {
+    /// The database file, which is only read
+    db: PathBuf,
+    /// The file to make
+    new_db: PathBuf,
+}
+
+impl Backup {
+    pub fn run(self, session: &mut Session) -> Result<()> {
+        session.protect(&self.new_db)?;
+        let database = session.read(&self.db)?;
+        let bar = progress_bar();
+        let cost = database.backup_with(&self.new_db, session.interruptible())?;
+        bar.finish_and_clear();
+        say(format_args!(
+            "wrote {} to {}",
+            counted(cost.total().writes, "page"),
+            self.new_db.display()
+        ));
+        session.add_cost(cost);
         Ok(())
     }
 }
