@@ -94,8 +94,9 @@ def test_the_child_of_a_killed_writer_keeps_no_lock(path):
         if os.fork() == 0:
             os.write(to_test, str(os.getpid()).encode())
             time.sleep(60)
-            return db
-        os.kill(os.getpid(), signal.SIGKILL)
+        else:
+            os.kill(os.getpid(), signal.SIGKILL)
+        db.close()
 
     assert not in_child(die_and_leave_a_worker)
     worker = int(os.read(from_worker, 20))
@@ -128,6 +129,6 @@ def test_a_backup_has_the_last_commit_and_updates_keep_what_they_do_not_name(pat
             edit.delete("dots", 1)
             db.backup(tmp_path / "copy")
     with strabo.open(tmp_path / "copy") as copy:
-        frame = copy["dots"].filter("fid <= 2").to_geopandas().sort_values("n")
+        frame = copy["dots"].where("fid <= 2").to_geopandas().sort_values("n")
     assert list(frame["note"]) == ["second", "first"]
     assert [point.wkt for point in frame.geometry] == ["POINT (0 0)", "POINT (7 7)"]
