@@ -46,7 +46,7 @@ impl FeatureSink for Layer {
 impl Layer {
     pub(super) fn read(source: Source, options: &ReadOptions) -> Result<Self> {
         let mut layer = Self::default();
-        read(source, options, &mut layer).map(|()| layer)
+        read(source, options, &mut layer).map(|_| layer)
     }
 
     pub(super) fn open(path: &Path, options: &ReadOptions) -> Result<Self> {

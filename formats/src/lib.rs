@@ -11,6 +11,7 @@
 mod collected;
 pub mod crs;
 mod read;
+mod spool;
 #[cfg(feature = "geopackage")]
 mod sqlite;
 mod stream;
@@ -23,7 +24,7 @@ use strabo_model::{Error, ErrorKind, Result};
 pub use crs::Crs;
 #[cfg(feature = "geojson")]
 pub use read::geometry_from_geojson;
-pub use read::{GeometrySource, ReadOptions, Source, read};
+pub use read::{GeometrySource, ReadOptions, Source, read, read_rows};
 pub use stream::{FeatureSink, RowWriter, Table};
 pub use write::{Destination, OutputFile, OutputFormat, WriteOptions, create, geometry_to_geojson};
 pub use write::{Encode, Field, FieldKind, GeometryInfo, PieceSize, Pieces, write_chunks};

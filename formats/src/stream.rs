@@ -2,6 +2,9 @@
 
 use crate::{Column, ColumnType, Crs, Dimensions, Error, Geometry, GeometryType, Result, Value};
 
+/// What a file that Strabo has written says of its origin, where its format has a place for that.
+pub(crate) const WRITER: &str = "Strabo";
+
 /// Takes features from a reader, in file order.
 pub trait FeatureSink {
     /// Says which system the coordinates are in: once, before or after the features.
@@ -9,6 +12,9 @@ pub trait FeatureSink {
 
     /// Says what the user has called the column that the geometry comes from.
     fn name_geometry(&mut self, _name: &str) {}
+
+    /// Says whether a column `fid` holds the fids that Strabo has exported, or surely does not.
+    fn vouch_for_fids(&mut self, _are_own: bool) {}
 
     /// Adds a column, at any time, and returns its position: 0, then 1, and so on.
     /// Values widen its type as they come. A name that is `fid` or already taken is made unique.

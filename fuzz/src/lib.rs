@@ -1,6 +1,8 @@
 //! What the fuzz targets share. An input is a list of changes to something sound, so that every
 //! run gets past the checksums and no corpus is needed to start.
 
+pub mod files;
+
 #[path = "../../tests/suite/rig/mod.rs"]
 pub mod rig;
 

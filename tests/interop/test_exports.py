@@ -184,3 +184,60 @@ def test_a_geopackage_from_gdal_keeps_its_other_layers(strabo):
     assert geopandas.read_file(path, layer="theirs", bbox=(0, -1, 1, 0))["n"].tolist() == [7]
     assert len(geopandas.read_file(path, layer="t", bbox=(8, 8, 9, 9))) == 1
     assert wkb(geopandas.read_file(path, layer="t").geometry) == wkb(SHAPES)
+
+
+@pytest.mark.parametrize("extension", ["gpkg", "fgb", "shp"])
+def test_a_window_is_found_by_gdal(strabo, extension):
+    points = [shapely.Point(n % 70, n // 70) for n in range(4900)]
+    load(strabo, [None, *points])
+    path = strabo.export(extension)
+    indexed = pyogrio.read_info(path)["capabilities"]["fast_spatial_filter"]
+    assert indexed or extension == "shp"
+    found = geopandas.read_file(path, bbox=(9.5, 19.5, 12.5, 60.5)).geometry
+    assert set(found) == {point for point in points if 10 <= point.x <= 12 and 20 <= point.y <= 60}
+
+
+def test_gdal_keeps_the_index_of_a_geopackage_true(strabo):
+    load(strabo, SHAPES[:1])
+    path = strabo.export("gpkg")
+    added = geopandas.GeoDataFrame(geometry=[shapely.Point(50, 50)], crs=26985)
+    added.to_file(path, layer="t", mode="a")
+    assert len(geopandas.read_file(path, bbox=(49, 49, 51, 51))) == 1
+
+
+@pytest.mark.parametrize("shape", SHAPES[:6])
+@pytest.mark.parametrize("height", [None, 1 / 3])
+def test_shapefile_geometry(strabo, shape, height):
+    shape = shape if height is None else shapely.force_3d(shape, height)
+    load(strabo, [shape, None])
+    read = frame(strabo.export("shp"))
+    assert wkb(shapely.normalize(read.geometry)) == wkb([shape.normalize(), None])
+    assert read.crs == pyproj.CRS(26985)
+
+
+def test_shapefile_attributes(strabo):
+    columns = {name: ATTRIBUTES[name] for name in ("flag", "float", "day")}
+    columns |= {"int": [2**53 + 1, -7, None], "text": ["Zürich '東京'", "x", None]}
+    load(strabo, SHAPES[:1] * 3, columns)
+    table = arrow(strabo.export("shp"))
+    assert {name: table[name].to_pylist() for name in columns} == columns
+
+
+@pytest.mark.parametrize("extension", [*WITH_CRS, "json", "csv", "shp"])
+def test_a_round_trip_keeps_the_fids(strabo, extension):
+    load(strabo, [shapely.Point(-n % 7, n % 5) for n in range(30)], {"n": range(1, 31)}, 4326)
+    kept = range(1, 31)
+    if extension in WITH_CRS:
+        strabo.run("delete", "t", "--where", "n <= 3")
+        kept = kept[3:]
+    strabo.load(strabo.export(extension))
+    table = arrow(strabo.export("parquet"))
+    assert table.column_names == ["fid", "n", "geometry"]
+    assert table["fid"].to_pylist() == table["n"].to_pylist() == list(kept)
+
+
+@pytest.mark.parametrize("fids", [[7, 9], [1, 1], [1, 0], [1, None]])
+def test_other_numbers_called_fid_stay_an_attribute(strabo, fids):
+    load(strabo, SHAPES[:2], {"fid": fids})
+    table = arrow(strabo.export("parquet"))
+    assert (table["fid"].to_pylist(), table["fid_1"].to_pylist()) == ([1, 2], fids)

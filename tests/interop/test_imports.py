@@ -7,6 +7,7 @@ import uuid
 from decimal import Decimal
 
 import geopandas
+import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -142,3 +143,43 @@ def test_a_geopackage_keeps_its_own_ids_and_gets_no_side_files(strabo):
     strabo.load(path)
     assert [sorted(each["properties"].values()) for each in features(strabo)] == [[1, 10], [2, 20]]
     assert list(strabo.folder.glob("*.gpkg*")) == [path]
+
+
+@pytest.mark.parametrize(
+    ("columns", "options"),
+    [
+        ({"longitude": [1.0], "latitude": [2.0]}, []),
+        ({"a": [1], "b": [Decimal("2.0")]}, ["--xy", "a,b"]),
+        ({"outline": ["POINT (1 2)"]}, []),
+        ({"start": [b"x"], "end": [shapely.Point(1, 2).wkb]}, ["--geometry-column", "end"]),
+    ],
+)
+def test_the_geometry_of_plain_parquet(strabo, columns, options):
+    pq.write_table(pa.table(columns), strabo.folder / "plain.parquet")
+    strabo.load(strabo.folder / "plain.parquet", *options)
+    assert features(strabo)[0]["geometry"]["coordinates"] == [1, 2]
+
+
+def test_a_workbook_from_openpyxl(strabo):
+    book = openpyxl.Workbook()
+    day, instant = dt.date(2024, 2, 29), dt.datetime.fromisoformat("2024-02-29T08:30:00")
+    book.active.append(["name", "Lat", "Lon", "day", "at", "open"])
+    book.active.append(["Zürich", 2, 1.5, day, instant, True])
+    book.create_sheet("unused")
+    book.save(strabo.folder / "sites.xlsx")
+    strabo.load(strabo.folder / "sites.xlsx")
+    [feature] = features(strabo)
+    assert feature["geometry"]["coordinates"] == [1.5, 2]
+    assert list(feature["properties"].values())[1:] == [
+        *("Zürich", 2, 1.5, "2024-02-29", "2024-02-29T08:30:00", True)
+    ]
+
+
+@pytest.mark.parametrize("extension", ["kml", "gpx"])
+def test_xml_from_gdal(strabo, extension):
+    path = strabo.folder / f"sites.{extension}"
+    sites = geopandas.GeoDataFrame({"name": ["a & b"]}, geometry=[shapely.Point(1, 2)], crs=4326)
+    sites.to_file(path, driver=extension.upper())
+    strabo.load(path)
+    [feature] = features(strabo)
+    assert (feature["properties"]["name"], shape(feature["geometry"])) == ("a & b", sites.geometry[0])

@@ -18,7 +18,7 @@ pub enum Form {
     Data(OutputFormat),
 }
 
-pub const FORMS: [(&str, Form); 7] = [
+pub const FORMS: [(&str, Form); 8] = [
     ("table", Form::Table),
     ("csv", Form::Data(OutputFormat::Csv)),
     ("json", Form::Data(OutputFormat::Json)),
@@ -26,6 +26,7 @@ pub const FORMS: [(&str, Form); 7] = [
     ("flatgeobuf", Form::Data(OutputFormat::FlatGeobuf)),
     ("geoparquet", Form::Data(OutputFormat::GeoParquet)),
     ("geopackage", Form::Data(OutputFormat::GeoPackage)),
+    ("shapefile", Form::Data(OutputFormat::Shapefile)),
 ];
 
 impl Form {
@@ -52,9 +53,15 @@ pub struct OutputFlags {
     /// [default: the first and last rows on a terminal, CSV in a pipe, and for a file what its extension says]
     #[arg(long, ignore_case = true, value_parser = values::one_of(FORMS))]
     format: Option<Form>,
-    /// Write to a file, with geometry: .csv, .json, .geojson, .fgb, .parquet or .gpkg
+    /// Write to a file, with geometry: .csv, .json, .geojson, .fgb, .parquet, .gpkg or .shp
     #[arg(short, long, value_name = "FILE")]
     pub output: Option<PathBuf>,
+    /// What a GeoPackage, FlatGeobuf or GeoJSON file calls the layer [default: the names of the layers read]
+    #[arg(long, value_name = "NAME", requires = "output")]
+    output_layer: Option<String>,
+    /// In GeoJSON and JSON, make shells run anticlockwise and holes clockwise, as RFC 7946 asks
+    #[arg(long)]
+    rewind: bool,
     /// In CSV, put ' before text that a spreadsheet would run as a formula
     #[arg(long)]
     spreadsheet_safe: bool,
@@ -71,7 +78,9 @@ impl OutputFlags {
         self.output.as_deref().map(|path| session.check_output(path)).transpose()?;
         let mut rows =
             start(if self.output.is_some() { session.interruptible() } else { Cancel::new() })?;
-        let options = WriteOptions::new().spreadsheet_safe(self.spreadsheet_safe);
+        let options =
+            WriteOptions::new().spreadsheet_safe(self.spreadsheet_safe).rewind(self.rewind);
+        let options = self.output_layer.iter().fold(options, WriteOptions::output_layer);
         let notes = match (form, &self.output) {
             (Form::Data(format), Some(path)) => rows.export(path, format, &options)?,
             (Form::Data(format), None) => rows.write(&mut terminal::stdout(), format, &options)?,

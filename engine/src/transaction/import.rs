@@ -104,6 +104,13 @@ impl ImportOptions {
         self
     }
 
+    /// Whether to move longitudes into -180..180, and cut the shapes whose edges cross the
+    /// antimeridian the short way.
+    pub fn wrap(mut self, wraps: bool) -> Self {
+        self.read.wrap = wraps;
+        self
+    }
+
     /// Calls `report` now and then with how much of the file is read, and how much there is.
     pub fn on_progress(self, report: impl Fn(u64, Option<u64>) + Send + Sync + 'static) -> Self {
         Self { progress: Some(Arc::new(report)), ..self }
@@ -126,11 +133,14 @@ pub struct ImportReport {
     pub first_fid: u64,
     /// What was guessed, renamed or not kept.
     pub warnings: Vec<String>,
+    /// What was routine, such as the accuracy of a datum shift.
+    pub notes: Vec<String>,
 }
 
 impl Transaction {
-    /// Reads a file of any supported format into `layer`, in bounded memory. The database is not
-    /// touched until all of the file is read, so bad input leaves the transaction as it was.
+    /// Reads a file of any supported format, or a folder of its parts, into `layer`, in bounded
+    /// memory. The database is not touched until all is read, so bad input leaves the transaction
+    /// as it was.
     pub fn import(
         &mut self,
         layer: &str,
@@ -138,6 +148,17 @@ impl Transaction {
         options: &ImportOptions,
     ) -> Result<ImportReport> {
         self.import_source(layer, Source::Path(path.as_ref().into()), options)
+    }
+
+    /// The same from several files, in order. Their columns are matched by name.
+    pub fn import_all(
+        &mut self,
+        layer: &str,
+        paths: impl IntoIterator<Item = impl AsRef<Path>>,
+        options: &ImportOptions,
+    ) -> Result<ImportReport> {
+        let paths = paths.into_iter().map(|path| path.as_ref().into()).collect();
+        self.import_source(layer, Source::Paths(paths), options)
     }
 
     /// The same from a stream, whose format is told by its content.
@@ -158,7 +179,7 @@ impl Transaction {
     ) -> Result<ImportReport> {
         let meter = self.context.meter().clone();
         let mut loader = self.loader(layer, options)?;
-        meter.during("read", || formats::read(source, &options.read, &mut loader))?;
-        loader.finish()
+        let notes = meter.during("read", || formats::read(source, &options.read, &mut loader))?;
+        Ok(ImportReport { notes, ..loader.finish()? })
     }
 }

@@ -1,4 +1,4 @@
-//! The many spellings of an EPSG code.
+//! The many spellings of an EPSG code, and of ESRI's.
 
 /// The code in `EPSG:4326`, `4326`, `CRS84`, `+init=epsg:4326`, or an OGC URN or URL.
 pub(super) fn parse(text: &str) -> Option<u32> {
@@ -23,4 +23,10 @@ pub(super) fn parse(text: &str) -> Option<u32> {
         [.., code] if words.iter().any(|word| word.starts_with("EPSG")) => code.parse().ok(),
         _ => None,
     }
+}
+
+/// The code in `ESRI:102003`, `+init=esri:102003` or a URN. Those under 32,768 are EPSG's.
+pub(super) fn parse_esri(text: &str) -> Option<u32> {
+    let text = text.to_ascii_uppercase();
+    text.contains("ESRI").then(|| parse(&text.replace("ESRI", "EPSG")))?
 }

@@ -1,6 +1,6 @@
 //! Projection methods and their parameters, as EPSG, OGC, ESRI and PROJ each name them.
 
-use super::system::{Projection, plain};
+use super::names::plain;
 use Role::*;
 
 /// What a parameter does, whatever it is called.
@@ -57,6 +57,7 @@ mod parameters {
     pub const GAMMA: P = P(GridAngle, "Angle from Rectified to Skew Grid", "rectified_grid_angle", "gamma");
     pub const LAT_POLAR: P = P(Parallel1, "Latitude of standard parallel", LAT.2, "lat_ts");
     pub const LON_POLAR: P = P(Longitude, "Longitude of origin", LON.2, "lon_0");
+    pub const K_ELLIPSOID: P = P(Scale, "Ellipsoid scaling factor", "Ellipsoid scaling factor", "k");
     pub const KROVAK: &[P] = &[
         LAT_C,
         P(Longitude, LON_POLAR.1, LON_MID.2, "lon_0"),
@@ -84,24 +85,26 @@ pub(super) const WEB_MERCATOR: &str = "Popular Visualisation Pseudo Mercator";
 pub(super) const POLAR_B: &str = "Polar Stereographic (variant B)";
 pub(super) const CONE_1: &str = "Lambert Conic Conformal (1SP)";
 pub(super) const HOTINE_B: &str = "Hotine Oblique Mercator (variant B)";
-const POLAR_A: &str = "Polar Stereographic (variant A)";
-const CONE_2: &str = "Lambert Conic Conformal (2SP)";
-const MERCATOR_A: &str = "Mercator (variant A)";
-const MERCATOR_B: &str = "Mercator (variant B)";
-const TRANSVERSE: &str = "Transverse Mercator";
-const TRANSVERSE_SOUTH: &str = "Transverse Mercator (South Orientated)";
-const KROVAK_NORTH: &str = "Krovak (North Orientated)";
+pub(super) const POLAR_A: &str = "Polar Stereographic (variant A)";
+pub(super) const CONE_2: &str = "Lambert Conic Conformal (2SP)";
+pub(super) const CONE_2_SCALED: &str = "Lambert Conic Conformal (2SP Michigan)";
+pub(super) const MERCATOR_A: &str = "Mercator (variant A)";
+pub(super) const MERCATOR_B: &str = "Mercator (variant B)";
+pub(super) const TRANSVERSE: &str = "Transverse Mercator";
+pub(super) const TRANSVERSE_SOUTH: &str = "Transverse Mercator (South Orientated)";
+pub(super) const KROVAK_NORTH: &str = "Krovak (North Orientated)";
 
 const fn method(names: [&'static str; 4], parameters: &'static [Parameter]) -> Method {
     Method { epsg: names[0], wkt1: names[1], aliases: names[2], proj: names[3], parameters }
 }
 
-/// Where several share a name, the first is found, and [`Method::variant`] tells them apart.
+/// Where several share a name, the first is found, and `normalize` tells them apart.
 #[rustfmt::skip]
 const METHODS: &[Method] = &[
     method([TRANSVERSE, "Transverse_Mercator", "gausskruger etmerc", "tmerc"], &[LAT, LON, K, X, Y]),
     method([TRANSVERSE_SOUTH, "Transverse_Mercator_South_Orientated", "", "tmerc"], &[LAT, LON, K, X, Y]),
     method([CONE_2, "Lambert_Conformal_Conic_2SP", "lambertconformalconic", "lcc"], &[LAT_F, LON_F, LAT_1, LAT_2, X_F, Y_F]),
+    method([CONE_2_SCALED, "Lambert_Conic_Conformal_(2SP_Michigan)", "", "lcc"], &[LAT_F, LON_F, LAT_1, LAT_2, X_F, Y_F, K_ELLIPSOID]),
     method([CONE_1, "Lambert_Conformal_Conic_1SP", "", "lcc"], &[LAT, LON, K, X, Y]),
     method(["Albers Equal Area", "Albers_Conic_Equal_Area", "albers", "aea"], &[LAT_F_MID, LON_F_MID, LAT_1, LAT_2, X_F, Y_F]),
     method(["Equidistant Conic", "Equidistant_Conic", "", "eqdc"], &[LAT_F_MID, LON_F_MID, LAT_1, LAT_2, X_F, Y_F]),
@@ -135,7 +138,12 @@ impl Role {
         Some(match name.as_str() {
             "lat2" | "standardparallel2" | "latitudeof2ndstandardparallel" => Parallel2,
             "lat1" | "latts" => Parallel1,
-            _ if starts(&["scalefactor"]) || name == "k" || name == "k0" => Scale,
+            _ if starts(&["scalefactor", "ellipsoidscalingfactor"])
+                || name == "k"
+                || name == "k0" =>
+            {
+                Scale
+            }
             _ if name.contains("standardparallel") => Parallel1,
             _ if starts(&["latitudeof", "lat0"]) => Latitude,
             _ if starts(&["longitudeof", "centralmeridian", "lon0", "lonc"]) => Longitude,
@@ -169,62 +177,5 @@ impl Method {
             [method.epsg, method.wkt1, method.proj].iter().any(|known| plain(known) == name)
                 || method.aliases.split_whitespace().any(|alias| alias == name)
         })
-    }
-
-    /// Gives a known method and its parameters EPSG's names and order.
-    pub fn normalize(projection: &mut Projection, system_name: &str, axes: &mut Vec<String>) {
-        let Some(found) = Self::find(&projection.method) else { return };
-        let named = |name: &str| {
-            projection.parameters.iter().find(|(other, _)| plain(other) == name).map(|(_, v)| *v)
-        };
-        // ESRI turns axes round with parameters, and has one for the kind of sphere.
-        let understood = |(name, value): &(String, f64)| {
-            Role::of(name).is_some() || *value == 0.0 || plain(name).ends_with("scale")
-        };
-        if !projection.parameters.iter().all(understood) {
-            return;
-        }
-        if found.epsg == "Krovak" && named("xscale") == Some(1.0) {
-            *axes = vec!["south".into(), "west".into()];
-        } else if found.epsg == TRANSVERSE_SOUTH || projection.get(Scale) == Some(-1.0) {
-            *axes = vec!["west".into(), "south".into()];
-        }
-        let flipped = axes.iter().any(|axis| axis == "west");
-        let Some(method) = Self::find(found.variant(projection, system_name, flipped)) else {
-            return;
-        };
-        let value = |role| match (role, projection.get(role)) {
-            (Scale, scale) => scale.map_or(1.0, f64::abs),
-            (_, Some(value)) => value,
-            (GridAngle, None) => projection.get(Azimuth).unwrap_or(0.0),
-            (Parallel1, None) if method.epsg == POLAR_B => projection.get(Latitude).unwrap_or(0.0),
-            (Parallel2, None) if method.epsg == CONE_2 => projection.get(Parallel1).unwrap_or(0.0),
-            _ => 0.0,
-        };
-        let parameters = method.parameters.iter().map(|p| (p.1.to_owned(), value(p.0))).collect();
-        *projection = Projection { method: method.epsg.into(), parameters };
-    }
-
-    /// The method that is meant, where a dialect has one name for several.
-    fn variant(&self, projection: &Projection, system_name: &str, flipped: bool) -> &'static str {
-        let (latitude, parallel) = (projection.get(Latitude), projection.get(Parallel1));
-        let at_pole = latitude.is_some_and(|latitude| (latitude.abs() - 90.0).abs() < 1e-9);
-        let tangent =
-            projection.get(Parallel2).is_none() && parallel.is_none_or(|p| Some(p) == latitude);
-        let web = ["pseudomercator", "webmercator", "googlemaps", "popularvisuali"];
-        match self.epsg {
-            TRANSVERSE if flipped => TRANSVERSE_SOUTH,
-            CONE_2 if tangent => CONE_1,
-            MERCATOR_A | MERCATOR_B if web.iter().any(|w| plain(system_name).contains(w)) => {
-                WEB_MERCATOR
-            }
-            MERCATOR_A if parallel.is_some_and(|parallel| parallel != 0.0) => MERCATOR_B,
-            MERCATOR_B if parallel.is_none_or(|parallel| parallel == 0.0) => MERCATOR_A,
-            "Stereographic" if at_pole && parallel.is_some_and(|p| p.abs() != 90.0) => POLAR_B,
-            "Stereographic" if at_pole => POLAR_A,
-            POLAR_A if !at_pole => POLAR_B,
-            "Krovak" if !flipped => KROVAK_NORTH,
-            epsg => epsg,
-        }
     }
 }

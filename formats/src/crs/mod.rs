@@ -3,12 +3,16 @@
 //! Every dialect is read into a `System`, which is resolved against the EPSG table once, when it is
 //! parsed. A stored [`Crs`] is compared, measured in and exported without that table.
 
+pub(crate) mod antimeridian;
 mod code;
 #[cfg(feature = "projections")]
 mod epsg;
 mod method;
+pub(crate) mod names;
+mod normalize;
 mod proj_string;
 mod projjson;
+mod stale;
 mod stored;
 mod system;
 #[cfg(all(test, feature = "projections"))]
@@ -22,7 +26,9 @@ use std::fmt::{self, Display};
 use std::str::FromStr;
 
 use crate::{Error, Result};
-use system::{Datum, System, datum_key};
+use names::datum_key;
+pub use system::Units;
+use system::{Datum, System};
 #[cfg(feature = "projections")]
 pub use transform::Transformer;
 
@@ -31,7 +37,7 @@ const MAX_DEFINITION_BYTES: usize = 256 << 10;
 
 /// A coordinate reference system. X is always longitude or easting, whatever its authority says.
 ///
-/// It parses from an EPSG code, an OGC URN or URL, WKT (OGC 1 and 2, ESRI), PROJJSON or a PROJ
+/// It parses from an EPSG or ESRI code, an OGC URN or URL, WKT (OGC 1 and 2, ESRI), PROJJSON or a PROJ
 /// string. Two are equal if they give X and Y the same meaning, however they were spelled.
 ///
 /// ```
@@ -57,18 +63,6 @@ pub struct Crs {
 struct Definition {
     code: Option<u32>,
     system: System,
-}
-
-/// What X and Y measure.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[allow(missing_docs, reason = "the variants explain their fields")]
-pub enum Units {
-    /// Longitude and latitude on this ellipsoid, whose axis is in metres.
-    Degrees { semi_major: f64, flattening: f64 },
-    /// Lengths in a plane. Those of Web Mercator are far from true away from the equator.
-    Linear { metres_per_unit: f64, web_mercator: bool },
-    /// The definition is not at hand, or its angles are not degrees.
-    Unknown,
 }
 
 impl Crs {
@@ -109,8 +103,32 @@ impl Crs {
             // What Web Mercator was called before EPSG gave it this code.
             3785 | 102_100 | 102_113 | 900_913 => Self::from_epsg(3857),
             1024..=32767 => Ok(Self::new(Some(code), look_up(code))),
-            _ => Err(Error::invalid(format_args!("there is no system EPSG:{code}"))),
+            #[cfg(feature = "projections")]
+            _ if let Some(definition) = epsg::esri_definition(&code.to_string()) => {
+                Self::from_definition(&definition)
+            }
+            _ => Err(Error::invalid(format_args!("there is no system EPSG:{code} or ESRI:{code}"))),
         }
+    }
+
+    /// Whether it is a plane that is tied to the Earth.
+    pub(crate) fn is_projected(&self) -> bool {
+        let is_projected =
+            |system: &System| system.projected.is_some() && system.datum.semi_major > 0.0;
+        self.system.as_deref().is_some_and(is_projected)
+    }
+
+    /// Whether its definition says something else than that of `listed`, whose code it came with.
+    pub(crate) fn contradicts(&self, listed: &Self) -> bool {
+        let systems = self.system.as_deref().zip(listed.system.as_deref());
+        systems.is_some_and(|(system, listed)| stale::contradicts(system, listed))
+    }
+
+    /// WKT 1 of the horizontal system, which is all that a .prj can hold.
+    pub(crate) fn horizontal_wkt(&self) -> Option<String> {
+        let on_earth = self.system.as_deref().filter(|system| system.datum.semi_major > 0.0);
+        let given = self.wkt.clone().filter(|wkt| wkt.starts_with("PROJCS") || on_earth.is_none());
+        given.or_else(|| on_earth.map(wkt::write))
     }
 
     fn new(epsg: Option<u32>, system: Option<System>) -> Self {
@@ -119,12 +137,22 @@ impl Crs {
 
     fn from_definition(text: &str) -> Result<Self> {
         let (json, proj) = (text.starts_with('{'), text.starts_with('+'));
-        let Definition { code, system } = match (json, proj) {
+        let Definition { code, mut system } = match (json, proj) {
             (true, _) => projjson::read(text)?,
             (_, true) => Definition { code: None, system: proj_string::read(text)? },
             _ => wkt::read(text)?,
         };
-        let (stated, system) = (code.or(system.code), resolve(system));
+        system.code = system.code.filter(|&code| code <= 32767 || Self::from_epsg(code).is_ok());
+        system.normalize();
+        let listed = system.code.and_then(|code| Self::from_epsg(code).ok()?.system);
+        if listed.as_ref().is_some_and(|listed| stale::contradicts(&system, listed)) {
+            // Nor is the text kept, since other programs would believe its code.
+            let name = format!("{} (edited)", system.name);
+            let system = identify(System { name, code: None, ..system });
+            return Ok(Self::new(system.code, Some(system)));
+        }
+        let stated = code.or(system.code);
+        let system = listed.map_or_else(|| identify(system), |listed| *listed);
         let epsg =
             stated.filter(|code| (1024..=32767).contains(code) && *code != 3785).or(system.code);
         // An ESRI .prj is better written as what it was identified with.
@@ -145,11 +173,7 @@ fn look_up(code: u32) -> Option<System> {
 }
 
 /// The table's version of a system that was read from a definition, if the table has it.
-fn resolve(mut system: System) -> System {
-    if let Some(known) = system.code.and_then(|code| Crs::from_epsg(code).ok()?.system) {
-        return *known;
-    }
-    system.normalize();
+fn identify(mut system: System) -> System {
     let names = ["wgs84", "wgs1984", "worldgeodeticsystem1984"];
     if names.contains(&&*datum_key(&system.datum.name))
         && system.datum.has_figure_of(&Datum::wgs84())
@@ -177,7 +201,7 @@ impl FromStr for Crs {
         if text.len() > MAX_DEFINITION_BYTES {
             return Err(Error::invalid("the coordinate system's definition is over 256 KiB long"));
         }
-        match code::parse(text) {
+        match code::parse(text).or_else(|| code::parse_esri(text)) {
             Some(code) => Self::from_epsg(code),
             None if text.starts_with(['{', '+']) || text.ends_with([']', ')']) => {
                 Self::from_definition(text)

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::method::{Role, WEB_MERCATOR};
+use super::method::{Method, Role, WEB_MERCATOR};
 use super::system::{Datum, Projection, System};
 use crate::{Error, Result};
 
@@ -45,7 +45,9 @@ pub(super) fn read(text: &str) -> Result<System> {
     let method =
         terms.0.remove("proj").ok_or_else(|| Error::invalid("a PROJ string needs +proj="))?;
     let mut datum = terms.datum()?;
-    let web = terms.0.remove("nadgrids").is_some_and(|grids| grids == "@null") && method == "merc";
+    let web = terms.0.remove("nadgrids").is_some_and(|grids| grids == "@null")
+        && method == "merc"
+        && (datum.semi_major, datum.inverse_flattening) == (6_378_137.0, 0.0);
     if web {
         datum = Datum::wgs84();
     }
@@ -89,12 +91,16 @@ impl Terms<'_> {
 
     fn datum(&mut self) -> Result<Datum> {
         let known = self.named("datum", DATUMS, |datum| datum.0)?;
+        let has_ellipsoid = known.is_some() || self.0.contains_key("ellps");
         self.0.entry("ellps").or_insert(known.map_or("GRS80", |datum| datum.2));
         let (ellipsoid, mut semi_major, mut inverse) =
             self.named("ellps", ELLIPSOIDS, |ellipsoid| ellipsoid.0)?.unwrap_or(ELLIPSOIDS[0]);
-        if let Some(radius) = self.number("R")?.or(self.number("a")?) {
-            let minor = self.number("b")?.filter(|&minor| minor < radius);
-            inverse = self.number("rf")?.or(minor.map(|b| radius / (radius - b))).unwrap_or(0.0);
+        if let Some(radius) = self.number("R")? {
+            (semi_major, inverse) = (radius, 0.0);
+        } else if let Some(radius) = self.number("a")? {
+            let of_minor = |minor| if minor < radius { radius / (radius - minor) } else { 0.0 };
+            let given = self.number("rf")?.or(self.number("b")?.map(of_minor));
+            inverse = given.unwrap_or(if has_ellipsoid { inverse } else { 0.0 });
             semi_major = radius;
         }
         let shift = self.0.remove("towgs84").map(|list| {
@@ -135,8 +141,21 @@ impl Terms<'_> {
             "omerc" if self.0.remove("no_uoff").is_some() => "omerc +no_uoff",
             method => method,
         };
-        let keys: Vec<&str> =
-            self.0.keys().copied().filter(|key| Role::of(key).is_some()).collect();
+        // PROJ passes over a key of another method, such as `lat_1` for `lat_ts`. That is refused.
+        let known = Method::find(method).is_some();
+        let is_cone = matches!(method, "lcc" | "aea" | "eqdc");
+        let is_oblique = method.starts_with("omerc") && parameters.is_empty();
+        let is_foreign = |key: &str| match key {
+            "lat_1" | "lat_2" => !is_cone,
+            "lat_ts" => is_cone,
+            "lonc" => !is_oblique,
+            "lon_0" => is_oblique,
+            _ => false,
+        };
+        let is_taken = |key: &str, value| !(known && is_foreign(key) && value != "0");
+        let keys =
+            self.0.iter().filter(|&(key, value)| Role::of(key).is_some() && is_taken(key, *value));
+        let keys: Vec<&str> = keys.map(|(key, _)| *key).collect();
         for key in keys {
             parameters.extend(self.number(key)?.map(|value| (key, value)));
         }

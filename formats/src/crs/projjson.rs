@@ -61,7 +61,7 @@ fn with_axes(node: &Value, mut system: System) -> System {
     if let (Some(first), Some(second)) = (direction(0), direction(1))
         && first != second
     {
-        system.axes = [first, second].map(super::system::plain).into();
+        system.axes = [first, second].map(super::names::plain).into();
     }
     System { code: authority(node), ..system }
 }

@@ -1,7 +1,19 @@
 //! A system's definition, in the one form that every dialect is read into and written from.
 
-use super::Units;
-use super::method::{Method, Role, WEB_MERCATOR};
+use super::method::{Role, WEB_MERCATOR};
+use super::names::{datum_key, plain};
+
+/// What X and Y measure.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[allow(missing_docs, reason = "the variants explain their fields")]
+pub enum Units {
+    /// Longitude and latitude on this ellipsoid, whose axis is in metres.
+    Degrees { semi_major: f64, flattening: f64 },
+    /// Lengths in a plane. Those of Web Mercator are far from true away from the equator.
+    Linear { metres_per_unit: f64, web_mercator: bool },
+    /// The definition is not at hand, or its angles are not degrees.
+    Unknown,
+}
 
 /// Angles are in degrees and lengths in metres, whatever the units of the coordinates.
 #[derive(Clone, Debug)]
@@ -157,7 +169,7 @@ impl System {
     /// Whether an X and a Y mean the same place in both.
     pub fn is_same(&self, other: &Self) -> bool {
         self.datum.is_same(&other.datum)
-            && (self.unit / other.unit - 1.0).abs() < 1e-9
+            && (self.unit - other.unit).abs() <= 1e-9 * other.unit.abs()
             && self.is_flipped() == other.is_flipped()
             && match (self.projection(), other.projection()) {
                 (Some(one), Some(other)) => one.is_same(other),
@@ -178,13 +190,6 @@ impl System {
                 Units::Degrees { semi_major, flattening }
             }
             _ => Units::Unknown,
-        }
-    }
-
-    /// Puts a projection that was read from a definition into EPSG's terms.
-    pub fn normalize(&mut self) {
-        if let Some((projection, _)) = &mut self.projected {
-            Method::normalize(projection, &self.name, &mut self.axes);
         }
     }
 
@@ -220,18 +225,4 @@ impl System {
         };
         names.iter().find(|(size, _)| is(*size)).map_or("unknown", |(_, name)| name)
     }
-}
-
-/// Only the letters and digits of a name, in lower case.
-pub(super) fn plain(name: &str) -> String {
-    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
-}
-
-/// A datum's name without what the dialects add to it.
-pub(super) fn datum_key(name: &str) -> String {
-    // CH1903+ is not CH1903.
-    let key =
-        plain(&name.trim_start_matches("D_").trim_end_matches("ensemble").replace('+', "plus"));
-    // PROJ goes on to describe an unknown datum in its name.
-    if key.starts_with("unknown") { "unknown".into() } else { key }
 }

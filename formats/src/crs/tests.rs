@@ -24,7 +24,7 @@ fn convert(from: &str, to: &str, [x, y]: [f64; 2]) -> Result<([f64; 2], Vec<Stri
         (Geometry::point(x, y), Transformer::new(&crs(from), &crs(to))?);
     transformer.apply(&mut point)?;
     let bounds = point.bounds().unwrap();
-    Ok(([bounds.min_x, bounds.min_y], transformer.notes()))
+    Ok(([bounds.min_x, bounds.min_y], transformer.warnings()))
 }
 
 #[test]
@@ -180,8 +180,12 @@ fn conversions_agree_with_proj() {
 fn what_a_conversion_lacks_is_said() {
     let notes = |from, to, place| convert(from, to, place).unwrap().1.join("; ");
     assert_eq!(notes("EPSG:4269", "EPSG:26985", [-77.0, 39.0]), "");
-    let britain = notes("EPSG:4326", "EPSG:27700", [-1.0, 52.0]);
+    assert_eq!(notes("EPSG:4326", "EPSG:27700", [-1.0, 52.0]), "");
+    let mut transformer = Transformer::new(&Crs::wgs84(), &crs("EPSG:27700")).unwrap();
+    transformer.apply(&mut Geometry::point(-1.0, 52.0)).unwrap();
+    let britain = transformer.note().unwrap();
     assert!(britain.contains("about 2 m") && britain.contains("needs a grid"), "{britain}");
+    assert!(notes("EPSG:4326", "EPSG:4267", [-100.0, 40.0]).contains("good to about"));
     assert!(notes("EPSG:4326", "EPSG:4277", [100.0, 10.0]).contains("none was applied"));
 
     let error = |from, to, place| convert(from, to, place).unwrap_err().to_string();
@@ -189,4 +193,57 @@ fn what_a_conversion_lacks_is_said() {
     assert!(error("EPSG:4326", "EPSG:27200", [174.0, -41.0]).contains("New Zealand Map Grid"));
     assert!(error("EPSG:4326", "EPSG:3857", [4e5, 1e5]).contains("`crs("));
     assert!(error("EPSG:4326", "EPSG:3857", [0.0, 90.0]).contains("outside"));
+}
+
+#[test]
+fn a_parameter_is_honoured_or_the_system_is_refused_by_name() {
+    let scaled =
+        maryland(4e5).replace("UNIT[\"Meter", "PARAMETER[\"Scale_Factor\",1.0002],UNIT[\"Meter");
+    let ([x, _], _) = convert("EPSG:4269", &scaled, [-76.0, 39.0]).unwrap();
+    let ([plain, _], _) = convert("EPSG:4269", &maryland(4e5), [-76.0, 39.0]).unwrap();
+    assert!(((x - 4e5) / (plain - 4e5) - 1.0002).abs() < 1e-12);
+    assert_eq!(crs(&crs(&scaled).projjson().unwrap()), crs(&scaled));
+
+    for (terms, word) in [
+        ("lcc +lat_1=45", "lacks"),
+        ("aea +lat_1=45", "lacks"),
+        ("omerc +lat_0=45 +lonc=5", "lacks"),
+        ("laea +k=0.9", "\"k\""),
+        ("merc +lat_0=40", "lat_0"),
+        ("merc +lat_ts=40 +k=2", "\"k\""),
+        ("eqc +lat_0=40", "lat_0"),
+        ("stere +lat_0=-90 +lat_ts=71", "lat_0"),
+        ("stere +lat_0=40 +lat_ts=30", "lat_ts"),
+        ("tmerc +alpha=30", "alpha"),
+        ("utm +zone=33 +lon_0=3", "lon_0"),
+    ] {
+        let error = convert("EPSG:4326", &format!("+proj={terms} +datum=WGS84"), [5.0, 45.0]);
+        assert!(error.unwrap_err().to_string().contains(word), "{terms}");
+    }
+    assert!("+proj=merc +lat_1=40".parse::<Crs>().is_err());
+}
+
+#[test]
+fn an_edited_definition_loses_its_code_and_a_rounded_one_keeps_it() {
+    let listed = crs("EPSG:26985").wkt().unwrap();
+    for (from, to) in
+        [("400000", "500000"), ("\"metre\",1", "\"foot\",0.3048"), ("6378137", "6378000")]
+    {
+        let edited = crs(&listed.replace(from, to));
+        assert_eq!(edited.epsg(), None, "{to}");
+        assert_ne!(edited, crs("EPSG:26985"));
+        assert!(!edited.wkt().unwrap().contains("26985"));
+    }
+    assert_eq!(crs(&listed.replace("37.666666666667", "37.6666667")).epsg(), Some(26985));
+    let moved = crs("EPSG:32632").wkt().unwrap().replace("meridian\",9", "meridian\",15");
+    assert_eq!(crs(&moved).epsg(), Some(32633));
+}
+
+#[test]
+fn codes_of_esri_are_known() {
+    let ([x, y], _) = convert("EPSG:4269", "ESRI:102003", [-100.0, 40.0]).unwrap();
+    assert!((x + 338_390.587_6).abs() < 1e-3 && (y - 287_313.879_5).abs() < 1e-3);
+    assert_eq!(crs("54009"), crs("+proj=moll +datum=WGS84"));
+    assert_eq!(crs("urn:ogc:def:crs:ESRI::102718"), crs("EPSG:2263"));
+    assert_eq!(crs("ESRI:4326"), Crs::wgs84());
 }

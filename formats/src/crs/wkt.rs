@@ -3,7 +3,8 @@
 use std::fmt::Write;
 
 use super::method::{Measure, Method};
-use super::system::{Datum, Projection, System, plain};
+use super::names::plain;
+use super::system::{Datum, Projection, System};
 use super::wkt_syntax::Node;
 use super::{Definition, code, no_system};
 use crate::Result;

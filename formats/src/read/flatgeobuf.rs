@@ -9,11 +9,17 @@ use std::io::{self, BufReader, Read};
 use ::flatgeobuf as fgb;
 use flatbuffers::{ForwardsUOffset, Vector, VerifierOptions};
 
+use strabo_model::geometry::{Changes, Curved};
+
 use super::ReadOptions;
 use super::layers::pick_layer;
+use super::shapes::ShapeReader;
 use super::typed::{self, TypedRows};
 use crate::FeatureSink;
-use crate::{ColumnType, Coord, Dimensions, Error, Geometry, GeometryType, Result, Shape, Value};
+use crate::stream::WRITER;
+use crate::{
+    ColumnType, Coord, Crs, Dimensions, Error, Geometry, GeometryType, Result, Shape, Value,
+};
 
 const MAGIC_BYTES: u64 = 8;
 const INDEX_NODE_BYTES: u64 = 40;
@@ -42,7 +48,11 @@ pub(super) fn read(
         let code = (crs.code() != 0).then(|| crs.code().to_string());
         let code = code.or(crs.code_string().map(String::from));
         let code = code.map(|code| format!("{organization}:{code}"));
-        typed::set_crs(sink, crs.wkt().map(String::from).into_iter().chain(code))?;
+        let wkt = crs.wkt().filter(|wkt| code.is_none() || wkt.parse::<Crs>().is_ok());
+        typed::set_crs(sink, wkt.map(String::from).or(code))?;
+    }
+    if header.description().is_some_and(|text| text.strip_prefix("Written by ") == Some(WRITER)) {
+        sink.vouch_for_fids(true);
     }
     if header.has_t() || header.has_tm() {
         sink.warn("the times at each vertex are not kept".to_owned());
@@ -57,6 +67,7 @@ pub(super) fn read(
     let mut values = vec![Value::Null; layout.len()];
     let names = header.columns().into_iter().flatten().map(|column| column.name().to_owned());
     let mut positions: HashMap<String, usize> = names.zip(0..).collect();
+    let shapes = ShapeReader::default();
     while input.record(&mut record)? {
         let feature = fgb::size_prefixed_root_as_feature_with_opts(&limits(&record), &record)
             .map_err(|_| damaged(format_args!("feature {} is malformed", rows.count() + 1)))?;
@@ -68,18 +79,18 @@ pub(super) fn read(
             damaged(format_args!("the attributes of feature {} are malformed", rows.count() + 1))
         })?;
         let geometry = feature.geometry().map(|geometry| {
-            let mut dimensions = Dimensions::default();
-            let shape = shape(geometry, header.geometry_type(), &mut dimensions)?;
-            Ok(Geometry { shape, dimensions })
+            let mut changes = Changes::default();
+            let shape = shape(geometry, header.geometry_type(), &mut changes)?;
+            Ok(shapes.noting((Geometry { shape, dimensions: changes.dimensions() }, changes)))
         });
         rows.push(geometry.transpose(), &values)?;
         rows.progress(input.done, size);
     }
+    let count = rows.count();
+    shapes.report(sink);
     match header.features_count() {
-        promised if promised == 0 || promised == rows.count() => Ok(()),
-        promised => {
-            Err(damaged(format_args!("it should have {promised} features, not {}", rows.count())))
-        }
+        promised if promised == 0 || promised == count => Ok(()),
+        promised => Err(damaged(format_args!("it should have {promised} features, not {count}"))),
     }
 }
 
@@ -211,42 +222,52 @@ fn decode_properties(
 fn shape(
     geometry: fgb::Geometry,
     declared: fgb::GeometryType,
-    dimensions: &mut Dimensions,
+    changes: &mut Changes,
 ) -> Result<Shape> {
     let unknown = fgb::GeometryType::Unknown;
     let code = if declared == unknown { geometry.type_() } else { declared };
     let parts = geometry.parts().into_iter().flatten();
+    match Curved::from_code(code.0.into()) {
+        Some(Curved::CircularString) => {
+            let points = vertices(geometry, changes)?;
+            return changes.linearize(&points).map(Shape::LineString);
+        }
+        Some(kind) => {
+            return kind
+                .assemble(parts.map(|part| shape(part, unknown, changes)).collect::<Result<_>>()?);
+        }
+        None => {}
+    }
     Ok(match GeometryType::from_code(code.0.into())? {
         GeometryType::Point => Shape::Point(
-            vertices(geometry, dimensions)?
-                .into_iter()
-                .find(|at| !(at.x.is_nan() && at.y.is_nan())),
+            vertices(geometry, changes)?.into_iter().find(|at| !(at.x.is_nan() && at.y.is_nan())),
         ),
-        GeometryType::LineString => Shape::LineString(vertices(geometry, dimensions)?),
-        GeometryType::MultiPoint => Shape::MultiPoint(vertices(geometry, dimensions)?),
-        GeometryType::Polygon => Shape::Polygon(lines(geometry, dimensions)?),
-        GeometryType::MultiLineString => Shape::MultiLineString(lines(geometry, dimensions)?),
+        GeometryType::LineString => Shape::LineString(vertices(geometry, changes)?),
+        GeometryType::MultiPoint => Shape::MultiPoint(vertices(geometry, changes)?),
+        GeometryType::Polygon => Shape::Polygon(lines(geometry, changes)?),
+        GeometryType::MultiLineString => Shape::MultiLineString(lines(geometry, changes)?),
         GeometryType::MultiPolygon if geometry.xy().is_some_and(|xy| !xy.is_empty()) => {
-            Shape::MultiPolygon(vec![lines(geometry, dimensions)?])
+            Shape::MultiPolygon(vec![lines(geometry, changes)?])
         }
         GeometryType::MultiPolygon => {
-            Shape::MultiPolygon(parts.map(|part| lines(part, dimensions)).collect::<Result<_>>()?)
+            Shape::MultiPolygon(parts.map(|part| lines(part, changes)).collect::<Result<_>>()?)
         }
         GeometryType::GeometryCollection => Shape::GeometryCollection(
-            parts.map(|part| shape(part, unknown, dimensions)).collect::<Result<_>>()?,
+            parts.map(|part| shape(part, unknown, changes)).collect::<Result<_>>()?,
         ),
     })
 }
 
-fn vertices(geometry: fgb::Geometry, dimensions: &mut Dimensions) -> Result<Vec<Coord>> {
+fn vertices(geometry: fgb::Geometry, changes: &mut Changes) -> Result<Vec<Coord>> {
     let (numbers, _) = geometry.xy().map_or(&[][..], |xy| xy.bytes()).as_chunks::<8>();
     let (pairs, odd) = numbers.as_chunks::<2>();
     let [z, m] = [geometry.z(), geometry.m()].map(|extra| extra.filter(|extra| !extra.is_empty()));
     if !odd.is_empty() || z.iter().chain(&m).any(|extra| extra.len() != pairs.len()) {
         return Err(damaged("a geometry's X, Y, Z and M differ in number"));
     }
-    dimensions.z |= z.is_some();
-    dimensions.m |= m.is_some();
+    if !pairs.is_empty() {
+        changes.note(Dimensions { z: z.is_some(), m: m.is_some() });
+    }
     let coord = |(at, &[x, y]): (usize, &[[u8; 8]; 2])| Coord {
         x: f64::from_le_bytes(x),
         y: f64::from_le_bytes(y),
@@ -256,8 +277,8 @@ fn vertices(geometry: fgb::Geometry, dimensions: &mut Dimensions) -> Result<Vec<
     Ok(pairs.iter().enumerate().map(coord).collect())
 }
 
-fn lines(geometry: fgb::Geometry, dimensions: &mut Dimensions) -> Result<Vec<Vec<Coord>>> {
-    let all = vertices(geometry, dimensions)?;
+fn lines(geometry: fgb::Geometry, changes: &mut Changes) -> Result<Vec<Vec<Coord>>> {
+    let all = vertices(geometry, changes)?;
     let Some(ends) = geometry.ends().filter(|ends| ends.len() > 1) else {
         return Ok(if all.is_empty() { vec![] } else { vec![all] });
     };

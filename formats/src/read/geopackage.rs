@@ -9,11 +9,13 @@ use rusqlite::limits::Limit;
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, OpenFlags, OptionalExtension};
 
-use super::ReadOptions;
 use super::layers::pick_layer;
+use super::shapes::ShapeReader;
 use super::typed::{self, TypedRows};
+use super::{GeometrySource, ReadOptions};
 use crate::FeatureSink;
 use crate::sqlite::{self, has_column, quoted};
+use crate::stream::WRITER;
 use crate::{ColumnType, Error, Geometry, Result, Value};
 
 /// How many of SQLite's instructions a byte of the file may cost. A table takes under 5, but a
@@ -22,7 +24,8 @@ const STEPS_PER_BYTE: u64 = 200;
 
 struct Layer {
     table: String,
-    geometry: String,
+    /// The column of its geometry, which a plain table lacks.
+    geometry: Option<String>,
     srs_id: i64,
 }
 
@@ -34,7 +37,10 @@ struct Field {
 
 pub(super) fn read(path: &Path, options: &ReadOptions, sink: &mut dyn FeatureSink) -> Result<()> {
     let db = open(path)?;
-    let layers = layers(&db).map_err(failure)?;
+    let mut layers = layers(&db).map_err(failure)?;
+    if options.geometry != GeometrySource::Detect {
+        layers.extend(plain_tables(&db).map_err(failure)?);
+    }
     let names: Vec<_> = layers.iter().map(|layer| &layer.table).collect();
     let layer = &layers[pick_layer(&names, options.source_layer.as_deref())?];
     let table = quoted(&layer.table);
@@ -43,6 +49,9 @@ pub(super) fn read(path: &Path, options: &ReadOptions, sink: &mut dyn FeatureSin
     let total: i64 = db
         .query_row(&format!("SELECT count(*) FROM {table}"), [], |row| row.get(0))
         .map_err(failure)?;
+
+    // Any other key is in order, so it either counts from 1 or has gaps.
+    sink.vouch_for_fids(is_own(&db, &layer.table));
 
     let mut fields = fields(&db, layer, is_table).map_err(failure)?;
     let order = match fields.iter().position(|field| field.is_key) {
@@ -56,7 +65,7 @@ pub(super) fn read(path: &Path, options: &ReadOptions, sink: &mut dyn FeatureSin
         None => String::new(),
     };
     let mut rows = TypedRows::new(sink);
-    let mut selected = quoted(&layer.geometry);
+    let mut selected = layer.geometry.as_deref().map_or("NULL".into(), quoted);
     for field in &fields {
         // A JSON column also holds JSON's numbers and strings.
         let is_json = field.kind == ColumnType::Json;
@@ -67,14 +76,16 @@ pub(super) fn read(path: &Path, options: &ReadOptions, sink: &mut dyn FeatureSin
     let mut select = db.prepare(&select).map_err(failure)?;
     let mut found = select.raw_query();
     let mut values = Vec::new();
+    let shapes = ShapeReader::default();
     while let Some(row) = found.next().map_err(failure)? {
         values.clear();
         for (field, at) in fields.iter().zip(1..) {
             values.push(value(row.get_ref(at).map_err(failure)?, field.kind));
         }
-        rows.push(geometry(row.get_ref(0).map_err(failure)?), &values)?;
+        rows.push(geometry(row.get_ref(0).map_err(failure)?, &shapes), &values)?;
         rows.progress(rows.count(), Some(total.cast_unsigned()));
     }
+    shapes.report(sink);
     Ok(())
 }
 
@@ -139,6 +150,20 @@ fn layers(db: &Connection) -> rusqlite::Result<Vec<Layer>> {
         .collect()
 }
 
+fn is_own(db: &Connection, table: &str) -> bool {
+    let find =
+        "SELECT 1 FROM gpkg_contents WHERE table_name = ?1 AND description = 'Written by ' || ?2";
+    db.prepare(find).and_then(|mut find| find.exists([table, WRITER])).unwrap_or(false)
+}
+
+fn plain_tables(db: &Connection) -> rusqlite::Result<Vec<Layer>> {
+    let list = "SELECT table_name FROM gpkg_contents WHERE data_type = 'attributes'
+                ORDER BY table_name LIMIT 100000";
+    db.prepare(list)?
+        .query_map([], |row| Ok(Layer { table: row.get(0)?, geometry: None, srs_id: 0 }))?
+        .collect()
+}
+
 /// Looks for damage that a scan would take for fewer rows. Says whether it is a table or a view.
 fn check_table(db: &Connection, name: &str) -> Result<bool> {
     let find = "SELECT 1 FROM sqlite_master WHERE type = 'table' AND name = ?1 COLLATE NOCASE";
@@ -182,10 +207,10 @@ fn fields(db: &Connection, layer: &Layer, is_table: bool) -> rusqlite::Result<Ve
     };
     let list = format!(
         "SELECT name, upper(type), {is_json}, pk = 1 FROM pragma_table_xinfo(?1) AS info
-         WHERE name != ?2 COLLATE NOCASE AND hidden != 1"
+         WHERE name IS NOT ?2 COLLATE NOCASE AND hidden != 1"
     );
     db.prepare(&list)?
-        .query_map([&layer.table, &layer.geometry], |row| {
+        .query_map((&layer.table, &layer.geometry), |row| {
             let (name, declared, is_json, is_key): (String, String, bool, bool) = row.try_into()?;
             let kind = if is_json { ColumnType::Json } else { kind(&declared) };
             Ok(Field { name, kind, is_key: is_key && is_table })
@@ -228,7 +253,7 @@ fn value(stored: ValueRef, kind: ColumnType) -> Value {
     }
 }
 
-fn geometry(stored: ValueRef) -> Result<Option<Geometry>> {
+fn geometry(stored: ValueRef, shapes: &ShapeReader) -> Result<Option<Geometry>> {
     const ENVELOPE_BYTES: [usize; 5] = [0, 32, 48, 48, 64];
     let wkb = match stored {
         ValueRef::Null => return Ok(None),
@@ -237,7 +262,7 @@ fn geometry(stored: ValueRef) -> Result<Option<Geometry>> {
         }
         _ => None,
     };
-    Geometry::from_wkb(wkb.ok_or_else(|| damaged("a geometry lacks its header"))?).map(Some)
+    shapes.wkb(wkb.ok_or_else(|| damaged("a geometry lacks its header"))?).map(Some)
 }
 
 fn damaged(problem: &str) -> Error {

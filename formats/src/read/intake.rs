@@ -1,10 +1,11 @@
 //! A sink in front of a sink, which does for every format what the user has asked: it overrides the
-//! file's system, converts coordinates, drops geometry, and skips bad features.
+//! file's system, wraps and converts coordinates, drops geometry, and skips bad features.
 
+use super::doubts::Doubts;
 use super::notes::Tally;
 use super::{GeometrySource, ReadOptions};
 use crate::FeatureSink;
-use crate::crs::{Transformer, Units};
+use crate::crs::{Transformer, Units, antimeridian};
 use crate::{ColumnType, Coord, Crs, Error, ErrorKind, Geometry, Result, Shape, Value};
 
 /// Of the features that are skipped, so many are named.
@@ -13,7 +14,9 @@ const SKIPS_SHOWN: u64 = 5;
 pub(super) struct Intake<'a> {
     sink: &'a mut dyn FeatureSink,
     options: &'a ReadOptions,
-    has_crs: bool,
+    /// The system of the source.
+    crs: Option<Crs>,
+    doubts: Doubts,
     transformer: Option<Transformer>,
     /// How many features the reader has met, and how many of them were skipped.
     features: u64,
@@ -27,7 +30,8 @@ impl<'a> Intake<'a> {
         let mut this = Self {
             sink,
             options,
-            has_crs: false,
+            crs: None,
+            doubts: Doubts::default(),
             transformer: None,
             features: 0,
             skipped: 0,
@@ -40,7 +44,8 @@ impl<'a> Intake<'a> {
         Ok(this)
     }
 
-    pub fn finish(&mut self) -> Result<()> {
+    /// Gives the last warnings, and returns notes on what was routine.
+    pub fn finish(self) -> Result<Vec<String>> {
         if self.skipped > 0 && self.skipped == self.features {
             return Err(Error::invalid(format_args!("every feature is bad: {}", self.first_fault)));
         }
@@ -48,10 +53,14 @@ impl<'a> Intake<'a> {
             self.sink.warn(format!("in all, {} bad features were skipped", self.skipped));
         }
         self.void_points.report(self.sink, "a point without coordinates is empty", "feature");
-        for note in self.transformer.iter().flat_map(Transformer::notes) {
-            self.sink.warn(note);
+        if let Some(crs) = &self.crs {
+            self.doubts.report(crs, self.options.crs.is_some(), self.sink);
         }
-        self.require_source()
+        for warning in self.transformer.iter().flat_map(Transformer::warnings) {
+            self.sink.warn(warning);
+        }
+        self.require_source()?;
+        Ok(self.transformer.iter().filter_map(Transformer::note).collect())
     }
 
     fn has_geometry(&self) -> bool {
@@ -59,7 +68,7 @@ impl<'a> Intake<'a> {
     }
 
     fn require_source(&self) -> Result<()> {
-        if self.options.to_crs.is_some() && !self.has_crs && self.has_geometry() {
+        if self.options.to_crs.is_some() && self.crs.is_none() && self.has_geometry() {
             return Err(Error::invalid(
                 "it names no coordinate system for `to_crs()` to convert from: give one with `crs()`",
             ));
@@ -68,11 +77,19 @@ impl<'a> Intake<'a> {
     }
 
     fn admit(&mut self, mut geometry: Option<Geometry>, values: &[Value]) -> Result<()> {
-        if geometry.as_mut().is_some_and(|geometry| drop_void_points(&mut geometry.shape)) {
-            self.void_points.note(self.features + 1);
-        }
-        if let (Some(transformer), Some(geometry)) = (&mut self.transformer, &mut geometry) {
-            transformer.apply(geometry)?;
+        if let Some(geometry) = &mut geometry {
+            if drop_void_points(&mut geometry.shape) {
+                self.void_points.note(self.features + 1);
+            }
+            let is_planar =
+                self.crs.as_ref().is_some_and(|crs| matches!(crs.units(), Units::Linear { .. }));
+            if self.options.wrap && !is_planar {
+                antimeridian::wrap(&mut geometry.shape)?;
+            }
+            self.doubts.look_at(geometry, self.features + 1, !is_planar && !self.options.wrap);
+            if let Some(transformer) = &mut self.transformer {
+                transformer.apply(geometry)?;
+            }
         }
         self.sink.push(geometry, values)
     }
@@ -94,12 +111,15 @@ fn drop_void_points(shape: &mut Shape) -> bool {
 
 impl FeatureSink for Intake<'_> {
     fn set_crs(&mut self, crs: Crs) -> Result<()> {
-        if !self.has_geometry() || std::mem::replace(&mut self.has_crs, true) {
+        if !self.has_geometry() || self.crs.is_some() {
             return Ok(());
         }
-        let to = self.options.to_crs.as_ref().unwrap_or(&crs);
-        if *to != crs {
-            self.transformer = Some(Transformer::new(&crs, to)?);
+        let crs = &*self.crs.insert(crs);
+        let to = self.options.to_crs.as_ref().unwrap_or(crs);
+        if self.options.to_crs.is_some() && to != crs {
+            self.transformer = Some(Transformer::new(crs, to)?);
+        } else if self.options.wrap && matches!(crs.units(), Units::Linear { .. }) {
+            self.sink.warn(format!("`wrap(true)` does nothing, as {crs} has no longitudes"));
         }
         if to.units() == Units::Unknown {
             self.sink.warn(format!(
@@ -112,6 +132,10 @@ impl FeatureSink for Intake<'_> {
 
     fn name_geometry(&mut self, name: &str) {
         self.sink.name_geometry(name);
+    }
+
+    fn vouch_for_fids(&mut self, are_own: bool) {
+        self.sink.vouch_for_fids(are_own);
     }
 
     fn add_column(&mut self, name: &str, kind: ColumnType) -> Result<usize> {

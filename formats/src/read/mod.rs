@@ -1,24 +1,29 @@
 //! Reading a file of any supported format into a [`FeatureSink`].
 
-#[cfg(feature = "shapefile")]
+#[cfg(feature = "_zip")]
 mod archive;
 #[cfg(feature = "csv")]
 mod csv;
 mod detect;
+mod doubts;
 #[cfg(feature = "flatgeobuf")]
 mod flatgeobuf;
+mod folder;
 #[cfg(feature = "geojson")]
 mod geojson;
 #[cfg(feature = "geopackage")]
 mod geopackage;
 #[cfg(feature = "geoparquet")]
 mod geoparquet;
+#[cfg(feature = "gzip")]
+mod gzip;
 #[cfg(feature = "projections")]
 mod intake;
 mod layers;
 mod notes;
 #[cfg(feature = "osm")]
 mod osm;
+mod parts;
 #[cfg(feature = "shapefile")]
 mod shapefile;
 mod shapes;
@@ -29,23 +34,31 @@ mod tests;
 mod text;
 #[cfg(any(feature = "flatgeobuf", feature = "geopackage", feature = "geoparquet"))]
 mod typed;
+#[cfg(feature = "xlsx")]
+mod xlsx;
+#[cfg(any(feature = "kml", feature = "gpx"))]
+mod xml;
 
 use std::fs::File;
-use std::io::{self, Cursor, Read};
+use std::io::{Cursor, Read};
 use std::path::{Path, PathBuf};
 
 use super::FeatureSink;
-use crate::{Crs, Error, Result};
+use crate::{Crs, Error, Result, spool};
 use detect::Format;
+use folder::Part;
 #[cfg(feature = "geojson")]
 pub use geojson::geometry_from_geojson;
+use parts::Parts;
 pub use tabular::GeometrySource;
 use tabular::Tabular;
 
 /// Where features come from.
 pub enum Source {
-    /// A file.
+    /// A file, or a folder of the parts of one layer.
     Path(PathBuf),
+    /// Several of those, which make one layer.
+    Paths(Vec<PathBuf>),
     /// Standard input, or the like. A format that cannot stream goes through a temporary file.
     Stream(Box<dyn Read>),
 }
@@ -65,39 +78,106 @@ pub struct ReadOptions {
     pub geometry: GeometrySource,
     /// Whether a feature that cannot be read is left out, with a warning.
     pub skip_bad: bool,
+    /// Whether to move longitudes into -180..180, and cut shapes at the antimeridian.
+    pub wrap: bool,
 }
 
-/// Reads every feature of `source`. Errors start with the file's name.
+/// Reads every feature of `source`, and returns notes on what was routine. Errors start with the
+/// file's name.
 ///
 /// The readers of the formats need not look at `options.crs` and `options.to_crs`, but must call
 /// `set_crs` before the first feature for a conversion to work.
-pub fn read(source: Source, options: &ReadOptions, sink: &mut dyn FeatureSink) -> Result<()> {
-    #[cfg(feature = "projections")]
-    let sink = &mut intake::Intake::new(sink, options)?;
-    let (name, outcome) = match source {
-        Source::Path(path) => (path.display().to_string(), read_path(&path, options, sink)),
-        Source::Stream(stream) => ("standard input".into(), read_stream(stream, options, sink)),
+pub fn read(
+    source: Source,
+    options: &ReadOptions,
+    sink: &mut dyn FeatureSink,
+) -> Result<Vec<String>> {
+    let paths = match source {
+        Source::Stream(mut stream) => {
+            return take_in(options, sink, |sink| read_stream(&mut stream, None, options, sink))
+                .map_err(|error| spool::blame(error, "standard input"));
+        }
+        Source::Path(path) => vec![path],
+        Source::Paths(paths) => paths,
     };
+    let read_one = |path: &Path, sink: &mut dyn FeatureSink| {
+        take_in(options, sink, |sink| read_path(path, options, sink))
+            .map_err(|error| spool::blame(error, path.display()))
+    };
+    let mut files = Vec::new();
+    for path in paths {
+        match path.is_dir() {
+            true => {
+                files.extend(folder::parts(&path).map_err(|error| error.context(path.display()))?)
+            }
+            false => files.push(Part { path, constants: Vec::new() }),
+        }
+    }
+    match &files[..] {
+        [] => Err(Error::invalid("there is no file to import")),
+        [only] if only.constants.is_empty() => read_one(&only.path, sink),
+        _ => {
+            let mut parts = Parts::new(sink, &files);
+            let mut notes = std::collections::BTreeSet::new();
+            for file in &files {
+                notes.extend(parts.take(file, |sink| read_one(&file.path, sink))?);
+            }
+            parts.finish();
+            Ok([format!("{} files were read", files.len())].into_iter().chain(notes).collect())
+        }
+    }
+}
+
+/// The same for rows that `push` gives to a sink. Unless they come with a geometry, theirs is
+/// found among their columns.
+pub fn read_rows(
+    has_geometry: bool,
+    options: &ReadOptions,
+    sink: &mut dyn FeatureSink,
+    push: impl FnOnce(&mut dyn FeatureSink) -> Result<()>,
+) -> Result<Vec<String>> {
+    take_in(options, sink, |sink| {
+        if has_geometry { push(sink) } else { Tabular::read(sink, options, push) }
+    })
+}
+
+/// Runs a reader on a sink that does what the options ask of every format.
+fn take_in(
+    options: &ReadOptions,
+    sink: &mut dyn FeatureSink,
+    read: impl FnOnce(&mut dyn FeatureSink) -> Result<()>,
+) -> Result<Vec<String>> {
     #[cfg(feature = "projections")]
-    let outcome = outcome.and_then(|()| sink.finish());
-    outcome.map_err(|error| error.context(name))
+    {
+        let mut intake = intake::Intake::new(sink, options)?;
+        read(&mut intake)?;
+        intake.finish()
+    }
+    #[cfg(not(feature = "projections"))]
+    {
+        _ = options;
+        read(sink).map(|()| Vec::new())
+    }
 }
 
 fn read_path(path: &Path, options: &ReadOptions, sink: &mut dyn FeatureSink) -> Result<()> {
     let mut file = File::open(path)?;
     if !file.metadata()?.is_file() {
-        return read_stream(Box::new(file), options, sink);
+        return read_stream(&mut file, None, options, sink);
     }
-    let format = Format::detect(&detect::head(&mut file)?, Some(path))?;
-    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-    read_file(format, path, &settle_layer(format, Some(&stem), options)?, sink)
+    let head = detect::head(&mut file)?;
+    match Format::detect(&head, Some(path))? {
+        Format::Gzip => read_stream(&mut Cursor::new(head).chain(file), Some(path), options, sink),
+        format => read_file(format, path, &settle_layer(format, Some(path), options)?, sink),
+    }
 }
 
 /// A file of a format without layers is one layer, which goes by the file's stem.
-fn settle_layer(format: Format, stem: Option<&str>, options: &ReadOptions) -> Result<ReadOptions> {
+fn settle_layer(format: Format, path: Option<&Path>, options: &ReadOptions) -> Result<ReadOptions> {
     let Some(wanted) = &options.source_layer else { return Ok(options.clone()) };
+    let stem = path.and_then(Path::file_stem);
     match format {
-        Format::Zip | Format::GeoPackage | Format::Osm => Ok(options.clone()),
+        _ if format.has_layers() => Ok(options.clone()),
         _ if stem.is_some_and(|stem| stem.eq_ignore_ascii_case(wanted)) => {
             Ok(ReadOptions { source_layer: None, ..options.clone() })
         }
@@ -110,26 +190,78 @@ fn settle_layer(format: Format, stem: Option<&str>, options: &ReadOptions) -> Re
     }
 }
 
+/// `name` is that of the file that the stream comes from, if it has one.
 fn read_stream(
-    mut stream: Box<dyn Read>,
+    stream: &mut dyn Read,
+    name: Option<&Path>,
     options: &ReadOptions,
     sink: &mut dyn FeatureSink,
 ) -> Result<()> {
+    let (format, mut stream) = open_stream(stream, name)?;
+    #[cfg(feature = "gzip")]
+    if format == Format::Gzip {
+        let name = name.map(detect::without_gz);
+        return gzip::unpack(&mut stream, |unpacked| {
+            match open_stream(unpacked, name.as_deref())? {
+                (Format::Gzip, _) => {
+                    Err(Error::invalid("it is packed with gzip twice: unpack it first"))
+                }
+                (format, mut stream) => {
+                    read_as(format, &mut stream, name.as_deref(), options, sink)
+                }
+            }
+        });
+    }
+    read_as(format, &mut stream, name, options, sink)
+}
+
+/// The format of a stream, and all of the stream again.
+fn open_stream<'a>(
+    mut stream: &'a mut dyn Read,
+    name: Option<&Path>,
+) -> Result<(Format, impl Read + use<'a>)> {
     let head = detect::head(&mut stream)?;
-    let format = Format::detect(&head, None)?;
-    let options = &settle_layer(format, None, options)?;
-    let mut stream = Cursor::new(head).chain(stream);
-    #[cfg(feature = "geojson")]
-    if format == Format::GeoJson {
-        return geojson::read(stream, None, options, sink);
+    Ok((Format::detect(&head, name)?, Cursor::new(head).chain(stream)))
+}
+
+fn read_as(
+    format: Format,
+    stream: &mut dyn Read,
+    name: Option<&Path>,
+    options: &ReadOptions,
+    sink: &mut dyn FeatureSink,
+) -> Result<()> {
+    let options = &settle_layer(format, name, options)?;
+    if let Some(outcome) = read_in_one_pass(format, stream, None, options, sink) {
+        return outcome;
     }
-    #[cfg(feature = "flatgeobuf")]
-    if format == Format::FlatGeobuf {
-        return with_geometry(options, sink, |sink| flatgeobuf::read(stream, None, options, sink));
+    let file = spool::create()?;
+    spool::copy(stream, file.as_file())?;
+    read_file(format, file.path(), options, sink)
+}
+
+/// Reads a stream of `length` bytes, if its format can be read from start to end.
+#[cfg_attr(not(feature = "all"), allow(unused_variables, reason = "there may be no such reader"))]
+fn read_in_one_pass(
+    format: Format,
+    stream: &mut dyn Read,
+    length: Option<u64>,
+    options: &ReadOptions,
+    sink: &mut dyn FeatureSink,
+) -> Option<Result<()>> {
+    match format {
+        #[cfg(feature = "geojson")]
+        Format::GeoJson => Some(geojson::read(stream, length, options, sink)),
+        #[cfg(feature = "flatgeobuf")]
+        Format::FlatGeobuf => Some(with_geometry(options, sink, |sink| {
+            flatgeobuf::read(stream, length, options, sink)
+        })),
+        #[cfg(feature = "kml")]
+        Format::Kml => {
+            Some(with_geometry(options, sink, |sink| xml::kml::read(stream, length, options, sink)))
+        }
+        _ => None,
     }
-    let mut spool = tempfile::NamedTempFile::new()?;
-    io::copy(&mut stream, &mut spool)?;
-    read_file(format, spool.path(), options, sink)
 }
 
 /// Runs the reader of a format whose features have a geometry. Columns that the user has named
@@ -142,31 +274,35 @@ fn with_geometry(
     if options.geometry.is_named() { Tabular::read(sink, options, read) } else { read(sink) }
 }
 
-#[cfg_attr(not(feature = "projections"), expect(unused_variables, reason = "there is no reader"))]
 fn read_file(
     format: Format,
     path: &Path,
     options: &ReadOptions,
     sink: &mut dyn FeatureSink,
 ) -> Result<()> {
+    let length = path.metadata()?.len();
+    if let Some(outcome) =
+        read_in_one_pass(format, &mut File::open(path)?, Some(length), options, sink)
+    {
+        return outcome;
+    }
     match format {
         #[cfg(feature = "csv")]
         Format::Csv => csv::read(path, options, sink),
-        #[cfg(feature = "geojson")]
-        Format::GeoJson => {
-            geojson::read(File::open(path)?, Some(path.metadata()?.len()), options, sink)
-        }
+        #[cfg(feature = "xlsx")]
+        Format::Xlsx => xlsx::read(path, options, sink),
+        #[cfg(feature = "gpx")]
+        Format::Gpx => with_geometry(options, sink, |sink| xml::gpx::read(path, options, sink)),
         #[cfg(feature = "shapefile")]
         Format::Shapefile => {
             with_geometry(options, sink, |sink| shapefile::read(path, options, sink))
         }
         #[cfg(feature = "shapefile")]
-        Format::Zip => archive::read(path, options, sink),
-        #[cfg(feature = "flatgeobuf")]
-        Format::FlatGeobuf => {
-            let (file, size) = (File::open(path)?, path.metadata()?.len());
-            with_geometry(options, sink, |sink| flatgeobuf::read(file, Some(size), options, sink))
+        Format::Dbase => {
+            Tabular::read(sink, options, |sink| shapefile::read_table(path, options, sink))
         }
+        #[cfg(feature = "_zip")]
+        Format::Zip => archive::read(path, options, sink),
         #[cfg(feature = "geopackage")]
         Format::GeoPackage => {
             with_geometry(options, sink, |sink| geopackage::read(path, options, sink))

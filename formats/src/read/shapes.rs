@@ -2,21 +2,24 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use strabo_model::geometry::Changes;
+
 use crate::{FeatureSink, Geometry, Result};
 
 /// A way in which a geometry was changed to be read.
 #[derive(Clone, Copy)]
 pub(super) enum Change {
-    #[expect(dead_code, reason = "curves are refused")]
     Arcs,
     Uneven,
     OpenRing,
+    VoidPoint,
 }
 
-const WARNINGS: [&str; 3] = [
+const WARNINGS: [&str; 4] = [
     "curves were made linear, with a vertex at least every 4 degrees of arc",
     "only some positions have a Z or M, and the others get 0",
     "a ring was not closed, and now is",
+    "a point without coordinates is empty",
 ];
 
 /// Reads geometry, on any thread, and counts what it had to change.
@@ -27,11 +30,20 @@ pub(super) struct ShapeReader {
 
 impl ShapeReader {
     pub fn wkb(&self, wkb: &[u8]) -> Result<Geometry> {
-        Geometry::from_wkb(wkb)
+        Geometry::read_wkb(wkb).map(|read| self.noting(read))
     }
 
     pub fn wkt(&self, wkt: &str) -> Result<Geometry> {
-        wkt.parse()
+        Geometry::read_wkt(wkt).map(|read| self.noting(read))
+    }
+
+    /// The geometry, once its changes are counted.
+    #[inline]
+    pub fn noting(&self, (geometry, changes): (Geometry, Changes)) -> Geometry {
+        self.note(Change::Arcs, changes.arc_vertices > 0);
+        self.note(Change::Uneven, changes.is_uneven());
+        self.note(Change::VoidPoint, changes.void_point);
+        geometry
     }
 
     /// Counts a geometry that `has` this change.

@@ -1,7 +1,7 @@
 //! What the readers of formats with typed columns share.
 
 use crate::FeatureSink;
-use crate::{ColumnType, Geometry, Result, Value};
+use crate::{ColumnType, Crs, Geometry, Result, Value};
 
 /// Passes rows on, and warns of each column with values that are not of its declared type.
 pub(super) struct TypedRows<'a> {
@@ -61,16 +61,29 @@ impl<'a> TypedRows<'a> {
 }
 
 /// Sets the first of a file's `definitions` of its system that is understood, or else warns.
+/// A code gives way to a later definition that contradicts it.
 pub(super) fn set_crs(
     sink: &mut dyn FeatureSink,
     definitions: impl IntoIterator<Item = String>,
 ) -> Result<()> {
-    let mut problem = None;
+    let (mut understood, mut problem) = (Vec::<Crs>::new(), None);
     for definition in definitions {
         match definition.parse() {
-            Ok(crs) => return sink.set_crs(crs),
+            Ok(crs) => understood.push(crs),
             Err(error) => problem = Some(error),
         }
+    }
+    match &understood[..] {
+        [coded, defined, ..]
+            if coded.epsg().is_some()
+                && defined.contradicts(coded)
+                && defined.epsg() != coded.epsg() =>
+        {
+            sink.warn(format!("the file names {coded}, but defines {defined}, which is taken"));
+            return sink.set_crs(defined.clone());
+        }
+        [first, ..] => return sink.set_crs(first.clone()),
+        [] => {}
     }
     if let Some(problem) = problem {
         sink.warn(format!("the file's CRS is not understood, so name it with `crs()`: {problem}"));

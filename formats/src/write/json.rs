@@ -1,10 +1,14 @@
 //! JSON and GeoJSON, a row to a line.
 
+use std::borrow::Cow;
+
 use serde_json::value::RawValue;
 
-use super::TextOutput;
 use super::geojson_geometry::push_geometry;
 use super::losses::{Loss, Losses};
+use super::rings::rewind;
+use super::{TextOutput, WriteOptions};
+use crate::stream::WRITER;
 use crate::{Crs, Geometry, Result, Value};
 use crate::{RowWriter, Table};
 
@@ -21,24 +25,25 @@ pub(super) struct Writer<'a> {
     /// What goes before each column's value: a comma if need be, its quoted name and a colon.
     keys: Vec<Vec<u8>>,
     before_row: &'static str,
+    rewinds: bool,
     losses: Losses,
 }
 
 impl<'a> Writer<'a> {
     /// An array of objects.
-    pub(super) fn objects(mut out: TextOutput<'a>, table: &Table) -> Self {
+    pub(super) fn objects(mut out: TextOutput<'a>, table: &Table, options: &WriteOptions) -> Self {
         let mut losses = Losses::new(table);
         let names = losses.names_beside(table, "geometry");
         let key = if names.is_empty() { r#""geometry":"# } else { r#","geometry":"# };
         let before_geometry = table.has_geometry.then_some(key);
         let frame = Frame { before_values: "{", before_geometry, after_rows: "\n]\n" };
         out.push("[");
-        Self { out, frame, keys: keys(&names), before_row: "\n", losses }
+        Self { out, frame, keys: keys(&names), before_row: "\n", rewinds: options.rewind, losses }
     }
 
     /// A GeoJSON feature collection.
-    pub(super) fn features(mut out: TextOutput<'a>, table: &Table) -> Self {
-        out.push(r#"{"type":"FeatureCollection","#);
+    pub(super) fn features(mut out: TextOutput<'a>, table: &Table, options: &WriteOptions) -> Self {
+        out.push_display(format_args!(r#"{{"type":"FeatureCollection","generator":"{WRITER}","#));
         if !table.name.is_empty() {
             out.push(r#""name":"#);
             push_string(&mut out.buffer, &table.name);
@@ -60,7 +65,7 @@ impl<'a> Writer<'a> {
             after_rows: "\n]}\n",
         };
         let names: Vec<_> = table.columns.iter().map(|column| column.name.clone()).collect();
-        Self { out, frame, keys: keys(&names), before_row: "\n", losses }
+        Self { out, frame, keys: keys(&names), before_row: "\n", rewinds: options.rewind, losses }
     }
 
     fn value(&mut self, column: usize, value: &Value) {
@@ -102,7 +107,11 @@ impl RowWriter for Writer<'_> {
                     if geometry.dimensions.m {
                         self.losses.note("M values are left out, as GeoJSON has no place for them");
                     }
-                    if push_geometry(&mut self.out.buffer, geometry) {
+                    let mut geometry = Cow::Borrowed(geometry);
+                    if self.rewinds {
+                        rewind(&mut geometry.to_mut().shape);
+                    }
+                    if push_geometry(&mut self.out.buffer, &geometry) {
                         self.losses.note("heights that are NaN or infinite are left out");
                     }
                 }

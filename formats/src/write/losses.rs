@@ -15,6 +15,12 @@ pub(super) enum Loss {
     MixedAsText,
     OffsetDropped,
     LocalAmongZoned,
+    LocalAsUtc,
+    FinerThanMillis,
+    DateOutOfRange,
+    AsText,
+    TextCut,
+    BlanksLost,
 }
 
 /// The notes that a writer returns at its end. Each is given once.
@@ -68,6 +74,14 @@ impl Losses {
                 Loss::IntegerRounded => "has integers among its floats that are rounded to fit",
                 Loss::MixedAsText => "has values of several types, which are all written as text",
                 Loss::OffsetDropped => "has its timestamps written in UTC, without their offsets",
+                Loss::LocalAsUtc => "has timestamps without a zone, which are written as if in UTC",
+                Loss::FinerThanMillis => "has timestamps that are cut to whole milliseconds",
+                Loss::DateOutOfRange => "has dates outside the years 0 to 9999, written as null",
+                Loss::AsText => "is written as text, as the format lacks its type",
+                Loss::TextCut => "has values that are cut to 254 bytes",
+                Loss::BlanksLost => {
+                    "has empty text, or blanks around text, which will not be read back"
+                }
                 Loss::LocalAmongZoned => {
                     "has timestamps with and without a zone, all written like the first"
                 }

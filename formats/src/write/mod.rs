@@ -1,6 +1,5 @@
 //! Writing rows in other tools' formats.
 
-#[cfg(any(feature = "flatgeobuf", feature = "geopackage", feature = "geoparquet"))]
 mod cell;
 mod csv;
 mod features;
@@ -16,8 +15,11 @@ mod json;
 mod losses;
 mod output_file;
 mod pieces;
+mod rings;
 #[cfg(all(test, feature = "all"))]
 mod round_trips;
+#[cfg(feature = "shapefile")]
+mod shapefile;
 #[cfg(test)]
 mod tests;
 mod text_output;
@@ -46,12 +48,14 @@ pub enum OutputFormat {
     Json,
     /// A feature collection.
     GeoJson,
-    /// FlatGeobuf, in the order of the rows.
+    /// FlatGeobuf with a spatial index, in the order of the rows.
     FlatGeobuf,
     /// GeoParquet 1.1, with WKB geometry.
     GeoParquet,
     /// A layer in a new or existing GeoPackage.
     GeoPackage,
+    /// A shapefile: the .shp, and the other files beside it.
+    Shapefile,
 }
 
 impl OutputFormat {
@@ -61,7 +65,7 @@ impl OutputFormat {
         path.extension().and_then(|extension| extension.to_str()?.parse().ok()).ok_or_else(|| {
             Error::invalid(format_args!(
                 "cannot tell a format from the name {}: \
-                 end it in .csv, .json, .geojson, .fgb, .parquet or .gpkg",
+                 end it in .csv, .json, .geojson, .fgb, .parquet, .gpkg or .shp",
                 path.display()
             ))
         })
@@ -80,9 +84,10 @@ impl FromStr for OutputFormat {
             "flatgeobuf" | "fgb" => Ok(Self::FlatGeobuf),
             "geoparquet" | "parquet" => Ok(Self::GeoParquet),
             "geopackage" | "gpkg" => Ok(Self::GeoPackage),
+            "shapefile" | "shp" => Ok(Self::Shapefile),
             _ => Err(Error::invalid(format_args!(
                 "{name:?} is not an output format: \
-                 choose csv, json, geojson, flatgeobuf, geoparquet or geopackage"
+                 choose csv, json, geojson, flatgeobuf, geoparquet, geopackage or shapefile"
             ))),
         }
     }
@@ -97,6 +102,7 @@ impl Display for OutputFormat {
             Self::FlatGeobuf => "FlatGeobuf",
             Self::GeoParquet => "GeoParquet",
             Self::GeoPackage => "GeoPackage",
+            Self::Shapefile => "Shapefile",
         })
     }
 }
@@ -106,6 +112,8 @@ impl Display for OutputFormat {
 #[must_use]
 pub struct WriteOptions {
     spreadsheet_safe: bool,
+    rewind: bool,
+    output_layer: Option<String>,
 }
 
 impl WriteOptions {
@@ -116,7 +124,17 @@ impl WriteOptions {
 
     /// In CSV, puts `'` before text that a spreadsheet would run as a formula.
     pub fn spreadsheet_safe(self, spreadsheet_safe: bool) -> Self {
-        Self { spreadsheet_safe }
+        Self { spreadsheet_safe, ..self }
+    }
+
+    /// In GeoJSON and JSON, makes shells run anticlockwise and holes clockwise, as RFC 7946 asks.
+    pub fn rewind(self, rewind: bool) -> Self {
+        Self { rewind, ..self }
+    }
+
+    /// What a GeoPackage, FlatGeobuf or GeoJSON file calls the layer.
+    pub fn output_layer(self, name: impl Into<String>) -> Self {
+        Self { output_layer: Some(name.into()), ..self }
     }
 }
 
@@ -146,6 +164,7 @@ pub fn write_chunks(
             pieces::write_all(fields, rows, |fields| geoparquet::Writer::new(path, fields))
         }
         (_, to) => {
+            let name = options.output_layer.as_deref().unwrap_or(name);
             let open = |table: &Table| create(to, format, table, options);
             pieces::drain(features::Writer::new(format, name, fields, open)?, rows)
         }
@@ -163,9 +182,11 @@ pub fn create<'a>(
         (OutputFormat::Csv, to) => {
             Box::new(RowByRow::new(table, |fields| csv::Writer::new(to, fields, options))?)
         }
-        (OutputFormat::Json, to) => Box::new(json::Writer::objects(TextOutput::new(to)?, table)),
+        (OutputFormat::Json, to) => {
+            Box::new(json::Writer::objects(TextOutput::new(to)?, table, options))
+        }
         (OutputFormat::GeoJson, to) => {
-            Box::new(json::Writer::features(TextOutput::new(to)?, table))
+            Box::new(json::Writer::features(TextOutput::new(to)?, table, options))
         }
         #[cfg(feature = "flatgeobuf")]
         (OutputFormat::FlatGeobuf, Destination::Path(path)) => {
@@ -178,6 +199,10 @@ pub fn create<'a>(
         #[cfg(feature = "geoparquet")]
         (OutputFormat::GeoParquet, Destination::Path(path)) => {
             Box::new(RowByRow::new(table, |fields| geoparquet::Writer::new(path, fields))?)
+        }
+        #[cfg(feature = "shapefile")]
+        (OutputFormat::Shapefile, Destination::Path(path)) => {
+            Box::new(shapefile::Writer::new(path, table)?)
         }
         (_, Destination::Stream(_)) => {
             return Err(Error::invalid(format_args!(

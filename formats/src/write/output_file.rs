@@ -57,7 +57,7 @@ impl OutputFile {
     }
 
     /// Overwrites the first bytes, unless they have gone to a device or a pipe.
-    #[cfg(feature = "flatgeobuf")]
+    #[cfg(feature = "shapefile")]
     pub(super) fn rewrite_start(&mut self, bytes: &[u8]) -> io::Result<()> {
         if self.rename.is_some() {
             io::Seek::rewind(&mut self.file)?;
@@ -66,14 +66,32 @@ impl OutputFile {
         Ok(())
     }
 
-    /// Makes the contents durable, then gives them their name.
+    /// Makes the contents durable, unless they have gone to a device or a pipe.
+    pub(super) fn sync(&self) -> Result<()> {
+        Ok(self.rename.as_ref().map_or(Ok(()), |_| self.file.sync_all())?)
+    }
+
+    /// Makes the contents durable, then gives them their name, and makes that durable too.
     pub fn commit(self) -> Result<()> {
+        self.sync()?;
         let Some((temporary, target)) = self.rename else { return Ok(()) };
-        self.file.sync_all()?;
         drop(self.file);
-        temporary.persist(&target).map_err(|failure| {
-            Error::from(failure.error).context(format_args!("cannot write {}", target.display()))
+        let renamed = temporary.persist(&target).map_err(|failure| failure.error);
+        renamed.and_then(|()| sync_folder_of(&target)).map_err(|error| {
+            Error::from(error).context(format_args!("cannot write {}", target.display()))
         })
+    }
+}
+
+/// A rename lasts only once its folder is synced. Windows cannot open a folder, nor can anyone
+/// who may write to it but not list it, and some file systems have nothing to sync.
+fn sync_folder_of(path: &Path) -> io::Result<()> {
+    use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+    match File::open(path.parent().unwrap_or(path)).and_then(|folder| folder.sync_all()) {
+        Err(error) if matches!(error.kind(), InvalidInput | PermissionDenied | Unsupported) => {
+            Ok(())
+        }
+        outcome => outcome,
     }
 }
 

@@ -42,7 +42,7 @@ fn table(names: &[&str], rows: &[Row]) -> Table {
             z: geometries().any(|each| each.dimensions.z),
             m: geometries().any(|each| each.dimensions.m),
         },
-        crs: "EPSG:26985".parse().ok(),
+        crs: "EPSG:4269".parse().ok(),
     }
 }
 
@@ -76,15 +76,14 @@ impl Export {
 
 /// Every type of value and of geometry, and nulls of each.
 fn sample() -> (Table, Vec<Row>) {
-    let names = ["fid", "flag", "int", "float", "a \"b\"", "date", "utc", "local", "json", "blob"];
+    let names = ["fid", "flag", "int", "float", "a \"b\"", "date", "utc", "json", "blob"];
     let values = [
         true.into(),
         i64::MIN.into(),
         (0.1 + 0.2).into(),
         "Zürich'); --".into(),
         time("1969-07-20"),
-        time("2024-03-01T12:00:00.000001Z"),
-        time("2024-03-01T12:00:00"),
+        time("2024-03-01T12:00:00.001Z"),
         Value::Json(r#"{"a":[1,null]}"#.into()),
         vec![0, 255].into(),
     ];
@@ -169,10 +168,12 @@ fn what_a_format_cannot_hold_is_noted() {
         (geometry("POINT (1 2)"), vec![1.into(), 2.into(), f64::NAN.into(), Value::Null]),
     ];
     let table = table(&["left_fid", "mixed", "float", "time"], &rows);
-    for (extension, own) in [("fgb", "empty"), ("parquet", "offsets"), ("gpkg", "NaN")] {
+    let each: [(_, &[_]); 3] =
+        [("fgb", &["empty"]), ("parquet", &["offsets"]), ("gpkg", &["NaN", "offsets"])];
+    for (extension, own) in each {
         let export = Export::new(extension, &table, &rows);
-        assert_eq!(export.notes.len(), 3, "{:?}", export.notes);
-        for word in ["several types", "rounded", own] {
+        assert_eq!(export.notes.len(), 2 + own.len(), "{:?}", export.notes);
+        for word in ["several types", "rounded"].iter().chain(own) {
             assert!(export.notes.iter().any(|note| note.contains(word)), "{extension}: {word}");
         }
         assert_eq!(export.read().column("mixed"), ["a".into(), "2".into()]);
@@ -245,4 +246,67 @@ fn a_damaged_file_is_refused_or_keeps_all_its_rows() {
             assert!(count(&bytes).is_none_or(|count| count == rows.len()), "{extension} at {at}");
         }
     }
+}
+
+#[test]
+fn only_a_geopackage_has_its_timestamps_in_utc_and_milliseconds() {
+    let rows = [(
+        geometry("POINT (1 2)"),
+        vec![time("2024-03-01T12:00:00.001001Z"), time("2024-03-01T12:00:00")],
+    )];
+    for extension in EXTENSIONS {
+        let export = Export::new(extension, &table(&["fine", "local"], &rows), &rows);
+        if extension == "gpkg" {
+            assert_eq!(
+                export.read().rows,
+                [[time("2024-03-01T12:00:00.001Z"), time("2024-03-01T12:00:00Z")]]
+            );
+            assert!(export.notes[0].contains("milliseconds") && export.notes[1].contains("UTC"));
+        } else {
+            assert_eq!((rows_of(&export.read()), export.notes.len()), (rows.to_vec(), 0));
+        }
+    }
+}
+
+#[test]
+fn a_shapefile_keeps_what_it_can_and_says_what_it_cannot() {
+    let values =
+        vec![i64::MIN.into(), (0.1 + 0.2).into(), "Zürich".into(), time("1969-07-20"), true.into()];
+    for wkt in [
+        "POINT ZM (0.1 2 3 4)",
+        "MULTIPOINT M (1 2 3, 4 5 6)",
+        "MULTILINESTRING Z ((0 0 1, 1 1 2), (2 2 3, 3 3 4))",
+        "MULTIPOLYGON (((0 0, 0 9, 9 0, 0 0), (1 1, 2 1, 1 2, 1 1)), ((20 0, 20 1, 21 0, 20 0)))",
+    ] {
+        let rows = [(geometry(wkt), values.clone()), (None, vec![Value::Null; values.len()])];
+        let table = table(&["int", "float", "text", "date", "flag"], &rows);
+        let export = Export::new("shp", &table, &rows);
+        let back = export.read();
+        assert_eq!((rows_of(&back), back.crs), (rows.to_vec(), table.crs));
+        assert_eq!(export.notes.concat() + &back.warnings, "");
+    }
+
+    let rows =
+        [(geometry("POLYGON ((0 0, 9 0, 0 9, 0 0))"), vec!["é".repeat(200).into(), 1.into()])];
+    let mut table = table(&["population_2020", "population_2010"], &rows);
+    let export = Export::new("shp", &table, &rows);
+    let back = export.read();
+    back.assert_shapes(&["POLYGON ((0 0, 0 9, 9 0, 0 0))"]);
+    assert_eq!(
+        (back.column("population"), back.column("populati_1")),
+        (vec!["é".repeat(127).into()], vec![1.into()])
+    );
+    assert_eq!(export.notes.len(), 3);
+
+    table.crs = None;
+    unfinished(&export.path, &table, &rows).finish().unwrap();
+    assert_eq!(export.read().crs, None, "the earlier .prj is gone");
+    table.geometry_types.push(GeometryType::Point);
+    let mixed = create(
+        Destination::Path(&export.path),
+        OutputFormat::Shapefile,
+        &table,
+        &Default::default(),
+    );
+    assert!(mixed.is_err_and(|error| error.to_string().contains("either points")));
 }

@@ -45,7 +45,7 @@ fn a_row_of_one_null_is_not_a_blank_line() {
 
 #[test]
 fn spreadsheet_safe_csv_disarms_text_but_not_numbers() {
-    let options = WriteOptions { spreadsheet_safe: true };
+    let options = WriteOptions::new().spreadsheet_safe(true);
     let values = [" =1+1".into(), (-1).into(), "a-b".into()];
     let table = table(&["@a", "b", "c"], false);
     let (text, _) = written(OutputFormat::Csv, &table, &options, None, &values);
@@ -84,4 +84,16 @@ fn a_closed_pipe_keeps_its_error_kind() {
         create(Destination::Stream(&mut pipe), OutputFormat::Csv, &table, &Default::default());
     let error = writer.unwrap().finish().unwrap_err();
     assert_eq!(error.io().unwrap().kind(), io::ErrorKind::BrokenPipe);
+}
+
+#[test]
+fn rings_keep_their_direction_unless_they_are_rewound() {
+    let wkt = "POLYGON ((0 0, 0 9, 9 0, 0 0), (1 1, 2 1, 1 2, 1 1))";
+    let write =
+        |options| written(OutputFormat::GeoJson, &table(&[], true), &options, Some(wkt), &[]).0;
+    assert!(write(WriteOptions::new()).contains("[[[0.0,0.0],[0.0,9.0],"));
+    let rewound = write(WriteOptions::new().rewind(true));
+    assert!(
+        rewound.contains("[[[0.0,0.0],[9.0,0.0],") && rewound.contains("[[1.0,1.0],[1.0,2.0],")
+    );
 }

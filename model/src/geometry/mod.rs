@@ -2,6 +2,7 @@
 
 mod bounds;
 mod convert;
+mod curves;
 mod model;
 mod wkb;
 mod wkb_walk;
@@ -10,6 +11,7 @@ mod wkt_write;
 
 pub use bounds::Bounds;
 pub use bounds::{greater, lesser};
+pub use curves::{Changes, Curved};
 pub use model::{Coord, Dimensions, Geometry, GeometryType, Shape};
 pub use wkb_walk::{WkbStep, walk_wkb};
 

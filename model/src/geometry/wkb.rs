@@ -2,7 +2,7 @@
 
 use crate::{Error, Result};
 
-use super::{Coord, Dimensions, Geometry, GeometryType, MAX_NESTING, Shape};
+use super::{Changes, Coord, Curved, Dimensions, Geometry, GeometryType, MAX_NESTING, Shape};
 
 const EXTENDED_Z: u32 = 1 << 31;
 const EXTENDED_M: u32 = 1 << 30;
@@ -29,8 +29,7 @@ impl GeometryType {
         match code {
             1..=7 => Ok(Self::ALL[code as usize - 1]),
             8..=17 => Err(Error::invalid(format_args!(
-                "{} geometry is not supported: convert curves and surfaces to lines and polygons \
-                 first, as `ogr2ogr -nlt CONVERT_TO_LINEAR` does for curves",
+                "{} geometry is not supported: convert it to lines or polygons first",
                 CURVES_AND_SURFACES[code as usize - 8]
             ))),
             _ => Err(Error::invalid(format_args!("{code} is not a known geometry type"))),
@@ -41,12 +40,20 @@ impl GeometryType {
 impl Geometry {
     /// Reads ISO or extended WKB, in either byte order. An SRID is passed over.
     ///
-    /// A point of NaNs is empty, and is left out of a multipoint. Curves and surfaces are refused.
+    /// A point of NaNs is empty, and is left out of a multipoint. Arcs and 3D surfaces are refused.
     pub fn from_wkb(wkb: &[u8]) -> Result<Self> {
-        let mut reader = Reader { rest: wkb, dimensions: Dimensions::default() };
+        let (geometry, changes) = Self::read_wkb(wkb)?;
+        changes.refuse_arcs().map(|()| geometry)
+    }
+
+    /// The same, but arcs are made linear.
+    #[doc(hidden)]
+    #[inline]
+    pub fn read_wkb(wkb: &[u8]) -> Result<(Self, Changes)> {
+        let mut reader = Reader::new(wkb);
         let shape = reader.shape(0)?;
         match reader.rest.len() {
-            0 => Ok(Self { shape, dimensions: reader.dimensions }),
+            0 => Ok((Self { shape, dimensions: reader.dimensions }, reader.changes)),
             extra => Err(Error::invalid(format_args!("the WKB has {extra} bytes after its end"))),
         }
     }
@@ -91,12 +98,17 @@ impl Header {
 }
 
 pub(super) struct Reader<'a> {
-    pub rest: &'a [u8],
+    rest: &'a [u8],
     /// Those of any member so far.
-    pub dimensions: Dimensions,
+    dimensions: Dimensions,
+    changes: Changes,
 }
 
 impl<'a> Reader<'a> {
+    pub fn new(wkb: &'a [u8]) -> Self {
+        Self { rest: wkb, dimensions: Dimensions::default(), changes: Changes::default() }
+    }
+
     pub fn take(&mut self, length: usize) -> Result<&'a [u8]> {
         self.rest.split_off(..length).ok_or_else(|| Error::invalid("the WKB is cut short"))
     }
@@ -107,6 +119,16 @@ impl<'a> Reader<'a> {
     }
 
     pub fn header(&mut self) -> Result<Header> {
+        match self.any_header()? {
+            (header, None) => Ok(header),
+            (_, Some(kind)) => {
+                Err(Error::invalid(format_args!("the WKB has a {kind:?} out of place")))
+            }
+        }
+    }
+
+    /// A curved type is laid out as a line if it is a circular string, and else as a collection.
+    fn any_header(&mut self) -> Result<(Header, Option<Curved>)> {
         let big_endian = match self.take(1)?[0] {
             0 => true,
             1 => false,
@@ -117,24 +139,37 @@ impl<'a> Reader<'a> {
             self.take(4)?;
         }
         let code = flagged & !(EXTENDED_Z | EXTENDED_M | EXTENDED_SRID);
-        let kind = GeometryType::from_code(if code < 4000 { code % 1000 } else { code })?;
+        let number = if code < 4000 { code % 1000 } else { code };
+        let curved = Curved::from_code(number);
+        let kind = match curved {
+            Some(Curved::CircularString) => GeometryType::LineString,
+            Some(_) => GeometryType::GeometryCollection,
+            None => GeometryType::from_code(number)?,
+        };
         let dimensions = Dimensions {
             z: flagged & EXTENDED_Z != 0 || matches!(code / 1000, 1 | 3),
             m: flagged & EXTENDED_M != 0 || matches!(code / 1000, 2 | 3),
         };
         self.dimensions.z |= dimensions.z;
         self.dimensions.m |= dimensions.m;
-        Ok(Header { kind, big_endian, dimensions })
+        Ok((Header { kind, big_endian, dimensions }, curved))
     }
 
     fn point(&mut self, header: Header) -> Result<Option<Coord>> {
         let coord = header.coord(self.take(header.coord_size())?);
-        Ok((!(coord.x.is_nan() && coord.y.is_nan())).then_some(coord))
+        let is_empty = coord.x.is_nan() && coord.y.is_nan();
+        if !is_empty {
+            self.changes.note(header.dimensions);
+        }
+        Ok((!is_empty).then_some(coord))
     }
 
     fn line(&mut self, header: Header) -> Result<Vec<Coord>> {
         let count = self.number(header.big_endian)? as usize;
         let bytes = self.take(count.saturating_mul(header.coord_size()))?;
+        if count > 0 {
+            self.changes.note(header.dimensions);
+        }
         Ok(bytes.chunks_exact(header.coord_size()).map(|bytes| header.coord(bytes)).collect())
     }
 
@@ -172,8 +207,8 @@ impl<'a> Reader<'a> {
                 "geometry collections nest more than {MAX_NESTING} deep"
             )));
         }
-        let header = self.header()?;
-        Ok(match header.kind {
+        let (header, curved) = self.any_header()?;
+        let shape = match header.kind {
             GeometryType::Point => Shape::Point(self.point(header)?),
             GeometryType::LineString => Shape::LineString(self.line(header)?),
             GeometryType::Polygon => Shape::Polygon(self.polygon(header)?),
@@ -192,7 +227,14 @@ impl<'a> Reader<'a> {
             GeometryType::GeometryCollection => {
                 Shape::GeometryCollection(self.list(header, |reader| reader.shape(depth + 1))?)
             }
-        })
+        };
+        match (curved, shape) {
+            (Some(_), Shape::LineString(points)) => {
+                self.changes.linearize(&points).map(Shape::LineString)
+            }
+            (Some(kind), Shape::GeometryCollection(members)) => kind.assemble(members),
+            (_, shape) => Ok(shape),
+        }
     }
 }
 
@@ -304,7 +346,7 @@ mod tests {
     #[test]
     fn bad_wkb_is_refused_with_its_cause() {
         let refusal = |hex: &str| from_hex(hex).unwrap_err().to_string();
-        assert!(refusal("01F203000000000000").contains("CurvePolygon"));
+        assert!(refusal("01F803000000000000").contains("TIN"));
         assert!(refusal("0103000000FFFFFFFF").contains("cut short"));
         assert!(refusal("010400000001000000010200000000000000").contains("inside a MultiPoint"));
         assert!(refusal(&"010700000001000000".repeat(100_000)).contains("nest"));

@@ -19,7 +19,7 @@ pub enum WkbStep<'a> {
 /// Shows `visit` each step through little-endian WKB, which is what Strabo writes.
 #[inline]
 pub fn walk_wkb<'a>(wkb: &'a [u8], mut visit: impl FnMut(WkbStep<'a>)) -> Result<()> {
-    walk(&mut Reader { rest: wkb, dimensions: Dimensions::default() }, 0, &mut visit)
+    walk(&mut Reader::new(wkb), 0, &mut visit)
 }
 
 fn walk<'a>(

@@ -12,22 +12,24 @@ use crate::cli::terminal::say;
 use crate::cli::values::{self, one_of};
 use crate::{Build, Crs, Database, Error, ImportMode, ImportOptions, Result};
 
-/// Read a file into a layer, making the database if it is missing
+/// Read files into a layer, making the database if it is missing
 #[derive(clap::Args)]
 #[command(after_help = "\
-It reads GeoJSON and its sequences, shapefiles (zipped too), CSV and TSV, GeoPackage, FlatGeobuf,
-GeoParquet and OpenStreetMap PBF. If it fails, the database is as it was.
+It reads GeoJSON and rows of JSON, shapefiles, CSV and TSV, Excel, KML, GPX, GeoPackage, FlatGeobuf,
+Parquet and OpenStreetMap PBF, zipped or gzipped too. If it fails, the database is as it was.
 
 Examples:
   strabo import city.strabo roads.shp
   strabo import city.strabo more-roads.gpkg --layer roads --append --to-crs EPSG:4326
+  strabo import city.strabo trips-*.csv.gz --layer trips --xy end_lng,end_lat --skip-bad
   strabo import city.strabo malta.osm.pbf --source-layer buildings --layer buildings")]
 pub struct Import {
     /// The database file
     db: PathBuf,
-    /// The file to read, or - for standard input
-    file: PathBuf,
-    /// The layer's name [default: the file's stem]
+    /// The files to read, or folders of parts, or - for standard input
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// The layer's name [default: the first file's stem]
     #[arg(long, value_name = "NAME")]
     layer: Option<String>,
     /// The layer to read, of a file that has several
@@ -60,6 +62,9 @@ pub struct Import {
     /// Leave out the features that cannot be read, with a warning
     #[arg(long)]
     skip_bad: bool,
+    /// Move longitudes into -180..180, and cut shapes that cross the antimeridian
+    #[arg(long)]
+    wrap: bool,
     /// The page size of a new database: a power of two from 1KiB to 64KiB [default: 4KiB]
     #[arg(long, value_name = "SIZE", value_parser = values::size)]
     page_size: Option<usize>,
@@ -70,7 +75,7 @@ pub struct Import {
 
 impl Import {
     pub fn run(self, session: &mut Session) -> Result<()> {
-        session.protect(&self.file)?;
+        self.files.iter().try_for_each(|file| session.protect(file))?;
         let (name, options) = (self.layer_name()?, self.options()?);
         let is_new = self.db.symlink_metadata().is_err();
         let opening = self
@@ -102,9 +107,9 @@ impl Import {
     ) -> Result<()> {
         let bar = progress_bar();
         let options = options.on_progress(follow(bar.clone()));
-        let report = session.edit(&self.db, |transaction| match self.file == Path::new("-") {
+        let report = session.edit(&self.db, |transaction| match self.files == [Path::new("-")] {
             true => transaction.import_from(name, io::stdin(), &options),
-            false => transaction.import(name, &self.file, &options),
+            false => transaction.import_all(name, &self.files, &options),
         });
         bar.finish_and_clear();
         let (report, layer) = (report?, database.layer(name)?);
@@ -113,8 +118,9 @@ impl Import {
         let crs = layer.crs().map_or(without.into(), Crs::to_string);
         let empty = (report.empty_geometries > 0 && !self.no_geometry)
             .then(|| format!(", {} with a null or empty geometry", report.empty_geometries));
+        let notes: String = report.notes.iter().flat_map(|note| ["; ", note]).collect();
         say(format_args!(
-            "imported {} into {} ({crs}){}",
+            "imported {} into {} ({crs}){}{notes}",
             counted(report.features, "feature"),
             layer.name(),
             empty.unwrap_or_default()
@@ -124,8 +130,11 @@ impl Import {
     }
 
     fn layer_name(&self) -> Result<String> {
+        let first = &self.files[0];
+        let is_packed = first.extension().is_some_and(|end| end.eq_ignore_ascii_case("gz"));
+        let unpacked = if is_packed { first.with_extension("") } else { first.clone() };
         let stem =
-            self.file.file_stem().map(|stem| stem.to_string_lossy()).filter(|stem| stem != "-");
+            unpacked.file_stem().map(|stem| stem.to_string_lossy()).filter(|stem| stem != "-");
         let stem = stem
             .map(|stem| stem.trim_end_matches(".osm").trim_end_matches(".shp").replace(':', "_"));
         self.layer.clone().or(stem).ok_or_else(|| Error::invalid("name the layer with --layer"))
@@ -147,7 +156,7 @@ impl Import {
         let options = self.source_layer.iter().fold(options, ImportOptions::source_layer);
         let options = self.geometry_column.iter().fold(options, ImportOptions::geometry_column);
         let options = self.xy.iter().fold(options, |options, (x, y)| options.xy(x, y));
-        let options = options.no_geometry(self.no_geometry).skip_bad(self.skip_bad);
+        let options = options.no_geometry(self.no_geometry).skip_bad(self.skip_bad).wrap(self.wrap);
         Ok(self.encoding.iter().fold(options, ImportOptions::encoding))
     }
 }

@@ -1,4 +1,4 @@
-"""Write the tables in this folder from the EPSG dataset that pyproj ships."""
+"""Write the tables in this folder from the EPSG and ESRI datasets that pyproj ships."""
 
 import collections
 import math
@@ -165,6 +165,32 @@ def numbering(shift: Row) -> list[str]:
     return [part.zfill(4) for part in re.split(r"(\d+)", str(shift[2]))]
 
 
+def esri(forms: dict[str, int]) -> Iterator[Row]:
+    """ESRI's own systems and their bases, each as a form of WKT and the values that fill it."""
+    # Every name and number, except the names of methods and parameters.
+    value = re.compile(r'(?:(?<=GCS\[")|(?<=JCS\[")|(?<=UM\[")|(?<=ID\["))[^"]*|(?<=,)-?[\d.E+-]+')
+    query = "SELECT code, geodetic_crs_auth_name, geodetic_crs_code FROM projected_crs"
+    planes = DB.execute(f"{query} WHERE auth_name = 'ESRI'").fetchall()
+    query = "SELECT auth_name, code FROM geodetic_crs WHERE type = 'geographic 2D'"
+    globes = {*DB.execute(f"{query} AND auth_name = 'ESRI'"), *(row[1:] for row in planes if row[2])}
+
+    def row(code: int, base: object, wkt: str) -> Row:
+        form = forms.setdefault(value.sub("{}", wkt), len(forms) + 1)
+        return code, base, form, [text.removesuffix(".0") for text in value.findall(wkt)]
+
+    texts = {}
+    for authority, code in sorted(globes, key=lambda globe: int(globe[1])):
+        texts[code] = pyproj.CRS(f"{authority}:{code}").to_wkt("WKT1_ESRI")
+        yield row(code, "", texts[code])
+    for code, _, base in sorted(planes, key=lambda plane: int(plane[0])):
+        if int(code) > 32767:
+            wkt = pyproj.CRS(f"ESRI:{code}").to_wkt("WKT1_ESRI")
+            if base and texts[base] in wkt:
+                yield row(code, base, wkt.replace(texts[base], "{base}"))
+            else:
+                yield row(code, "", wkt)
+
+
 def main() -> None:
     methods: dict[tuple[str, ...], int] = {}
     write("datums.tsv", "code name ellipsoid a rf meridian east frame aliases", datums())
@@ -175,6 +201,9 @@ def main() -> None:
     write("methods.tsv", "number name parameters", rows)
     write("heights.tsv", "code horizontal", sorted(with_heights(), key=str))
     write("shifts.tsv", "from to name accuracy area helmert", sorted(shifts(), key=numbering))
+    forms: dict[str, int] = {}
+    write("esri.tsv", "code base form values", esri(forms))
+    write("esri_forms.tsv", "number form", [(number, form) for form, number in forms.items()])
 
 
 if __name__ == "__main__":

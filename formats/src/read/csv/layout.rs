@@ -10,8 +10,6 @@ use crate::read::tabular::{self, Choice, Holds, resembles_shape};
 use crate::read::{GeometrySource, ReadOptions};
 use crate::{Error, Result};
 
-/// Among equals the first wins. A lone column of unquoted WKT is full of commas, but has no tabs.
-const SEPARATORS: [u8; 4] = *b"\t,;|";
 /// How many rows are searched for the header.
 const SAMPLE_ROWS: usize = 50;
 /// How much of each cell is kept for that.
@@ -40,10 +38,11 @@ impl Layout {
     /// Tries each separator on the rows that `open` gives for it.
     pub fn detect<R: Read>(
         open: impl Fn(u8) -> Result<Rows<R>>,
+        separators: &[u8],
         options: &ReadOptions,
     ) -> Result<(Self, Choice)> {
         let mut samples = Vec::new();
-        for separator in SEPARATORS {
+        for &separator in separators {
             samples.push(Sample::read(open(separator)?, separator));
         }
         // `max_by_key` takes the last of equals.

@@ -22,13 +22,37 @@ use remarks::{Summaries, Verdict};
 use rows::{Row, Rows};
 use types::{Style, Survey};
 
+/// Among equals the first wins. A lone column of unquoted WKT is full of commas, but has no tabs.
+const SEPARATORS: [u8; 4] = *b"\t,;|";
+
 pub(super) fn read(path: &Path, options: &ReadOptions, sink: &mut dyn FeatureSink) -> Result<()> {
     let (charset, guessed) = match Charset::from_option(options.encoding.as_deref())? {
         Some(charset) => (charset, None),
         None => Charset::detect(File::open(path)?)?,
     };
+    guessed.into_iter().for_each(|warning| sink.warn(warning));
+    read_table(path, charset, &SEPARATORS, options, sink)
+}
+
+/// Reads the CSV that a sheet was made into.
+#[cfg(feature = "xlsx")]
+pub(super) fn read_sheet(
+    path: &Path,
+    options: &ReadOptions,
+    sink: &mut dyn FeatureSink,
+) -> Result<()> {
+    read_table(path, Charset::UTF_8, b",", options, sink)
+}
+
+fn read_table(
+    path: &Path,
+    charset: Charset,
+    separators: &[u8],
+    options: &ReadOptions,
+    sink: &mut dyn FeatureSink,
+) -> Result<()> {
     let open = |separator| Ok(Rows::new(Utf8Reader::new(File::open(path)?, charset)?, separator));
-    let (layout, choice) = Layout::detect(open, options)?;
+    let (layout, choice) = Layout::detect(open, separators, options)?;
     let body = || {
         let mut rows = open(layout.separator)?;
         for _ in 0..layout.title_rows {
@@ -41,7 +65,6 @@ pub(super) fn read(path: &Path, options: &ReadOptions, sink: &mut dyn FeatureSin
         rows.skipped = 0;
         Ok::<_, Error>((rows, quoted_header))
     };
-    guessed.into_iter().for_each(|warning| sink.warn(warning));
     if layout.title_rows > 0 {
         sink.warn(format!("rows above the header were skipped: {}", layout.title_rows));
     }

@@ -17,6 +17,7 @@ use super::tabular::Tabular;
 use super::text::{Charset, Tally, Utf8Reader, excerpt};
 use super::{ReadOptions, with_geometry};
 use crate::FeatureSink;
+use crate::stream::WRITER;
 use crate::{Crs, Error, Geometry, Result};
 use json::Json;
 use object::{Findings, Kind, Object, read_geometry};
@@ -123,6 +124,17 @@ impl<R: Read> Reader<'_, R> {
                 self.read_features()?;
                 has_features = true;
                 more = self.window.parse(|json| json.more(b'}'))?;
+                continue;
+            }
+            if collection && key == "generator" {
+                let mut is_own = false;
+                more = self.window.parse(|json| {
+                    is_own = json.raw()?.trim_matches('"') == WRITER;
+                    json.more(b'}')
+                })?;
+                if is_own {
+                    self.sink.vouch_for_fids(true);
+                }
                 continue;
             }
             let before = found.clone();

@@ -2,11 +2,8 @@
 
 use super::json::{Json, MAX_DEPTH, too_deep};
 use super::properties::{Properties, read_value};
-use crate::read::text::{close_ring, excerpt};
+use crate::read::text::{MAX_VERTICES, close_ring, excerpt, too_many_vertices};
 use crate::{Coord, Dimensions, Error, ErrorKind, Result, Shape, Value};
-
-/// The most vertices and parts in one geometry.
-const MAX_VERTICES: usize = 1 << 24;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Kind {
@@ -301,9 +298,7 @@ impl Findings {
     fn count_vertex(&mut self) -> Result<()> {
         self.vertices += 1;
         if self.vertices > MAX_VERTICES {
-            let message =
-                format!("the geometry has more than the limit of {MAX_VERTICES} vertices");
-            return Err(Error::new(ErrorKind::Limit, message));
+            return Err(too_many_vertices());
         }
         Ok(())
     }

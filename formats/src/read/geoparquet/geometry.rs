@@ -13,6 +13,7 @@ use crate::FeatureSink;
 use crate::read::shapes::ShapeReader;
 use crate::read::tabular::is_shape_name;
 use crate::read::{GeometrySource, ReadOptions};
+use crate::stream::WRITER;
 use crate::{ColumnType, Coord, Dimensions, Error, Geometry, GeometryType, Result, Shape};
 
 /// What Parquet and GeoParquet mean when they name no system.
@@ -35,6 +36,9 @@ impl GeometryColumn {
         options: &ReadOptions,
         sink: &mut dyn FeatureSink,
     ) -> Result<Option<Self>> {
+        if entry(file, "writer") == Some(WRITER) {
+            sink.vouch_for_fids(true);
+        }
         let geo: Json = match entry(file, "geo") {
             Some(text) => serde_json::from_str(text).map_err(|_| damaged("`geo` is not JSON"))?,
             None => Json::Null,

@@ -20,11 +20,13 @@ pub(super) struct Dbf {
     input: BufReader<File>,
     fields: Vec<Field>,
     charset: Charset,
-    rows: u32,
+    pub rows: u32,
     rows_read: u32,
     record: Vec<u8>,
     values: Vec<Value>,
     garbled: Tally,
+    /// The records with a number or date that is kept as text.
+    untyped: Tally,
 }
 
 struct Field {
@@ -60,18 +62,17 @@ impl Dbf {
             record: vec![0; width],
             values: Vec::new(),
             garbled: Tally::default(),
+            untyped: Tally::default(),
         };
         if let Some(charset) = charset.or_else(|| language(header[29])) {
             dbf.charset = charset;
         } else if let Some(example) = dbf.first_text_not_utf8()? {
             dbf.charset = Charset::WINDOWS_1252;
-            if header[29] != ANSI_LANGUAGE {
-                sink.warn(format!(
-                    "the .dbf names no encoding and is not UTF-8, so it was read as Windows-1252, \
+            sink.warn(format!(
+                "the .dbf names no encoding and is not UTF-8, so it was read as Windows-1252, \
                      which gives {}; if that is wrong, name the encoding with `encoding()`",
-                    excerpt(&dbf.charset.decode(&example))
-                ));
-            }
+                excerpt(&dbf.charset.decode(&example))
+            ));
         }
         dbf.input.seek(SeekFrom::Start(start as u64))?;
         for field in &dbf.fields {
@@ -129,6 +130,9 @@ impl Dbf {
                 *slot = value;
                 continue;
             }
+            if field.kind != ColumnType::Text {
+                self.untyped.note(self.rows_read.into());
+            }
             let text = self.charset.decode(trim(bytes));
             if matches!(&text, std::borrow::Cow::Owned(text) if text.contains('\u{fffd}')) {
                 self.garbled.note(self.rows_read.into());
@@ -147,6 +151,9 @@ impl Dbf {
             self.charset
         );
         self.garbled.report(sink, flaw, "record");
+        let flaw =
+            "a value that is no number or date, or has too many digits for one, is kept as text";
+        self.untyped.report(sink, flaw, "record");
         Ok(())
     }
 
@@ -225,6 +232,16 @@ fn number(bytes: &[u8], kind: ColumnType) -> Option<Value> {
         return Some(Value::Int(int));
     }
     let float: f64 = text.parse().or_else(|_| text.replace(',', ".").parse()).ok()?;
+    // A whole number beyond 2^53 is somebody's id, which a float would round.
+    let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
+    let is_whole = !text.contains(['e', 'E']) && fraction.bytes().all(|digit| digit == b'0');
+    if is_whole
+        && float.is_finite()
+        && float.abs() >= 2f64.powi(53)
+        && (kind == ColumnType::Int || format!("{float:.0}") != whole)
+    {
+        return whole.parse().ok().map(Value::Int);
+    }
     Some(if float.is_nan() { Value::Null } else { Value::Float(float) })
 }
 
@@ -247,10 +264,8 @@ fn trim(mut bytes: &[u8]) -> &[u8] {
     bytes[..memchr::memchr(0, bytes).unwrap_or(bytes.len())].trim_ascii_end()
 }
 
-/// "Whatever Windows uses here". Writers put it on UTF-8 as well.
-const ANSI_LANGUAGE: u8 = 0x57;
-
-/// The encoding that a language driver byte stands for.
+/// The encoding that a language driver byte stands for. The common 0x57 means "whatever Windows
+/// uses here", and so names none.
 fn language(byte: u8) -> Option<Charset> {
     Charset::from_code_page(match byte {
         0x01 | 0x09 | 0x0b | 0x0d | 0x0f | 0x11 | 0x15 | 0x18 | 0x19 | 0x1b => 437,

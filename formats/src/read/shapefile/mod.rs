@@ -12,9 +12,9 @@ use std::fs::{self, File};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use super::ReadOptions;
 use super::detect::extension;
 use super::text::{Charset, Tally, excerpt};
+use super::{GeometrySource, ReadOptions};
 use crate::FeatureSink;
 use crate::{Error, Result};
 use dbf::Dbf;
@@ -55,6 +55,27 @@ pub(super) fn read(path: &Path, options: &ReadOptions, sink: &mut dyn FeatureSin
     }
     deleted.report(sink, "marked as deleted in the .dbf, and left out", "record");
     dbf.map_or(Ok(()), |dbf| dbf.finish(sink))
+}
+
+/// Reads a .dbf by itself, as rows without geometry.
+pub(super) fn read_table(
+    path: &Path,
+    options: &ReadOptions,
+    sink: &mut dyn FeatureSink,
+) -> Result<()> {
+    if sibling(path, "shp").is_some() && options.geometry == GeometrySource::Detect {
+        return Err(Error::invalid("it is only the table of a shapefile: import the .shp"));
+    }
+    let mut dbf = Dbf::open(path, declared_charset(path, options, sink)?, sink)?;
+    let mut deleted = Tally::default();
+    for record in 1..=dbf.rows {
+        match dbf.next_row()? {
+            Some(values) => sink.push(None, values)?,
+            None => deleted.note(record.into()),
+        }
+    }
+    deleted.report(sink, "marked as deleted, and left out", "record");
+    dbf.finish(sink)
 }
 
 fn declared_charset(

@@ -9,7 +9,11 @@ use std::mem::take;
 use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
 
+use crate::crs::antimeridian::area;
 use crate::{Coord, Error, Result, Shape};
+
+/// How far within a hole that overshoots it is probed, as a share of the length of an edge.
+const INSET: f64 = 0.1;
 
 type Hole = GeomWithData<Rectangle<[f64; 2]>, usize>;
 
@@ -21,7 +25,7 @@ pub(super) fn nest(mut rings: Vec<Vec<Coord>>) -> Result<Shape> {
     if !rings.iter().flatten().all(|vertex| vertex.x.abs() < 1e100 && vertex.y.abs() < 1e100) {
         return Err(Error::invalid("a coordinate is NaN, infinite or absurdly large"));
     }
-    let areas: Vec<f64> = rings.iter().map(|ring| signed_area(ring)).collect();
+    let areas: Vec<f64> = rings.iter().map(|ring| area(ring)).collect();
     let mut by_size: Vec<usize> = (0..rings.len()).collect();
     by_size.sort_by(|&a, &b| areas[a].abs().total_cmp(&areas[b].abs()));
     let outward = areas[by_size[rings.len() - 1]];
@@ -31,10 +35,23 @@ pub(super) fn nest(mut rings: Vec<Vec<Coord>>) -> Result<Shape> {
     let boxed = |ring: usize| Hole::new(envelope(&rings[ring]).into(), ring);
     let mut homeless = RTree::bulk_load(holes.into_iter().map(boxed).collect());
     let mut shell_of: Vec<Option<usize>> = vec![None; rings.len()];
-    for shell in shells {
+    for &shell in &shells {
         let near: Vec<Hole> =
             homeless.locate_in_envelope(envelope(&rings[shell])).copied().collect();
-        let inside = contained(&rings[shell], near.iter().map(|hole| &rings[hole.data][..]));
+        let inside =
+            contained(&rings[shell], near.iter().map(|hole| probes(&rings[hole.data], 0.0)));
+        for (hole, _) in near.iter().zip(inside).filter(|(_, inside)| *inside) {
+            shell_of[hole.data] = Some(shell);
+            homeless.remove(hole);
+        }
+    }
+    // A hole may also overshoot its shell a little. Then most of its inside is still within.
+    for &shell in &shells {
+        let near = homeless.locate_in_envelope_intersecting(envelope(&rings[shell]));
+        let near: Vec<Hole> =
+            near.filter(|hole| areas[hole.data].abs() < areas[shell].abs()).copied().collect();
+        let inward = |hole: &Hole| probes(&rings[hole.data], INSET.copysign(areas[hole.data]));
+        let inside = contained(&rings[shell], near.iter().map(inward));
         for (hole, _) in near.iter().zip(inside).filter(|(_, inside)| *inside) {
             shell_of[hole.data] = Some(shell);
             homeless.remove(hole);
@@ -56,12 +73,6 @@ pub(super) fn nest(mut rings: Vec<Vec<Coord>>) -> Result<Shape> {
     })
 }
 
-/// Twice the area, measured from the first vertex so that tiny rings keep their sign.
-fn signed_area(ring: &[Coord]) -> f64 {
-    let Coord { x, y, .. } = ring[0];
-    ring.array_windows().map(|[a, b]| (a.x - x) * (b.y - y) - (b.x - x) * (a.y - y)).sum()
-}
-
 fn envelope(ring: &[Coord]) -> AABB<[f64; 2]> {
     let (mut low, mut high) = ([f64::MAX; 2], [f64::MIN; 2]);
     for vertex in ring {
@@ -71,10 +82,22 @@ fn envelope(ring: &[Coord]) -> AABB<[f64; 2]> {
     AABB::from_corners(low, high)
 }
 
+/// Points beside the middles of three of a ring's edges, `inset` times their lengths to the left.
+fn probes(ring: &[Coord], inset: f64) -> [[f64; 2]; 3] {
+    [0, 1, 2].map(|third| {
+        let edge = third * (ring.len() - 1) / 3;
+        let (a, b) = (ring[edge], ring[edge + 1]);
+        [a.x.midpoint(b.x) - inset * (b.y - a.y), a.y.midpoint(b.y) + inset * (b.x - a.x)]
+    })
+}
+
 /// Which of `holes` lie in `shell`, found in one pass over its edges.
 ///
-/// A hole may touch its shell, so the middles of three of its edges vote.
-fn contained<'a>(shell: &[Coord], holes: impl ExactSizeIterator<Item = &'a [Coord]>) -> Vec<bool> {
+/// A hole may touch its shell, so its three probes vote.
+fn contained(shell: &[Coord], holes: impl ExactSizeIterator<Item = [[f64; 2]; 3]>) -> Vec<bool> {
+    if holes.len() == 0 {
+        return Vec::new();
+    }
     struct Probe {
         x: f64,
         y: f64,
@@ -83,12 +106,8 @@ fn contained<'a>(shell: &[Coord], holes: impl ExactSizeIterator<Item = &'a [Coor
     }
     let mut votes = vec![0; holes.len()];
     let mut probes = Vec::new();
-    for (hole, ring) in holes.enumerate() {
-        probes.extend((0..3).map(|third| {
-            let edge = third * (ring.len() - 1) / 3;
-            let (a, b) = (ring[edge], ring[edge + 1]);
-            Probe { x: a.x.midpoint(b.x), y: a.y.midpoint(b.y), hole, inside: false }
-        }));
+    for (hole, points) in holes.enumerate() {
+        probes.extend(points.map(|[x, y]| Probe { x, y, hole, inside: false }));
     }
     probes.sort_by(|a, b| a.y.total_cmp(&b.y));
     for [a, b] in shell.array_windows() {

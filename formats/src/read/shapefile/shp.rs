@@ -32,9 +32,8 @@ impl Shp {
     pub fn open(shp: &Path, shx: Option<&Path>) -> Result<Self> {
         let shapes = Part::open(shp, ".shp")?;
         let index = shx.map(|shx| Part::open(shx, ".shx")).transpose()?;
-        let leading = index.as_ref().unwrap_or(&shapes);
-        if leading.length < leading.declared_length {
-            return Err(cut_short(leading.name));
+        if index.is_none() && shapes.length < shapes.declared_length {
+            return Err(cut_short(shapes.name));
         }
         Ok(Self { shapes, index, covered: 0, record: Vec::new() })
     }
@@ -50,7 +49,10 @@ impl Shp {
     pub fn next_record(&mut self) -> Result<Option<&[u8]>> {
         let leading = self.index.as_mut().unwrap_or(&mut self.shapes);
         if leading.position == leading.length {
-            return Ok(None);
+            // An index may overstate its own length, if it has led to the end of the shapes.
+            let is_short = leading.length < leading.declared_length;
+            let has_more = self.shapes.position < self.shapes.length;
+            return if is_short && has_more { Err(cut_short(".shx")) } else { Ok(None) };
         }
         // An index entry is an offset and a length, a record's header a number and a length.
         let mut header = [0; RECORD_HEADER as usize];
@@ -61,14 +63,20 @@ impl Shp {
             return Ok(None);
         }
         outcome?;
-        let length = words(&header[4..]);
+        let mut length = words(&header[4..]);
         if self.index.is_some() && length > 0 {
-            let offset = words(&header) + RECORD_HEADER;
-            if offset < FILE_HEADER + RECORD_HEADER {
+            let offset = words(&header);
+            if offset < FILE_HEADER {
                 return Err(cut_short(".shx"));
             }
             self.shapes.input.seek_relative(offset as i64 - self.shapes.position as i64)?;
             self.shapes.position = offset;
+            self.shapes.read(&mut header)?;
+            // Some writers count the record's header in, or count bytes rather than words.
+            let own = words(&header[4..]);
+            if own > 0 && (length.abs_diff(own) <= RECORD_HEADER || length == 2 * own) {
+                length = own;
+            }
         }
         self.covered += length;
         if (self.shapes.position + length).max(self.covered) > self.shapes.length {

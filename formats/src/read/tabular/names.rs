@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use crate::crs::names::plain;
+
 /// Names of geometry columns as [`plain`] gives them, the likeliest first.
 #[rustfmt::skip]
 const SHAPES: &[&str] = &[
@@ -39,10 +41,6 @@ pub(super) struct Pair {
     pub degrees: bool,
     /// Whether the names say whose coordinates they are, as `start_lat` does.
     pub qualified: bool,
-}
-
-fn plain(name: &str) -> String {
-    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
 /// How likely a column of that name is to be the geometry, if at all: 0 is the likeliest.

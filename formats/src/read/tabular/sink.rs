@@ -118,6 +118,10 @@ impl FeatureSink for Tabular<'_> {
         Ok(())
     }
 
+    fn vouch_for_fids(&mut self, are_own: bool) {
+        self.sink.vouch_for_fids(are_own);
+    }
+
     fn add_column(&mut self, name: &str, kind: ColumnType) -> Result<usize> {
         if !matches!(self.state, State::Sampling(_)) {
             self.sink.add_column(name, kind)?;

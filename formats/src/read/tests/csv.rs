@@ -162,7 +162,7 @@ fn quotes_tell_empty_text_from_null() {
 
 #[test]
 fn wkt_that_is_not_finite_is_called_so() {
-    for wkt in ["POINT(NaN NaN)", "POINT(inf 1)", "POINT(1 Infinity)", "LINESTRING(0 0,nan 1)"] {
+    for wkt in ["POINT(inf 1)", "POINT(1 Infinity)", "LINESTRING(0 0,nan 1)"] {
         assert_refused(format!("wkt\n{wkt}\n"), &["line 2", "finite number"]);
     }
 }

@@ -1,7 +1,4 @@
 use std::fs;
-use std::io::Write;
-
-use zip::write::{SimpleFileOptions, ZipWriter};
 
 use super::*;
 
@@ -61,26 +58,17 @@ fn table(language: u8, fields: &[(&str, u8, u8, u8)], rows: &[&[u8]]) -> Parts {
     parts
 }
 
-fn sample() -> Parts {
+pub(super) fn sample() -> Parts {
     let mut parts = table(0, &[("name", b'C', 3, 0), ("n", b'N', 2, 0)], &[b" one 1", b" two 2"]);
     let shapes = [squares(&[(0.0, 9.0, true), (1.0, 1.0, false)]), record(1, &[], &[1.0, 2.0])];
     parts.splice(..2, geometry_parts(&shapes));
     parts
 }
 
-fn open(parts: &Parts) -> Result<Layer> {
+pub(super) fn open(parts: &Parts) -> Result<Layer> {
     let folder = tempfile::tempdir().unwrap();
     parts.iter().for_each(|(name, bytes)| fs::write(folder.path().join(name), bytes).unwrap());
     Layer::open(&folder.path().join("t.shp"), &ReadOptions::default())
-}
-
-fn zipped(parts: &Parts) -> Vec<u8> {
-    let mut zip = ZipWriter::new(Cursor::new(Vec::new()));
-    for (name, bytes) in parts {
-        zip.start_file(name, SimpleFileOptions::default()).unwrap();
-        zip.write_all(bytes).unwrap();
-    }
-    zip.finish().unwrap().into_inner()
 }
 
 #[test]
@@ -125,6 +113,10 @@ fn a_hole_goes_to_the_smallest_shell_around_it() {
     assert_eq!(nesting(&backwards), [[0.0, 1.0], [2.0, 3.0]]);
     assert_eq!(nesting(&[(0.0, 9.0, true), (20.0, 1.0, false)]), [[0.0], [20.0]]);
 
+    let overshooting = [(0.0, 9.0, true), (7.0, 2.001, false)];
+    assert_eq!(nesting(&overshooting), [[0.0, 7.0]]);
+    assert_eq!(nesting(&[(0.0, 9.0, true), (8.999, 2.0, false)]), [[0.0], [8.999]]);
+
     let atolls = (0..20_000).map(|n| f64::from(n) * 4.0);
     let rings: Vec<_> =
         atolls.clone().flat_map(|at| [(at, 3.0, true), (at + 1.0, 1.0, false)]).collect();
@@ -163,6 +155,7 @@ fn the_encoding_comes_from_cpg_then_language_then_content() {
         ("", 0x01, b" \x81 ", "ü", false),
         ("", 0, b" \xc3\xa8", "è", false),
         ("", 0, b" \xe8 ", "è", true),
+        ("", 0x57, b" \xe8 ", "è", true),
         ("UTF-8", 0, b" \xe8 ", "\u{fffd}", true),
     ] {
         let mut parts = table(language, &[("t", b'C', 2, 0)], &[bytes]);
@@ -177,6 +170,9 @@ fn the_encoding_comes_from_cpg_then_language_then_content() {
 fn the_index_is_trusted_and_may_be_missing() {
     let mut parts = sample();
     let whole = open(&parts).unwrap().geometries;
+    // Lengths that count the record's header in.
+    (parts[1].1[107], parts[1].1[115]) = (parts[1].1[107] + 4, parts[1].1[115] + 4);
+    assert_eq!(open(&parts).unwrap().geometries, whole);
     parts[1].1[100..].rotate_left(8);
     assert_eq!(open(&parts).unwrap().geometries, [whole[1].clone(), whole[0].clone()]);
     parts.truncate(1);
@@ -204,20 +200,28 @@ fn damage_is_an_error_and_never_a_panic_or_a_short_layer() {
 fn an_archive_lists_its_layers_and_verifies_its_members() {
     let within =
         |folder: &'static str| sample().into_iter().map(move |(n, b)| (format!("{folder}{n}"), b));
-    let one = zipped(&within("../data/").chain(within("__MACOSX/._")).collect());
+    let one = zipped(&within("../data/").chain(within("__MACOSX/._")).collect::<Parts>());
     assert_eq!(Layer::of(&one).rows, open(&sample()).unwrap().rows);
     assert!((1..one.len()).all(|end| Layer::piped(&one[..end], &ReadOptions::default()).is_err()));
 
-    let two = zipped(&within("a").chain(within("b")).collect());
+    let two = zipped(&within("a").chain(within("b")).collect::<Parts>());
     assert_refused(&two, &["`source_layer(", "\"at\", \"bt\""]);
     let options = ReadOptions { source_layer: Some("BT".into()), ..ReadOptions::default() };
     assert_eq!(Layer::piped(&two, &options).unwrap().rows.len(), 2);
 
-    let mut archive = zipped(&vec![("t.csv".into(), b"lat,lon\n1,2\n".into())]);
+    let mut archive = zipped(&[("t.csv", "lat,lon\n1,2\n")]);
     Layer::of(&archive).assert_shapes(&["POINT (2 1)"]);
     let entry = archive.windows(4).position(|bytes| bytes == b"PK\x01\x02").unwrap();
     archive[entry + 16] ^= 1;
     assert_refused(&archive, &["damaged"]);
     archive[entry + 27] = 0x7f;
     assert_refused(&archive, &["500 times"]);
+}
+
+#[test]
+fn long_whole_numbers_keep_their_digits() {
+    let rows: [&[u8]; 1] = [b" 12345678901234567891 9007199254740993.00"];
+    let layer = open(&table(0, &[("id", b'N', 20, 0), ("real", b'N', 20, 2)], &rows)).unwrap();
+    assert_eq!(layer.rows, [["12345678901234567891".into(), Value::Int(9_007_199_254_740_993)]]);
+    assert!(layer.warnings.contains("kept as text"));
 }

@@ -1,6 +1,6 @@
-//! What the readers of GeoJSON, CSV and shapefiles share: encodings, limits and cells.
+//! What the readers of text and of shapefiles share: encodings, limits and cells.
 #![cfg_attr(
-    not(all(feature = "csv", feature = "geojson", feature = "shapefile")),
+    not(feature = "all"),
     allow(dead_code, unused_imports, reason = "each reader uses a part")
 )]
 
@@ -17,6 +17,13 @@ pub(super) use decode::Utf8Reader;
 pub(super) const MAX_RECORD_BYTES: usize = 256 << 20;
 /// The most columns of a file: as many as a layer may have, and one for the geometry.
 pub(super) const MAX_COLUMNS: usize = 10_001;
+/// The most vertices and parts in one geometry of GeoJSON, KML or GPX.
+pub(super) const MAX_VERTICES: usize = 1 << 24;
+
+pub(super) fn too_many_vertices() -> Error {
+    let message = format!("the geometry has more than the limit of {MAX_VERTICES} vertices");
+    Error::new(ErrorKind::Limit, message)
+}
 
 pub(super) fn record_too_long(what: &str) -> Error {
     let limit = MAX_RECORD_BYTES >> 20;

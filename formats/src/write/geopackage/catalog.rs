@@ -3,6 +3,7 @@
 use rusqlite::{Connection, OptionalExtension, Result, params};
 
 use crate::sqlite::{has_column, quoted};
+use crate::stream::WRITER;
 use crate::{Bounds, Crs};
 
 /// The system by which GDAL tells "none" from the standard's two undefined ones.
@@ -108,9 +109,9 @@ pub(super) fn add_layer(
     let edge = |of: fn(Bounds) -> f64| geometry.and_then(|column| column.bounds).map(of);
     db.execute(
         "INSERT INTO gpkg_contents
-             (table_name, identifier, data_type, srs_id, min_x, min_y, max_x, max_y)
+             (table_name, identifier, data_type, srs_id, min_x, min_y, max_x, max_y, description)
          VALUES (?1, nullif(?1, (SELECT identifier FROM gpkg_contents WHERE identifier = ?1)),
-             ?2, ?3, ?4, ?5, ?6, ?7)",
+             ?2, ?3, ?4, ?5, ?6, ?7, 'Written by ' || ?8)",
         params![
             name,
             if geometry.is_some() { "features" } else { "attributes" },
@@ -119,6 +120,7 @@ pub(super) fn add_layer(
             edge(|bounds| bounds.min_y),
             edge(|bounds| bounds.max_x),
             edge(|bounds| bounds.max_y),
+            WRITER,
         ],
     )?;
     let Some(column) = geometry else { return Ok(()) };

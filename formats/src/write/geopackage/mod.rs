@@ -4,11 +4,13 @@
 //! SQLite transaction, so its other layers stay and programs that have it open see the change.
 
 mod catalog;
+mod index;
 
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
+use chrono::{DateTime, SecondsFormat};
 use rusqlite::types::Null;
 use rusqlite::{Connection, OpenFlags, Statement};
 use tempfile::TempPath;
@@ -20,6 +22,7 @@ use crate::sqlite::{self, has_column, quoted};
 use crate::{ColumnType, Error, Geometry, GeometryType, Result, Value};
 use crate::{RowWriter, Table};
 use catalog::GeometryColumn;
+use index::Index;
 
 /// "GPKG", version 1.3. A file that is not yet in place needs no journal.
 const NEW_FILE: &str = "PRAGMA application_id = 0x47504B47; PRAGMA user_version = 10300;
@@ -32,6 +35,7 @@ pub(super) struct Writer {
     layer: String,
     kinds: Vec<ColumnType>,
     geometry: Option<GeometryColumn>,
+    index: Option<Index>,
     insert: String,
     blob: Vec<u8>,
     losses: Losses,
@@ -52,6 +56,7 @@ impl Writer {
             layer: layer_name(path, table),
             kinds: table.columns.iter().map(|column| column.kind).collect(),
             geometry: None,
+            index: None,
             insert: String::new(),
             blob: Vec::new(),
             losses: Losses::new(table),
@@ -91,19 +96,24 @@ impl Writer {
         }
         let mut places = vec!["?"; columns.len()];
         const KEY: &str = "INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL";
-        match table.columns.first() {
+        let key = match table.columns.first() {
             Some(first) if first.name == "fid" && first.kind == ColumnType::Int => {
                 columns[0].1 = KEY;
+                first.name.clone()
             }
             // The fids of a join repeat, so its rows are numbered afresh.
             _ => {
                 columns.insert(0, (unused_name(table, "fid"), KEY));
                 places.insert(0, "NULL");
+                unused_name(table, "fid")
             }
-        }
+        };
         let columns: Vec<_> = columns.iter().map(|(name, kind)| format!("{name} {kind}")).collect();
         self.insert = format!("INSERT INTO {} VALUES ({})", quoted(layer), places.join(", "));
         db.execute(&format!("CREATE TABLE {} ({})", quoted(layer), columns.join(", ")), [])?;
+        if let Some(column) = &self.geometry {
+            self.index = Some(Index::create(db, layer, &column.name, &key)?);
+        }
         Ok(())
     }
 }
@@ -113,19 +123,22 @@ impl RowWriter for Writer {
         let mut insert = self.db.prepare_cached(&self.insert).map_err(failure)?;
         for (at, (value, kind)) in values.iter().zip(&self.kinds).enumerate() {
             let value = conform(value, *kind, at, &mut self.losses)?;
-            if matches!(*value, Value::Float(float) if float.is_nan()) {
-                self.losses.record(at, Loss::NanAsNull);
-            }
+            losses_of(&value).for_each(|loss| self.losses.record(at, loss));
             bind(&mut insert, at + 1, &value).map_err(failure)?;
         }
         if let Some(column) = &mut self.geometry {
             let blob = geometry.map(|geometry| encode(geometry, column, &mut self.blob));
             insert.raw_bind_parameter(values.len() + 1, blob).map_err(failure)?;
         }
-        insert.raw_execute().map(drop).map_err(failure)
+        insert.raw_execute().map_err(failure)?;
+        match (&self.index, geometry.and_then(Geometry::bounds)) {
+            (Some(index), Some(bounds)) => index.add(&self.db, bounds).map_err(failure),
+            _ => Ok(()),
+        }
     }
 
     fn finish(self: Box<Self>) -> Result<Vec<String>> {
+        self.index.iter().try_for_each(|index| index.finish(&self.db)).map_err(failure)?;
         catalog::add_layer(&self.db, &self.layer, self.geometry.as_ref()).map_err(failure)?;
         self.db.execute_batch("COMMIT").map_err(failure)?;
         self.db.close().map_err(|(_, error)| failure(error))?;
@@ -160,7 +173,7 @@ fn open(path: &Path) -> Result<(Connection, Option<NewFile>)> {
     let (db, scratch) = match output.temporary_path() {
         Some(path) => (connect(path)?, None),
         None => {
-            let scratch = tempfile::NamedTempFile::new()?.into_temp_path();
+            let scratch = crate::spool::create()?.into_temp_path();
             (connect(&scratch)?, Some(scratch))
         }
     };
@@ -191,6 +204,21 @@ fn type_name(kind: ColumnType) -> &'static str {
     }
 }
 
+/// SQLite has no NaN, and a DATETIME is in UTC, to the millisecond.
+fn losses_of(value: &Value) -> impl Iterator<Item = Loss> {
+    let losses = match *value {
+        Value::Float(float) if float.is_nan() => [Some(Loss::NanAsNull), None],
+        Value::Timestamp { micros, offset } => [
+            offset.map_or(Some(Loss::LocalAsUtc), |minutes| {
+                (minutes != 0).then_some(Loss::OffsetDropped)
+            }),
+            (micros % 1000 != 0).then_some(Loss::FinerThanMillis),
+        ],
+        _ => [None, None],
+    };
+    losses.into_iter().flatten()
+}
+
 fn bind(insert: &mut Statement, place: usize, value: &Value) -> rusqlite::Result<()> {
     match value {
         Value::Null => insert.raw_bind_parameter(place, Null),
@@ -199,6 +227,11 @@ fn bind(insert: &mut Statement, place: usize, value: &Value) -> rusqlite::Result
         Value::Float(float) => insert.raw_bind_parameter(place, float),
         Value::Text(text) | Value::Json(text) => insert.raw_bind_parameter(place, text.as_str()),
         Value::Blob(bytes) => insert.raw_bind_parameter(place, bytes.as_slice()),
+        Value::Timestamp { micros, .. }
+            if let Some(time) = DateTime::from_timestamp_micros(*micros) =>
+        {
+            insert.raw_bind_parameter(place, time.to_rfc3339_opts(SecondsFormat::Millis, true))
+        }
         time => insert.raw_bind_parameter(place, time.to_string()),
     }
 }

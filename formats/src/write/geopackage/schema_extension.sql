@@ -1,12 +1,4 @@
 -- The extension by which a text column is marked as JSON.
-CREATE TABLE IF NOT EXISTS gpkg_extensions (
-    table_name TEXT,
-    column_name TEXT,
-    extension_name TEXT NOT NULL,
-    definition TEXT NOT NULL,
-    scope TEXT NOT NULL,
-    UNIQUE (table_name, column_name, extension_name)
-);
 CREATE TABLE IF NOT EXISTS gpkg_data_columns (
     table_name TEXT NOT NULL,
     column_name TEXT NOT NULL,

@@ -28,6 +28,14 @@ CREATE TABLE IF NOT EXISTS gpkg_geometry_columns (
     m TINYINT NOT NULL,
     PRIMARY KEY (table_name, column_name)
 );
+CREATE TABLE IF NOT EXISTS gpkg_extensions (
+    table_name TEXT,
+    column_name TEXT,
+    extension_name TEXT NOT NULL,
+    definition TEXT NOT NULL,
+    scope TEXT NOT NULL,
+    UNIQUE (table_name, column_name, extension_name)
+);
 INSERT OR IGNORE INTO gpkg_spatial_ref_sys
     (srs_name, srs_id, organization, organization_coordsys_id, definition)
 VALUES

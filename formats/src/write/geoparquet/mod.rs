@@ -20,6 +20,7 @@ use super::OutputFile;
 use super::fields::Field;
 use super::losses::{Losses, unused_name};
 use super::pieces::{Encode, PieceSize, PieceWriter};
+use crate::stream::WRITER;
 use crate::{Bounds, ColumnType, Crs, Error, GeometryType, Result, Table};
 use buffer::leaf;
 use group::{Group, Plan, Seen, stored_type};
@@ -142,6 +143,7 @@ impl PieceWriter for Writer {
         if let Some(metadata) = self.metadata() {
             file.append_key_value_metadata(KeyValue::new("geo".to_owned(), metadata.to_string()));
         }
+        file.append_key_value_metadata(KeyValue::new("writer".to_owned(), WRITER.to_owned()));
         file.into_inner().map_err(failure)?.commit()?;
         Ok(self.losses.into_notes())
     }

@@ -1,6 +1,8 @@
-//! FlatGeobuf without an index, which would reorder the rows and could not hold null geometry.
+//! FlatGeobuf. Its index comes before its features, which wait in a temporary file.
 
-use std::io::{BufWriter, IntoInnerError, Write};
+mod index;
+
+use std::io::{self, BufWriter, IntoInnerError, Write};
 use std::path::Path;
 
 use ::flatgeobuf as fgb;
@@ -9,10 +11,13 @@ use flatbuffers::{FlatBufferBuilder, WIPOffset};
 use super::OutputFile;
 use super::cell::conform;
 use super::losses::Losses;
+use crate::spool::Spool;
+use crate::stream::WRITER;
 use crate::{
     Bounds, ColumnType, Coord, Dimensions, Error, Geometry, GeometryType, Result, Shape, Value,
 };
 use crate::{RowWriter, Table};
+use index::{Index, NODE_SIZE};
 
 const MAGIC: &[u8] = b"fgb\x03fgb\x01";
 
@@ -20,7 +25,10 @@ const MAGIC: &[u8] = b"fgb\x03fgb\x01";
 const MAX_FEATURE_BYTES: usize = 1 << 30;
 
 pub(super) struct Writer {
-    file: BufWriter<OutputFile>,
+    file: OutputFile,
+    features: Spool,
+    feature_bytes: u64,
+    index: Index,
     table: Table,
     builder: FlatBufferBuilder<'static>,
     properties: Vec<u8>,
@@ -44,11 +52,11 @@ impl Writer {
             table.geometry_types = vec![multi(one)];
             losses.note(&format!("every geometry is written as a {}", multi(one)));
         }
-        let mut file = BufWriter::with_capacity(1 << 18, OutputFile::create(path)?);
-        // A count of 0 means unknown, and stays so in a pipe.
-        file.write_all(&header(&table, 0, None))?;
         Ok(Self {
-            file,
+            file: OutputFile::create(path)?,
+            features: Spool::new()?,
+            feature_bytes: 0,
+            index: Index::new()?,
             table,
             builder: FlatBufferBuilder::new(),
             properties: Vec::new(),
@@ -151,9 +159,10 @@ impl RowWriter for Writer {
     fn write(&mut self, geometry: Option<&Geometry>, values: &[&Value]) -> Result<()> {
         self.encode_properties(values)?;
         let mut size = self.properties.len();
+        let bounds = geometry.and_then(Geometry::bounds);
         if let Some(geometry) = geometry {
             geometry.shape.for_each_coord(&mut |_| size += size_of::<Coord>());
-            if let Some(bounds) = geometry.bounds() {
+            if let Some(bounds) = bounds {
                 self.bounds = Some(self.bounds.unwrap_or(bounds).union(&bounds));
                 if geometry.dimensions != self.table.dimensions {
                     self.losses.note("geometries without the Z or M that others have get 0 for it");
@@ -180,18 +189,24 @@ impl RowWriter for Writer {
         let feature = fgb::Feature::create(&mut self.builder, &args);
         self.builder.finish_size_prefixed(feature, None);
         self.count += 1;
-        Ok(self.file.write_all(self.builder.finished_data())?)
+        self.index.push(bounds, self.feature_bytes)?;
+        self.feature_bytes += self.builder.finished_data().len() as u64;
+        self.features.write(self.builder.finished_data())
     }
 
     fn finish(self: Box<Self>) -> Result<Vec<String>> {
-        let mut file = self.file.into_inner().map_err(IntoInnerError::into_error)?;
-        file.rewrite_start(&header(&self.table, self.count, self.bounds))?;
-        file.commit()?;
+        let mut file = BufWriter::with_capacity(1 << 18, self.file);
+        file.write_all(&header(&self.table, self.count, self.bounds))?;
+        if self.bounds.is_some() {
+            self.index.write_to(&mut file)?;
+        }
+        io::copy(&mut self.features.reread()?, &mut file)?;
+        file.into_inner().map_err(IntoInnerError::into_error)?.commit()?;
         Ok(self.losses.into_notes())
     }
 }
 
-/// The start of the file. Its length does not depend on `count` or `bounds`.
+/// The start of the file, which has an index if any feature has `bounds`.
 fn header(table: &Table, count: u64, bounds: Option<Bounds>) -> Vec<u8> {
     let mut builder = FlatBufferBuilder::new();
     builder.force_defaults(true);
@@ -224,7 +239,8 @@ fn header(table: &Table, count: u64, bounds: Option<Bounds>) -> Vec<u8> {
         has_m: table.dimensions.m,
         columns: Some(builder.create_vector(&columns)),
         features_count: count,
-        index_node_size: 0,
+        index_node_size: if bounds.is_some() { NODE_SIZE } else { 0 },
+        description: Some(builder.create_string(&format!("Written by {WRITER}"))),
         crs,
         ..Default::default()
     };
