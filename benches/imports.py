@@ -2,6 +2,8 @@
 
 import argparse
 import os
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -15,6 +17,8 @@ from world import random_coordinates
 
 LAYERS = ("cities", "highways", "rivers", "shores", "points")
 CHUNK = 500_000
+TRIPS = "trip.parquet"
+PICKUP = "t_pickuploc"
 
 
 def best_of_two(load: Callable[[Path, Path], int], source: Path, target: Path) -> tuple[float, int]:
@@ -30,8 +34,12 @@ def best_of_two(load: Callable[[Path, Path], int], source: Path, target: Path) -
     return min(times), features
 
 
+def geometry_flags(source: Path) -> list[str]:
+    return ["--geometry-column", PICKUP] if source.name == TRIPS else []
+
+
 def with_strabo(strabo: Strabo, source: Path, target: Path) -> int:
-    strabo.run("import", target, source, "--layer", "layer")
+    strabo.run("import", target, source, "--layer", "layer", *geometry_flags(source))
     return int(strabo.run("select", target, "layer", "--count"))
 
 
@@ -42,7 +50,10 @@ def with_duckdb(source: Path, target: Path) -> int:
     reader, column = (
         ("ST_Read", "geom") if source.suffix == ".shp" else ("read_parquet", "geometry")
     )
-    duck.execute(f"CREATE TABLE layer AS SELECT * FROM {reader}(?)", [str(source)])
+    columns = "*"
+    if source.name == TRIPS:
+        columns, column = f"* REPLACE (ST_GeomFromWKB({PICKUP}) AS {PICKUP})", PICKUP
+    duck.execute(f"CREATE TABLE layer AS SELECT {columns} FROM {reader}(?)", [str(source)])
     duck.execute(f"CREATE INDEX boxes ON layer USING RTREE ({column}); CHECKPOINT")
     features = int(duck.execute("SELECT count(*) FROM layer").fetchone()[0])
     duck.close()
@@ -56,9 +67,20 @@ def with_gdal(source: Path, target: Path) -> int:
     return int(pyogrio.read_info(target)["features"])
 
 
+def make_trips(data: Path) -> Path:
+    """SpatialBench's 6 million trips."""
+    if not (data / TRIPS).exists():
+        generator = Path(sys.executable).with_name("spatialbench-cli")
+        subprocess.run(
+            [generator, "-s", "1", "-f", "parquet", "-T", "trip", "-o", data], check=True
+        )
+    return data / TRIPS
+
+
 def compare(strabo: Strabo, data: Path, scratch: Path) -> Iterator[list[object]]:
     ours, theirs, package = (scratch / f"out.{ending}" for ending in ("strabo", "duckdb", "gpkg"))
-    for source in (data / f"{name}.{ending}" for name in LAYERS for ending in ("shp", "parquet")):
+    sources = [data / f"{name}.{ending}" for name in LAYERS for ending in ("shp", "parquet")]
+    for source in [*sources, make_trips(data)]:
         timings = [
             best_of_two(partial(with_strabo, strabo), source, ours),
             best_of_two(with_duckdb, source, theirs),
@@ -69,12 +91,14 @@ def compare(strabo: Strabo, data: Path, scratch: Path) -> Iterator[list[object]]
         features = agree(source.name, (count for _, count in timings))
         times = [milliseconds(seconds) for seconds, _ in timings] + ["-"] * (not is_shapefile)
         size = ours.stat().st_size
-        memory = strabo.peak_mebibytes("import", ours, source, "--layer", "again")
+        memory = strabo.peak_mebibytes(
+            "import", ours, source, "--layer", "again", *geometry_flags(source)
+        )
         yield [
             source.name,
             features,
             *times,
-            f"{size / package.stat().st_size:.2f}",
+            f"{size / package.stat().st_size:.2f}" if is_shapefile else "-",
             f"{memory:.0f}",
         ]
 

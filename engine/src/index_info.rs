@@ -19,6 +19,8 @@ pub enum IndexKind {
     Dt,
     /// The LINK table of one layer's lines.
     Network,
+    /// The fids of one layer, in the order of an attribute.
+    Column,
 }
 
 impl fmt::Display for IndexKind {
@@ -49,7 +51,7 @@ pub struct IndexInfo {
     pub kind: IndexKind,
     /// The layers that it is derived from.
     pub layers: Vec<String>,
-    /// The number of its pairs, boxes or links.
+    /// The number of its pairs, boxes, links or values.
     pub entries: u64,
     /// The number of its pages.
     pub pages: u64,
@@ -84,6 +86,7 @@ impl IndexInfo {
                 Self { network: Some(network.info), ..plain(IndexKind::Network) }
             }
             Body::Dt(_) => plain(IndexKind::Dt),
+            Body::Column(_) => plain(IndexKind::Column),
             Body::Distance(index) => {
                 let partitions = index.partitions.iter().map(|partition| PartitionInfo {
                     reach: partition.reach,

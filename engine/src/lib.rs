@@ -97,8 +97,8 @@ pub use transaction::{
 /// What the Python package needs beyond the API. It may change at any time.
 #[doc(hidden)]
 pub mod internal {
-    pub use strabo_formats::{Field, FieldKind, PieceSize};
-    pub use strabo_model::columns::{Cell, Chunk, Interval, Vector};
+    pub use strabo_formats::{Batch, BatchEnd, FeatureSink, Features, Field, FieldKind, PieceSize};
+    pub use strabo_model::columns::{Cell, Chunk, Interval, Vector, VectorBuilder};
     pub use strabo_model::geometry::{WkbStep, walk_wkb};
 
     pub use crate::query::{Encoding, ResultSet};

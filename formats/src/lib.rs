@@ -7,6 +7,7 @@
     allow(dead_code, unused_imports, reason = "the formats share their helpers")
 )]
 
+mod batch;
 #[cfg(all(test, feature = "all"))]
 mod collected;
 pub mod crs;
@@ -21,6 +22,7 @@ use strabo_model::geometry::{Bounds, Coord, Dimensions, Geometry, GeometryType, 
 use strabo_model::value::{Column, ColumnType, Value};
 use strabo_model::{Error, ErrorKind, Result};
 
+pub use batch::{Batch, BatchEnd, Features};
 pub use crs::Crs;
 #[cfg(feature = "geojson")]
 pub use read::geometry_from_geojson;

@@ -1,5 +1,6 @@
 //! What readers and writers of every format have in common.
 
+use crate::{Batch, BatchEnd};
 use crate::{Column, ColumnType, Crs, Dimensions, Error, Geometry, GeometryType, Result, Value};
 
 /// What a file that Strabo has written says of its origin, where its format has a place for that.
@@ -27,6 +28,17 @@ pub trait FeatureSink {
 
     /// Adds a feature. `values` go by column position; those missing at the end are null.
     fn push(&mut self, geometry: Option<Geometry>, values: &[Value]) -> Result<()>;
+
+    /// Starts to add a batch on another thread, or else gives it back. It gives back none
+    /// while others are under way, and the reader pushes only features that have come back.
+    fn begin_batch(&mut self, batch: Batch) -> Option<Batch> {
+        Some(batch)
+    }
+
+    /// Ends the oldest batch, if enough are under way or `all` are to end.
+    fn end_batch(&mut self, _all: bool) -> Result<Option<BatchEnd>> {
+        Ok(None)
+    }
 
     /// Is told of a feature that cannot be read, in its place. Reading goes on unless this fails.
     fn reject(&mut self, error: Error) -> Result<()> {

@@ -146,6 +146,15 @@ impl Edit {
             .map(Into::into)
     }
 
+    fn create_column_index(
+        &self,
+        py: Python,
+        layer: &str,
+        column: &str,
+    ) -> Outcome<reports::Index> {
+        self.long(py, |edit| edit.create_column_index(layer, column)).map(Into::into)
+    }
+
     fn create_dt_index(&self, py: Python, layer: &str) -> Outcome<reports::Index> {
         self.long(py, |edit| edit.create_dt_index(layer)).map(Into::into)
     }

@@ -206,6 +206,11 @@ impl Query {
         interrupt::run_beside(py, &cancel, read, |py, new| new.hand_to(shapes.bind(py)))
     }
 
+    /// HTML of its first rows, with a map.
+    fn preview(&self, py: Python) -> Outcome<String> {
+        interrupt::run_with(py, |cancel| (self.rows)(cancel)?.preview())
+    }
+
     /// The cost, with what the format could not hold among its warnings.
     fn write(&self, py: Python, path: PathBuf) -> Outcome<reports::Cost> {
         interrupt::run_with(py, |cancel| {

@@ -1,6 +1,8 @@
 """Opening a database."""
 
+import os
 from collections.abc import Iterator
+from functools import partial
 from typing import Self, TypedDict, Unpack
 
 from . import _native
@@ -8,7 +10,7 @@ from ._errors import NotFoundError, warn
 from ._layer import Layer
 from ._reports import CheckReport, Cost, Index, reported
 from ._transaction import Source, Transaction
-from ._values import Crs, Mode, Path
+from ._values import Crs, Mode, Path, Size, bytes_of
 
 
 class _Loading(TypedDict, total=False):
@@ -26,8 +28,9 @@ class Database:
     Any thread may use it. One transaction runs at a time, beside any number of queries.
     """
 
-    def __init__(self, native: _native.Database) -> None:
+    def __init__(self, native: _native.Database, file: str | None = None) -> None:
         self._native = native
+        self._file = file
 
     @property
     def indexes(self) -> list[Index]:
@@ -62,7 +65,8 @@ class Database:
         self._native.close()
 
     def __getitem__(self, name: str) -> Layer:
-        return Layer(self._native.layer(name))
+        reopen = None if self._file is None else partial(_read_layer, self._file)
+        return Layer(self._native.layer(name), reopen)
 
     def __contains__(self, name: str) -> bool:
         try:
@@ -86,8 +90,8 @@ def open(
     *,
     read_only: bool = False,
     shared: bool = False,
-    page_size: int | None = None,
-    buffer_size: int | None = None,
+    page_size: Size | None = None,
+    buffer_size: Size | None = None,
     threads: int | None = None,
     mmap: bool = False,
     lock_timeout: float | None = None,
@@ -102,7 +106,7 @@ def open(
         read_only: Opens it without the right to write, beside any writer.
         shared: Lets other processes write too, between this one's transactions.
         page_size: The bytes in a page of a new file: a power of two from 1024 to 65536.
-        buffer_size: The bytes of the buffer pool. The default is 64 MiB.
+        buffer_size: The bytes of the buffer pool. Sizes may have a unit: the default is "64MiB".
         threads: The most threads of one query. The default is all cores.
         mmap: Reads a read-only file through a memory map, and shuts writers out.
         lock_timeout: The seconds to wait for the file, and for another transaction: 5 by default.
@@ -110,12 +114,20 @@ def open(
     opening = {
         "read_only": read_only,
         "shared": shared,
-        "page_size": page_size,
-        "buffer_size": buffer_size,
+        "page_size": bytes_of(page_size),
+        "buffer_size": bytes_of(buffer_size),
         "threads": threads,
         "mmap": mmap,
         "lock_timeout": lock_timeout,
     }
     native = _native.Database(path, opening)
     warn(native.warnings())
-    return Database(native)
+    return Database(native, None if path is None else os.path.abspath(path))
+
+
+def _read_layer(file: str, name: str, filters: list[str]) -> Layer:
+    """What a pickled layer becomes."""
+    layer = open(file, read_only=True)[name]
+    for condition in filters:
+        layer = layer.where(condition)
+    return layer

@@ -1,6 +1,9 @@
 """From Arrow tables to data frames."""
 
+import contextlib
 import functools
+import gc
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy
@@ -28,14 +31,17 @@ class Shapes:
 
         vertices = numpy.frombuffer(xy, "<f8").reshape(-1, 2)
         offsets = tuple(numpy.frombuffer(bytes(8) + level, "<i8") for level in ends)
-        shapes = shapely.from_ragged_array(shapely.GeometryType[kind.upper()], vertices, offsets)
+        with _no_collecting():
+            type_id = shapely.GeometryType[kind.upper()]
+            shapes = shapely.from_ragged_array(type_id, vertices, offsets)
         self._made.append((numpy.frombuffer(numbers, "<i8"), shapes))
 
     def add_wkb(self, numbers: list[int], wkb: list[bytes]) -> None:
         """Any others."""
         import shapely
 
-        self._made.append((numbers, shapely.from_wkb(numpy.array(wkb, dtype=object))))
+        with _no_collecting():
+            self._made.append((numbers, shapely.from_wkb(numpy.array(wkb, dtype=object))))
 
     def by_number(self) -> "numpy.ndarray[Any, Any]":
         """Each at its number, after a None at 0."""
@@ -43,6 +49,18 @@ class Shapes:
         for numbers, made in self._made:
             shapes[numbers] = made
         return shapes
+
+
+@contextlib.contextmanager
+def _no_collecting() -> Iterator[None]:
+    """Shapes are in no cycle, yet making many has Python search all its objects for some."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def frame(table: pyarrow.Table) -> pandas.DataFrame:

@@ -1,6 +1,6 @@
 """Layers, from which every query starts."""
 
-from collections.abc import Iterable, Mapping, Sequence, Sized
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from numbers import Integral
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import pandas
     import pyarrow
 
+_Reopen: TypeAlias = Callable[[str, list[str]], "Layer"]
 End: TypeAlias = tuple[float, float] | int | str
 JoinMethod: TypeAlias = Literal[
     "auto", "rtree", "nested-loop", "join-index", "dji", "dt", "dt-unsplit"
@@ -22,10 +23,14 @@ JoinMethod: TypeAlias = Literal[
 
 
 class Layer:
-    """A layer of a database, perhaps filtered. It always shows the newest commit."""
+    """A layer of a database, perhaps filtered. It always shows the newest commit.
 
-    def __init__(self, native: _native.Layer) -> None:
+    That of a file can be pickled, and then opens the file again, read-only.
+    """
+
+    def __init__(self, native: _native.Layer, reopen: _Reopen | None = None) -> None:
         self._native = native
+        self._reopen = reopen
 
     @property
     def name(self) -> str:
@@ -49,7 +54,7 @@ class Layer:
 
     def where(self, condition: str) -> "Layer":
         """Only the features for which a SQL condition on attributes and `fid` is true."""
-        return Layer(self._native.filter(condition))
+        return Layer(self._native.filter(condition), self._reopen)
 
     def select(
         self,
@@ -171,6 +176,15 @@ class Layer:
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         """All features, a batch at a time."""
         return self.select().__arrow_c_stream__(requested_schema)
+
+    def _repr_html_(self) -> str:
+        """In a notebook: the first features, and a small map."""
+        return self.select()._repr_html_()
+
+    def __reduce__(self) -> tuple[_Reopen, tuple[str, list[str]]]:
+        if self._reopen is None:
+            raise TypeError("a layer in memory cannot be pickled: open its database with a path")
+        return self._reopen, (self.name, self._native.filters)
 
     def _first(self, n: int) -> Query:
         by_fid = self.where(f"fid <= {n:d}").select()

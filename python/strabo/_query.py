@@ -78,6 +78,10 @@ class Query:
         reported(run.cost())
         return run.__arrow_c_stream__(requested_schema)
 
+    def _repr_html_(self) -> str:
+        """In a notebook: the first rows, and a small map."""
+        return self._native.preview()
+
     def _to_frame(self, head: int | None) -> "pandas.DataFrame":
         import pyarrow
 

@@ -14,7 +14,9 @@ from ._values import (
     Geometry,
     Mode,
     Path,
+    Size,
     attributes_of,
+    bytes_of,
     crs_of,
     distance_of,
     geometry_of,
@@ -136,11 +138,15 @@ class Transaction:
         initial: Distance | None = None,
         all_pairs: bool = False,
         planar: bool = False,
-        budget: int | None = None,
+        budget: Size | None = None,
     ) -> Index:
         """Stores their pairs in order of distance: up to `initial` now, and in `budget` bytes."""
-        choices = (distance_of(initial), all_pairs, planar, budget)
+        choices = (distance_of(initial), all_pairs, planar, bytes_of(budget))
         return Index(**self._native.create_distance_index((left, right), *choices))
+
+    def create_column_index(self, layer: str, column: str) -> Index:
+        """Stores a layer's features in the order of a column, for `where` to find them by."""
+        return Index(**self._native.create_column_index(layer, column))
 
     def create_dt_index(self, layer: str) -> Index:
         """Stores a layer's boxes in the order of their DT keys, for `method="dt"`."""
@@ -207,6 +213,8 @@ def _to_arrow(
     frame: "geopandas.GeoDataFrame", geometry: str | None, crs: str | None, to_crs: str | None
 ) -> tuple[ArrowStream, str]:
     """A GeoDataFrame as a stream, with its index if that has a name, and its geometry column."""
+    from ._incoming import stream_of
+
     if geometry is not None:
         frame = frame.set_geometry(geometry)
     if crs is not None:
@@ -214,4 +222,4 @@ def _to_arrow(
     if to_crs is not None:
         frame = frame.to_crs(to_crs)
     has_names = any(name is not None for name in frame.index.names)
-    return frame.to_arrow(index=has_names, geometry_encoding="WKB"), frame.geometry.name
+    return stream_of(frame, has_names), frame.geometry.name

@@ -4,6 +4,7 @@ import datetime
 import json
 import math
 import os
+import re
 from collections.abc import Mapping
 from typing import Any, Literal, Protocol, TypeAlias, runtime_checkable
 
@@ -34,6 +35,7 @@ Path: TypeAlias = str | os.PathLike[str]
 Geometry: TypeAlias = str | bytes | HasWkb
 Crs: TypeAlias = str | int | HasWkt
 Distance: TypeAlias = str | float
+Size: TypeAlias = str | int
 Fetch: TypeAlias = Literal["ids", "attributes", "geometry", "all"]
 Mode: TypeAlias = Literal["create", "append", "replace"]
 Predicate: TypeAlias = Literal[
@@ -68,6 +70,16 @@ def crs_of(crs: Crs | None) -> str | None:
 def distance_of(distance: Distance | None) -> str | None:
     """A number, with a unit if it has one."""
     return None if distance is None else str(distance)
+
+
+def bytes_of(size: Size | None) -> int | None:
+    """A number of bytes. As in the command, every unit is a power of 1024."""
+    if not isinstance(size, str):
+        return size
+    parts = re.fullmatch(r"(\d{1,15}(?:\.\d+)?) *(?:([kmgt])i?)?b?", size.strip().lower())
+    if parts is None:
+        raise InvalidInputError(f'write a size such as 4096, "4KiB" or "64MiB", not {size!r}')
+    return int(float(parts[1]) * 1024 ** " kmgt".index(parts[2] or " "))
 
 
 def attributes_of(attributes: Mapping[str, object] | None) -> list[tuple[str, object]]:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import decimal
+from xml.etree import ElementTree
 
 import geopandas as gpd
 import pyarrow as pa
@@ -164,3 +165,57 @@ def test_heads_and_streams_of_layers_and_queries(db):
     assert everything.head(7).shape == (7, 3)
     assert everything.cost.candidates < 1_000_000 < everything.count()
     assert pa.table(db["right"]).num_rows == len(db["right"])
+
+
+@pytest.mark.parametrize(
+    "wkt",
+    [
+        ["POINT (1 2)", "POINT (3 4)"],
+        ["POINT (1 2)", "POINT EMPTY"],
+        ["LINESTRING (0 0, 1 1)", "LINESTRING (2 2, 3 4, 5 7)"],
+        ["LINESTRING (0 0, 1 1)", "LINESTRING Z (2 2 1, 3 4 1)"],
+        ["POLYGON ((0 0, 1 0, 1 1, 0 0))", "POLYGON ((5 5, 6 5, 6 6, 5 6, 5 5))"],
+        ["POLYGON ((0 0, 1 0, 1 1, 0 0))", WKT[2]],
+    ],
+)
+def test_a_long_frame_of_one_type_comes_back(wkt):
+    shapes = shapely.from_wkt(wkt).repeat(17_000)
+    frame = gpd.GeoDataFrame({"n": range(len(shapes))}, geometry=shapes, crs=3067)
+    rows = strabo.open().load("t", frame).to_geopandas()
+    assert list(rows["n"]) == list(frame["n"]) == list(rows["fid"] - 1)
+    assert shapely.equals_identical(rows.geometry.array, shapes).all()
+    assert rows.crs == frame.crs
+
+
+def test_a_bad_feature_far_into_a_file_is_named_or_skipped(tmp_path):
+    count = 30_000
+    wkb = shapely.to_wkb(shapely.points(range(count), 0))
+    wkb[20_000] = shapely.LineString([(0, 0), (float("inf"), 1)]).wkb
+    prices = pa.array([decimal.Decimal(n) / 100 for n in range(count)], pa.decimal128(15, 2))
+    table = pa.table({"price": prices, "geometry": wkb})
+    pq.write_table(table, tmp_path / "t.parquet")
+    db = strabo.open(tmp_path / "db")
+    for source in (table, tmp_path / "t.parquet"):
+        with pytest.raises(strabo.InvalidInputError, match="feature 20001"):
+            db.load("t", source, crs=3067)
+    db.close()
+
+    arguments = ["import", tmp_path / "db", tmp_path / "t.parquet", "--skip-bad", "--crs", 3067]
+    assert strabo._native.command(["strabo", *map(str, arguments)]) == 0
+    with strabo.open(tmp_path / "db") as db:
+        rows = db["t"].to_geopandas()
+        assert db.check(deep=True).is_sound
+    kept = [n for n in range(count) if n != 20_000]
+    assert list(rows.geometry.x) == kept
+    assert list(rows["price"]) == [n / 100 for n in kept]
+
+
+def test_a_preview_has_a_table_and_a_map_and_no_markup_of_the_data(db):
+    frame = gpd.GeoDataFrame({"<b>": ["<script>"]}, geometry=shapely.from_wkt(WKT[2:3]))
+    page = ElementTree.fromstring(db.load("one", frame)._repr_html_())
+    assert [cell.text for cell in page.iter("th")] == ["fid", "<b>", "geometry"]
+    assert [cell.text for cell in page.iter("td")][:2] == ["1", "<script>"]
+    assert page.find(".//{*}svg//{*}path").get("d").count("z") == 2
+    many = db["left"].join(db["right"], within=1000)._repr_html_()
+    assert "over 50000 rows; the map shows the first" in many
+    assert len(many) < 500_000

@@ -1,6 +1,7 @@
 """Edits, errors, warnings and the command."""
 
 import datetime as dt
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -133,3 +134,27 @@ def test_the_wheel_has_the_command_and_types(db, tmp_path):
     assert subprocess.check_output([*command, "left", "--count"], text=True) == "1500\n"
     assert subprocess.run([*command, "nothing"], capture_output=True).returncode == 1
     assert Path(strabo.__file__).with_name("py.typed").exists()
+
+
+def test_a_layer_of_a_file_can_be_pickled(db, left):
+    again = pickle.loads(pickle.dumps(db["left"].where("n = 3").where("fid > 100")))
+    assert len(again) == ((left["n"] == 3) & (left.index > 100)).sum()
+    assert len(pickle.loads(pickle.dumps(again))) == len(again)
+    with pytest.raises(TypeError, match="in memory"):
+        pickle.dumps(strabo.open().load("t", left))
+
+
+def test_sizes_may_have_a_unit():
+    strabo.open(page_size="1KiB", buffer_size="24 KiB").close()
+    with pytest.raises(strabo.InvalidInputError, match="23 pages of 1024 bytes"):
+        strabo.open(page_size="1k", buffer_size="23.5KiB")
+    with pytest.raises(strabo.InvalidInputError, match="such as"):
+        strabo.open(buffer_size="much")
+
+
+def test_an_index_on_a_column(db):
+    with db.edit() as edit:
+        assert edit.create_column_index("left", "name").entries == len(db["left"])
+    query = db["left"].where("name = '1-77'").select()
+    assert list(query.to_pandas()["fid"]) == [78]
+    assert query.cost.method == "column-index"

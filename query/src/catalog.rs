@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::index::{Derived, DistanceIndex, DtIndex, JoinIndex};
+use crate::index::{ColumnIndex, Derived, DistanceIndex, DtIndex, JoinIndex};
 use crate::layer::{IndexList, Listed};
+use crate::names;
 use crate::route::Network;
 
 /// The kinds of index.
@@ -17,6 +18,8 @@ pub enum Body {
     Dt(DtIndex),
     /// The LINK table of one layer's lines.
     Network(Box<Network>),
+    /// The fids of one layer, in the order of an attribute.
+    Column(ColumnIndex),
 }
 
 /// An index, as the catalog holds it.
@@ -37,6 +40,7 @@ impl Body {
             Self::Join(index) => index,
             Self::Distance(index) => index,
             Self::Dt(index) => index,
+            Self::Column(index) => index,
             Self::Network(network) => &**network,
         }
     }
@@ -47,6 +51,7 @@ impl Body {
             Self::Join(index) => index,
             Self::Distance(index) => index,
             Self::Dt(index) => index,
+            Self::Column(index) => index,
             Self::Network(network) => &mut **network,
         }
     }
@@ -55,6 +60,7 @@ impl Body {
     pub fn does_the_job_of(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Distance(one), Self::Distance(other)) => one.metric == other.metric,
+            (Self::Column(one), Self::Column(other)) => names::same(&one.column, &other.column),
             _ => std::mem::discriminant(self) == std::mem::discriminant(other),
         }
     }
@@ -63,7 +69,7 @@ impl Body {
     pub fn layer_count(&self) -> usize {
         match self {
             Self::Join(_) | Self::Distance(_) => 2,
-            Self::Dt(_) | Self::Network(_) => 1,
+            Self::Dt(_) | Self::Column(_) | Self::Network(_) => 1,
         }
     }
 }

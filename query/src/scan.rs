@@ -40,6 +40,14 @@ pub fn all(input: Input, visit: impl Visit) -> Task {
     })
 }
 
+/// Gives a row for every feature of `input`.
+pub fn listing(input: Input) -> Task {
+    all(input, |worker, entries| {
+        entries.iter().for_each(|entry| worker.out.push(&[entry.payload.into()]));
+        Ok(())
+    })
+}
+
 /// Visits the features of `input` whose boxes match `probe`.
 pub(crate) fn matching(input: Input, probe: Probe, visit: impl Visit) -> Task {
     let scan = Arc::new(Scan { input, probe, visit });

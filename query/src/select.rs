@@ -7,7 +7,7 @@ use strabo_storage::{Error, Record, Result};
 
 use crate::exec::{Context, FILTER, Output, REFINE, Stream, Worker, task};
 use crate::geometry::{Bounds, Geometry};
-use crate::index::{DtIndex, Splitting};
+use crate::index::{DtIndex, Splitting, select_by_column};
 use crate::kernel::{self, Predicate, StoredShape};
 use crate::layer::{Handle, Input};
 use crate::pairing::{
@@ -133,10 +133,7 @@ impl Select {
                     Ok(())
                 })
             }
-            None => scan::all(input, |worker, entries| {
-                entries.iter().for_each(|entry| worker.out.push(&[entry.payload.into()]));
-                Ok(())
-            }),
+            None => select_by_column(input.clone(), scan::listing(input)),
         };
         Ok(Stream::new(context, output, vec![stage]))
     }

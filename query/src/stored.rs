@@ -8,7 +8,7 @@ use strabo_storage::rtree::{RTree, Rect};
 
 use crate::catalog::{Body, Index};
 use crate::geometry::Dimensions;
-use crate::index::{DistanceIndex, DtIndex, History, JoinIndex, Partition};
+use crate::index::{ColumnIndex, DistanceIndex, DtIndex, History, JoinIndex, Partition};
 use crate::kernel::Metric;
 use crate::layer::{Layer, Schema};
 use crate::route::Network;
@@ -19,6 +19,7 @@ impl Body {
     pub fn format_version(&self) -> u32 {
         match self {
             Self::Join(_) | Self::Distance(_) | Self::Dt(_) | Self::Network(_) => 1,
+            Self::Column(_) => 2,
         }
     }
 }
@@ -42,6 +43,7 @@ strabo_model::stored! {
         1 => Distance(index: DistanceIndex),
         2 => Dt(index: DtIndex),
         3 => Network(network: Box<Network>),
+        4 => Column(index: ColumnIndex),
     };
 
     struct JoinIndex { owner: u32, by_side: [BTree<8, 0>; 2] };
@@ -58,4 +60,6 @@ strabo_model::stored! {
     struct History { asked: Vec<f64>, candidates: Vec<f64> };
 
     struct DtIndex { owner: u32, extent: Rect, largest: [u32; 2], outside: u64, tree: BTree<16, 28> };
+
+    struct ColumnIndex { owner: u32, column: String, common_start: Vec<u8>, tree: BTree<16, 0> };
 }

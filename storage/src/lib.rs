@@ -21,5 +21,5 @@ pub use meter::{Counts, Meter, Phase};
 pub use page::{Page, PageId, PageKind, Pages, Tag, check_page_size};
 pub use pager::{FORMAT_VERSION, Pager, Reader, Recovered, Snapshot, Writer};
 pub use pool::{MIN_POOL_PAGES, Pool, Reservation};
-pub use sort::{Sorted, Sorter};
+pub use sort::{Run, RunBuilder, Sorted, Sorter};
 pub use strabo_model::{Error, ErrorKind, Record, Result, Scattered};

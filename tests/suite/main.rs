@@ -1,5 +1,6 @@
 //! End-to-end tests, through the public API and the command. They are one binary, to link once.
 
+mod column_index;
 #[cfg(all(feature = "cli", feature = "formats"))]
 mod command;
 #[cfg(all(feature = "cli", feature = "formats"))]

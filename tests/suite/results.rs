@@ -83,3 +83,20 @@ fn a_large_shape_in_many_rows_is_read_once_and_leaves_in_small_pieces() {
     let fetch = cost.phases.iter().find(|phase| phase.name == "fetch").unwrap();
     assert!(fetch.counts.requests < 100, "{fetch:?}");
 }
+
+#[cfg(all(feature = "cli", feature = "formats"))]
+#[test]
+fn the_command_names_what_it_counts_and_advises_a_new_user() {
+    let folder = crate::support::command::Folder::new();
+    folder.write("parks.csv", "code,name,wkt\na,Esplanadi,POINT (1 1)\n");
+    folder.write("cafes.csv", "wkt\nPOINT (1 1)\n");
+    folder.ok("import db parks.csv");
+    assert!(folder.fails(1, "join db parks cafes.csv").contains("strabo import DB cafes.csv"));
+    assert!(folder.fails(1, "select db parks.csv").contains("its layer is called parks"));
+    assert!(folder.fails(2, "join db parks parks --where fid=1").contains("--left-where"));
+    assert_eq!(folder.fails(0, "select db parks -o out.csv"), "wrote 1 row to out.csv\n");
+    let counted = folder.ok("join db parks parks --count-by left --format table");
+    assert_eq!(counted, "fid  name       count\n---  ---------  -----\n  1  Esplanadi      1\n");
+    assert_eq!(folder.ok("join db parks parks --count-by left"), "fid,count\n1,1\n");
+    assert!(folder.ok("--help").contains("Join two layers by a predicate"));
+}

@@ -3,6 +3,10 @@
 //! The library names a way out as the call that takes it, such as `` `to_crs(EPSG:4326)` ``.
 //! Most calls have a flag of the same name.
 
+use std::path::Path;
+
+use crate::{Error, Snapshot};
+
 /// The calls that are commands of their own.
 const COMMANDS: [(&str, &str); 4] = [
     ("create_network", "network DB"),
@@ -40,6 +44,26 @@ pub fn in_flags(message: &str) -> String {
         Some(start) => format!("{start}{whole}"),
         None => worded,
     })
+}
+
+/// The error for an `unknown` layer, or a better one if a file was named in its place.
+pub fn for_layer(home: &Snapshot, name: &str, unknown: Error) -> Error {
+    let file = Path::new(name);
+    let stem = file.file_stem().unwrap_or_default().to_string_lossy();
+    let way_out = match home.layer(&stem) {
+        Ok(layer) => format!("its layer is called {}", layer.name()),
+        Err(_) if file.is_file() && file.extension().is_some_and(|end| end == "strabo") => {
+            format!("name one of its layers as {name}::LAYER")
+        }
+        Err(_) if file.is_file() => {
+            format!("first run `strabo import DB {name}`, and then name {stem}")
+        }
+        Err(_) => return unknown,
+    };
+    Error::new(
+        unknown.kind(),
+        format_args!("{name} is the name of a file, not of a layer: {way_out}"),
+    )
 }
 
 fn spelling(call: &str) -> Option<String> {

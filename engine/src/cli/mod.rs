@@ -15,7 +15,7 @@ mod values;
 use std::ffi::OsString;
 use std::io;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use self::commands::{check, edit, import, index, info, join, network, route, select};
 use self::session::{Session, Shared};
@@ -48,6 +48,7 @@ struct Cli {
 }
 
 #[derive(Subcommand)]
+#[command(defer = true)]
 enum Command {
     Import(import::Import),
     Info(info::Info),
@@ -94,9 +95,21 @@ impl Command {
     }
 }
 
+/// Builds the flags of only the command that is named: all of them take longer than a small query.
+fn parse(arguments: Vec<OsString>) -> Result<Cli, clap::Error> {
+    let mut cli = Cli::command();
+    let needs_no_list =
+        |word: &OsString| word == "--version" || cli.find_subcommand(word).is_some();
+    if !arguments.get(1).is_some_and(needs_no_list) {
+        cli.build();
+    }
+    let mut matches = cli.try_get_matches_from_mut(arguments)?;
+    Cli::from_arg_matches_mut(&mut matches).map_err(|error| error.format(&mut cli))
+}
+
 /// Runs the command with these arguments, the program's name first, and returns its exit status.
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
-    let Cli { command, shared } = match Cli::try_parse_from(arguments) {
+    let Cli { command, shared } = match parse(arguments.into_iter().collect()) {
         Ok(parsed) => parsed,
         Err(usage) => {
             _ = usage.print();
@@ -140,8 +153,6 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
 
 #[cfg(test)]
 mod tests {
-    use clap::CommandFactory;
-
     use super::*;
 
     /// Splits a line as a shell would, as far as the examples need it.
@@ -164,6 +175,7 @@ mod tests {
     fn every_command_has_examples_that_parse() {
         Cli::command().debug_assert();
         let mut pending = vec![Cli::command()];
+        pending[0].build();
         while let Some(command) = pending.pop() {
             let help = command.get_after_help().map(ToString::to_string).unwrap_or_default();
             let examples: Vec<_> =
@@ -173,7 +185,8 @@ mod tests {
                 Cli::try_parse_from(words(example))
                     .unwrap_or_else(|error| panic!("{example}: {error}"));
             }
-            pending.extend(command.get_subcommands().cloned());
+            pending
+                .extend(command.get_subcommands().filter(|sub| sub.get_name() != "help").cloned());
         }
     }
 }

@@ -119,7 +119,7 @@ impl Session {
     pub fn layer(&mut self, home: &Snapshot, name: &str, filter: Option<&str>) -> Result<Layer> {
         let layer = match name.rsplit_once("::") {
             Some((path, name)) => self.read(Path::new(path))?.layer(name)?,
-            None => home.layer(name)?,
+            None => home.layer(name).map_err(|unknown| advice::for_layer(home, name, unknown))?,
         };
         filter.map_or(Ok(layer.clone()), |filter| layer.filter(filter))
     }

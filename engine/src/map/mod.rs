@@ -4,6 +4,7 @@ mod frame;
 mod labels;
 mod pen;
 mod sheet;
+pub(crate) mod sketch;
 pub(crate) mod text;
 
 use std::io::{BufWriter, Write};

@@ -5,6 +5,7 @@ mod join;
 mod layout;
 mod measure;
 mod multijoin;
+mod preview;
 mod result_set;
 mod route;
 mod rows;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use strabo_query::catalog::{Body, Index};
-use strabo_query::index::{DistanceIndex, DtIndex, Edit, INDEX, JoinIndex};
+use strabo_query::index::{ColumnIndex, DistanceIndex, DtIndex, Edit, INDEX, JoinIndex};
 use strabo_query::kernel::Metric;
 use strabo_query::layer::Input;
 use strabo_query::names;
@@ -107,6 +107,18 @@ impl Transaction {
         self.add_index("dt", &layers, |owner| Body::Dt(DtIndex::new(owner)))
     }
 
+    /// Stores the features of a layer in the order of a column, in place of any such index.
+    /// Selections use it where their filter confines the column to a few values or ranges.
+    pub fn create_column_index(&mut self, layer: &str, column: &str) -> Result<IndexInfo> {
+        let layers = self.layers_to_index([layer])?;
+        let schema = &layers[0].input.layer.schema;
+        if names::same(column, "fid") {
+            return Err(Error::invalid("features are always found by fid, which needs no index"));
+        }
+        let column = &schema.columns[schema.column(column)?].name;
+        self.add_index("column", &layers, |owner| Body::Column(ColumnIndex::new(owner, column)))
+    }
+
     /// Removes an index or a network.
     pub fn drop_index(&mut self, name: &str) -> Result<()> {
         let known = self.catalog.indexes.iter().map(|index| index.name.as_str());
@@ -199,8 +211,11 @@ impl Transaction {
         {
             self.drop_index(&twin)?;
         }
-        let stem =
+        let mut stem =
             layers.iter().fold(kind.to_owned(), |stem, layer| format!("{stem}_{}", layer.name()));
+        if let Body::Column(index) = &body {
+            stem = format!("{stem}_{}", index.column);
+        }
         let is_free =
             |name: &str| !self.catalog.indexes.iter().any(|index| names::same(&index.name, name));
         let name = names::first_free(&stem, is_free);
@@ -217,7 +232,7 @@ impl Transaction {
         })
     }
 
-    /// Gives a layer another system. Its indexes were measured in the old one, so they are dropped.
+    /// Gives a layer another system. The indexes that were measured in the old one are dropped.
     pub(super) fn change_crs(&mut self, position: usize, crs: Option<Crs>) -> Result<Vec<String>> {
         let entry = &self.catalog.layers[position];
         let is_same = self.catalog.crs(entry).map(|known| &**known) == crs.as_ref();
@@ -225,6 +240,7 @@ impl Transaction {
             .catalog
             .indexes
             .iter()
+            .filter(|index| !matches!(index.body, Body::Column(_)))
             .filter(|index| !is_same && index.layers.contains(&entry.layer.owner));
         let outdated: Vec<String> = outdated.map(|index| index.name.clone()).collect();
         outdated.iter().try_for_each(|name| self.drop_index(name))?;

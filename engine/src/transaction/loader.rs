@@ -2,10 +2,11 @@
 
 use std::collections::HashSet;
 
-use strabo_formats::FeatureSink;
+use strabo_formats::{Batch, BatchEnd, FeatureSink};
 use strabo_query::layer::{self, Records, Schema};
 use strabo_query::names;
 
+use super::batches::{Batches, Ready};
 use super::import::Progress;
 use super::{ImportMode, ImportOptions, ImportReport, Transaction};
 use crate::query::is_in_range;
@@ -44,6 +45,7 @@ pub struct Loader<'a> {
     columns: Vec<usize>,
     names: HashSet<String>,
     staged: layer::Loader,
+    batches: Batches,
     extent: Option<Bounds>,
     report: ImportReport,
     arranged: Vec<Value>,
@@ -83,6 +85,7 @@ impl Transaction {
             columns: Vec::new(),
             names: HashSet::from(["fid".into()]),
             staged: layer::Loader::new(&self.context),
+            batches: Batches::new(&self.context),
             extent: None,
             report: ImportReport { first_fid, ..ImportReport::default() },
             arranged: Vec::new(),
@@ -251,6 +254,32 @@ impl FeatureSink for Loader<'_> {
     fn push(&mut self, geometry: Option<Geometry>, values: &[Value]) -> Result<()> {
         // The reader names the feature, or its line.
         self.stage(geometry.as_ref(), values).map(drop)
+    }
+
+    fn begin_batch(&mut self, batch: Batch) -> Option<Batch> {
+        self.batches.begin(batch, self.columns.clone());
+        None
+    }
+
+    fn end_batch(&mut self, all: bool) -> Result<Option<BatchEnd>> {
+        self.transaction.context.check_cancelled()?;
+        let (staged, kinds) = match self.batches.end(all)? {
+            None => return Ok(None),
+            Some(Ready::Returned(features)) => return Ok(Some(BatchEnd::Returned(features))),
+            Some(Ready::Staged(staged, kinds)) => (staged, kinds),
+        };
+        for (&position, kind) in self.columns.iter().zip(kinds) {
+            let column = &mut self.schema.columns[position];
+            column.kind = column.kind.widen(kind);
+        }
+        self.schema.admit_geometry_of(&staged.schema);
+        self.extent =
+            self.extent.into_iter().chain(staged.extent).reduce(|all, one| all.union(&one));
+        self.report.empty_geometries += staged.without_box;
+        let count = staged.count();
+        self.staged.push_all(self.report.first_fid + self.report.features, staged)?;
+        self.report.features += count;
+        Ok(Some(BatchEnd::Added(count)))
     }
 
     fn warn(&mut self, message: String) {

@@ -1,5 +1,6 @@
 //! Changing a database: all or nothing, and durably.
 
+mod batches;
 mod compact;
 mod features;
 mod import;
@@ -181,15 +182,21 @@ impl Transaction {
         })
     }
 
-    /// The pages and the catalog as they are now. The indexes may lag behind.
+    /// The pages and the catalog as they are now, without the indexes that lag behind.
     fn view(&mut self) -> Result<Arc<View>> {
         self.check_usable()?;
         if !self.is_changed {
             return Ok(self.indexed.clone());
         }
         self.mutate(EDIT, |this| {
-            let catalog = Arc::new(this.catalog.clone());
-            Ok(Arc::new(View { pages: this.writer.savepoint()?, catalog }))
+            let mut catalog = this.catalog.clone();
+            if !this.changes.is_empty() {
+                let is_edited = |owner: &u32| this.changes.contains_key(owner);
+                let current =
+                    catalog.indexes.iter().filter(|index| !index.layers.iter().any(is_edited));
+                catalog.indexes = current.cloned().collect();
+            }
+            Ok(Arc::new(View { pages: this.writer.savepoint()?, catalog: Arc::new(catalog) }))
         })
     }
 

@@ -28,6 +28,11 @@ impl Doubts {
         }
     }
 
+    /// Whether coordinates that should be lengths in `crs` may yet turn out to look like degrees.
+    pub fn may_be_degrees(&self, crs: &Crs) -> bool {
+        crs.is_projected() && self.are_small != Some(false)
+    }
+
     /// A file's own system is believed if the coordinates are whole numbers, as those of a grid are.
     pub fn report(&self, crs: &Crs, is_stated: bool, sink: &mut dyn FeatureSink) {
         if matches!(crs.units(), Units::Degrees { .. }) {

@@ -4,8 +4,8 @@
 use super::doubts::Doubts;
 use super::notes::Tally;
 use super::{GeometrySource, ReadOptions};
-use crate::FeatureSink;
 use crate::crs::{Transformer, Units, antimeridian};
+use crate::{Batch, BatchEnd, FeatureSink};
 use crate::{ColumnType, Coord, Crs, Error, ErrorKind, Geometry, Result, Shape, Value};
 
 /// Of the features that are skipped, so many are named.
@@ -95,10 +95,22 @@ impl<'a> Intake<'a> {
     }
 }
 
+fn has_void_points(shape: &Shape) -> bool {
+    match shape {
+        Shape::Point(point) => point.iter().any(is_void),
+        Shape::MultiPoint(points) => points.iter().any(is_void),
+        Shape::GeometryCollection(members) => members.iter().any(has_void_points),
+        _ => false,
+    }
+}
+
+/// ArcGIS writes the lowest float where others write NaN.
+fn is_void(point: &Coord) -> bool {
+    [point.x, point.y].iter().any(|n| n.is_nan() || *n == f64::MIN)
+}
+
 /// Removes the points that stand for none, and says whether there were any.
 fn drop_void_points(shape: &mut Shape) -> bool {
-    // ArcGIS writes the lowest float where others write NaN.
-    let is_void = |point: &Coord| [point.x, point.y].iter().any(|n| n.is_nan() || *n == f64::MIN);
     match shape {
         Shape::Point(point) => point.take_if(|point| is_void(point)).is_some(),
         Shape::MultiPoint(points) => points.extract_if(.., |point| is_void(point)).count() > 0,
@@ -159,6 +171,33 @@ impl FeatureSink for Intake<'_> {
             Err(error) => return Err(error),
         }
         Ok(())
+    }
+
+    /// A batch is plain if `admit` would neither change nor take note of any of its features.
+    fn begin_batch(&mut self, batch: Batch) -> Option<Batch> {
+        let needs_each = !self.has_geometry()
+            || self.options.wrap
+            || self.transformer.is_some()
+            || self.require_source().is_err()
+            || self.crs.as_ref().is_some_and(|crs| self.doubts.may_be_degrees(crs));
+        let has_longitudes =
+            self.crs.as_ref().is_some_and(|crs| matches!(crs.units(), Units::Degrees { .. }));
+        self.sink.begin_batch(batch.plain_if(move |features| {
+            let is_notable = |Geometry { shape, .. }: &Geometry| {
+                needs_each
+                    || has_void_points(shape)
+                    || (has_longitudes && antimeridian::needs_wrapping(shape))
+            };
+            !features.shapes().any(is_notable)
+        }))
+    }
+
+    fn end_batch(&mut self, all: bool) -> Result<Option<BatchEnd>> {
+        let end = self.sink.end_batch(all)?;
+        if let Some(BatchEnd::Added(features)) = end {
+            self.features += features;
+        }
+        Ok(end)
     }
 
     fn reject(&mut self, error: Error) -> Result<()> {

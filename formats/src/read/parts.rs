@@ -3,6 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use super::folder::Part;
+use crate::{Batch, BatchEnd};
 use crate::{ColumnType, Crs, Error, FeatureSink, Geometry, Result, Value};
 
 /// What Hive calls the folder of a null.
@@ -183,6 +184,20 @@ impl FeatureSink for Parts<'_> {
             self.row[position] = value.clone();
         }
         self.sink.push(geometry, &self.row)
+    }
+
+    fn begin_batch(&mut self, batch: Batch) -> Option<Batch> {
+        let File { positions, pending, constants, has_crs, .. } = &self.file;
+        let is_as_it_is = pending.is_empty()
+            && constants.is_empty()
+            && positions.iter().copied().eq(0..positions.len());
+        // Of the first file without a system, `push` must see whether it has geometry.
+        let is_told = *has_crs || self.file.has_geometry || self.without_crs.is_some();
+        if is_as_it_is && is_told { self.sink.begin_batch(batch) } else { Some(batch) }
+    }
+
+    fn end_batch(&mut self, all: bool) -> Result<Option<BatchEnd>> {
+        self.sink.end_batch(all)
     }
 
     /// Parts are alike, so each warning is given once, for the first file that has it.

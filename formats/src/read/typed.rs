@@ -1,6 +1,6 @@
 //! What the readers of formats with typed columns share.
 
-use crate::FeatureSink;
+use crate::{Batch, BatchEnd, FeatureSink};
 use crate::{ColumnType, Crs, Geometry, Result, Value};
 
 /// Passes rows on, and warns of each column with values that are not of its declared type.
@@ -50,6 +50,35 @@ impl<'a> TypedRows<'a> {
             Ok(geometry) => self.sink.push(geometry, values),
             Err(error) => self.sink.reject(error.context(format_args!("feature {number}"))),
         }
+    }
+
+    /// Adds a batch. [`Self::end_batches`] must follow the last.
+    pub(super) fn push_batch(&mut self, batch: Batch, total: Option<u64>) -> Result<()> {
+        let declared = self.watched.iter().map(|column| column.as_ref().map(|(_, kind)| *kind));
+        let declared: Vec<_> = declared.collect();
+        let batch = batch.plain_if(move |features| {
+            let mut kinds = declared.iter().zip(&features.kinds);
+            kinds.all(|(declared, &found)| declared.is_none_or(|kind| kind.widen(found) == kind))
+        });
+        if let Some(refused) = self.sink.begin_batch(batch) {
+            refused.decode()?.push_each(|geometry, values| self.push(geometry, values))?;
+        }
+        self.end_batches(false)?;
+        self.sink.progress(self.count, total);
+        Ok(())
+    }
+
+    /// Ends `all` batches that are under way, or else as many as the sink wants to.
+    pub(super) fn end_batches(&mut self, all: bool) -> Result<()> {
+        while let Some(end) = self.sink.end_batch(all)? {
+            match end {
+                BatchEnd::Added(features) => self.count += features,
+                BatchEnd::Returned(features) => {
+                    features.push_each(|geometry, values| self.push(geometry, values))?;
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Reports progress now and then; call it for every row.

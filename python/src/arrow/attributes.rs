@@ -5,8 +5,10 @@ use std::ops::Range;
 use arrow_array::cast::AsArray;
 use arrow_array::types::*;
 use arrow_array::{Array, ArrowPrimitiveType, new_empty_array};
+use arrow_buffer::ArrowNativeType;
 use arrow_schema::{DataType, Field, TimeUnit};
 use serde_json::Value as Json;
+use strabo::internal::{Cell, Vector, VectorBuilder};
 use strabo::{ColumnType, Error, Result, Value};
 
 use super::{EXTENSION_NAME, JSON};
@@ -25,9 +27,30 @@ pub fn column_type(field: &Field) -> Result<ColumnType> {
     Ok(if is_json { ColumnType::Json } else { kind })
 }
 
-/// Text that is said to be JSON, which stays text if it is not.
-pub fn checked_json(text: String) -> Value {
-    if serde_json::from_str::<Json>(&text).is_ok() { Value::Json(text) } else { Value::Text(text) }
+/// An array as a column of that type. An error comes with its row.
+pub fn column(array: &dyn Array, kind: ColumnType) -> Result<Vector, (usize, Error)> {
+    let rows = (0..array.len()).map(|row| array.is_valid(row).then_some(row));
+    if let Some(text) = texts(array) {
+        // Text that is said to be JSON stays text if it is not.
+        let cell =
+            |text| match kind == ColumnType::Json && serde_json::from_str::<Json>(text).is_ok() {
+                true => Cell::Json(text),
+                false => Cell::Text(text),
+            };
+        return Ok(rows.map(|row| row.map(&text).map_or(Cell::Null, cell)).collect());
+    }
+    if let Some(bytes) = blobs(array) {
+        return Ok(rows.map(|row| row.map(&bytes).map_or(Cell::Null, Cell::Blob)).collect());
+    }
+    let (_, read) = typed_reader(array).map_err(|error| (0, error))?;
+    let mut column = VectorBuilder::with_capacity(array.len());
+    for row in rows {
+        match row {
+            Some(row) => column.push((&read(row).map_err(|error| (row, error))?).into()),
+            None => column.push(Cell::Null),
+        }
+    }
+    Ok(column.finish())
 }
 
 pub fn reader(array: &dyn Array) -> Result<Reader<'_, Result<Value>>> {
@@ -197,8 +220,12 @@ fn decimals<T: DecimalType>(array: &dyn Array) -> Typed<'_> {
     if decimals.precision() > FLOAT_DIGITS {
         return (ColumnType::Text, Box::new(|row| Ok(decimals.value_as_string(row).into())));
     }
-    let float =
-        |row| decimals.value_as_string(row).parse().map(Value::Float).map_err(Error::invalid);
+    // A float holds the digits and such a power of ten exactly, so one division rounds rightly.
+    let power = u32::try_from(decimals.scale()).ok().and_then(|scale| 10i64.checked_pow(scale));
+    let float = move |row| match decimals.value(row).to_i64().zip(power) {
+        Some((digits, power)) => Ok(Value::Float(digits as f64 / power as f64)),
+        None => decimals.value_as_string(row).parse().map(Value::Float).map_err(Error::invalid),
+    };
     (ColumnType::Float, Box::new(float))
 }
 

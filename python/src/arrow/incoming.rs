@@ -1,15 +1,24 @@
 //! Loading an Arrow stream as a layer.
 
-use arrow_array::RecordBatchReader;
+use std::sync::Arc;
+
 use arrow_array::ffi_stream::RecordBatchStreamReader;
+use arrow_array::{RecordBatch, RecordBatchReader};
 use arrow_schema::{ArrowError, Field, Schema};
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
 use serde_json::Value as Json;
-use strabo::{ColumnType, Error, ImportReport, Loader, Result, Value};
+use strabo::internal::{Batch, BatchEnd, Chunk, FeatureSink, Features};
+use strabo::{ColumnType, Error, ImportReport, Loader, Result};
 
 use super::{EXTENSION_METADATA, EXTENSION_NAME, STREAM, attributes, geometry};
 use crate::failure::Outcome;
+
+/// What one thread stores at a time.
+const BATCH_ROWS: usize = 1 << 13;
+const BATCH_BYTES: usize = 1 << 20;
+/// A slice of a list array seems as large as the whole.
+const MIN_BATCH_ROWS: usize = 64;
 
 /// A stream, and which of its columns is the geometry.
 pub struct Incoming {
@@ -63,42 +72,84 @@ impl Incoming {
 
     pub fn load(self, mut loader: Loader) -> Result<ImportReport> {
         let schema = self.reader.schema();
-        let about = |column: usize| {
-            let name = schema.field(column).name();
-            move |error: Error| error.context(format_args!("column {name:?}"))
-        };
-        let mut columns: Vec<(usize, ColumnType)> = Vec::new();
+        let mut columns = Vec::new();
         for (column, field) in
             schema.fields().iter().enumerate().filter(|&(at, _)| at != self.geometry)
         {
-            let kind = attributes::column_type(field).map_err(about(column))?;
+            let kind = attributes::column_type(field).map_err(|error| about(field, error))?;
             loader.add_column(field.name(), kind)?;
             columns.push((column, kind));
         }
-        let (mut values, mut number) = (Vec::new(), 0u64);
+        let layout = Arc::new(Layout { columns, geometry: self.geometry, encoding: self.encoding });
+        let mut begun = 0;
+        let mut ended = 0;
         for batch in self.reader {
             let batch = batch.map_err(unreadable)?;
-            let shapes = geometry::reader(batch.column(self.geometry), self.encoding.as_deref());
-            let shapes = shapes.map_err(about(self.geometry))?;
-            let cells = columns.iter().map(|&(column, _)| attributes::reader(batch.column(column)));
-            let cells = cells.collect::<Result<Vec<_>>>()?;
-            for row in 0..batch.num_rows() {
-                number += 1;
-                let here = |error: Error| error.context(format_args!("feature {number}"));
-                values.clear();
-                for (cell, &(column, kind)) in cells.iter().zip(&columns) {
-                    values.push(match cell(row).map_err(about(column)).map_err(here)? {
-                        Value::Text(text) if kind == ColumnType::Json => {
-                            attributes::checked_json(text)
-                        }
-                        value => value,
-                    });
-                }
-                loader.push(shapes(row).map_err(here)?.as_ref(), &values)?;
+            let row_bytes = bytes_in(&batch).div_ceil(batch.num_rows().max(1)).max(1);
+            let step = (BATCH_BYTES / row_bytes).clamp(MIN_BATCH_ROWS, BATCH_ROWS);
+            for start in (0..batch.num_rows()).step_by(step) {
+                let part = batch.slice(start, step.min(batch.num_rows() - start));
+                let layout = layout.clone();
+                let before = begun;
+                begun += part.num_rows();
+                let bytes = row_bytes * part.num_rows();
+                loader.begin_batch(Batch::new(bytes, move || layout.features(&part, before)));
+                end_batches(&mut loader, false, &mut ended)?;
             }
         }
+        end_batches(&mut loader, true, &mut ended)?;
         loader.finish()
     }
+}
+
+/// What the columns of a stream are.
+struct Layout {
+    /// The position and type of each attribute.
+    columns: Vec<(usize, ColumnType)>,
+    geometry: usize,
+    encoding: Option<String>,
+}
+
+impl Layout {
+    /// The rows of a batch that comes after so many others.
+    fn features(&self, batch: &RecordBatch, before: usize) -> Result<Features> {
+        let field = |column: usize| batch.schema_ref().field(column);
+        let shapes = geometry::reader(batch.column(self.geometry), self.encoding.as_deref());
+        let shapes = shapes.map_err(|error| about(field(self.geometry), error))?;
+        let column = |&(column, kind): &(usize, ColumnType)| {
+            attributes::column(batch.column(column), kind).map_err(|(row, error)| {
+                about(field(column), error).context(format_args!("feature {}", before + row + 1))
+            })
+        };
+        let rows = batch.num_rows();
+        let columns = self.columns.iter().map(column).collect::<Result<_>>()?;
+        Ok(Features::new((0..rows).map(shapes).collect(), Chunk { rows, columns }))
+    }
+}
+
+/// `ended` counts the features of the batches that have.
+fn end_batches(loader: &mut Loader, all: bool, ended: &mut u64) -> Result<()> {
+    while let Some(end) = loader.end_batch(all)? {
+        match end {
+            BatchEnd::Added(features) => *ended += features,
+            BatchEnd::Returned(features) => features.push_each(|geometry, values| {
+                *ended += 1;
+                let geometry =
+                    geometry.map_err(|error| error.context(format_args!("feature {ended}")))?;
+                loader.push(geometry.as_ref(), values).map(drop)
+            })?,
+        }
+    }
+    Ok(())
+}
+
+/// The bytes of its rows. Its buffers may hold those of other batches too.
+fn bytes_in(batch: &RecordBatch) -> usize {
+    batch.columns().iter().map(|column| column.to_data().get_slice_memory_size().unwrap_or(0)).sum()
+}
+
+fn about(field: &Field, error: Error) -> Error {
+    error.context(format_args!("column {:?}", field.name()))
 }
 
 fn json_in(text: Option<&String>) -> Json {

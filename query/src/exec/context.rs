@@ -13,6 +13,7 @@ use super::Cost;
 
 /// What one external sort holds in memory.
 const SORT_MEMORY: usize = 48 << 20;
+const LOAD_SORT_MEMORY: usize = 128 << 20;
 /// What a task may pin besides its two shape readers: tree nodes, rows and directory pages.
 const OTHER_PINS: usize = 14;
 
@@ -107,6 +108,16 @@ impl Context {
     /// An external sort, charged to the calling thread.
     pub fn sorter(&self) -> Sorter {
         Sorter::new(self.home.clone(), self.meter.clone(), SORT_MEMORY)
+    }
+
+    /// The same for the one large sort of a load.
+    pub fn load_sorter(&self) -> Sorter {
+        self.helped(Sorter::new(self.home.clone(), self.meter.clone(), LOAD_SORT_MEMORY))
+    }
+
+    /// `sorter` with a second thread, if there may be one.
+    pub fn helped(&self, sorter: Sorter) -> Sorter {
+        if self.threads > 1 { sorter.with_helper(self.helper_meter()) } else { sorter }
     }
 
     /// Fails once the work is cancelled.

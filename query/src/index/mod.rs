@@ -1,5 +1,6 @@
 //! Stored structures that are derived from layers, and kept true to them by every transaction.
 
+mod column;
 mod distance;
 mod dt;
 mod join;
@@ -14,6 +15,8 @@ use crate::exec::Context;
 use crate::layer::{Input, Listed};
 use crate::pairing::JoinSide;
 
+pub use column::ColumnIndex;
+pub(crate) use column::select as select_by_column;
 pub(crate) use distance::History;
 pub use distance::{DistanceIndex, Partition};
 pub use dt::{DtIndex, dt_key};

@@ -2,6 +2,7 @@
 //!
 //! A directory maps fids to the same records, and features that have no box are listed apart.
 
+mod by_fid;
 mod check;
 mod edit;
 mod indexes;
@@ -11,6 +12,7 @@ mod measurable;
 mod projection;
 mod reader;
 mod salvage;
+mod staging;
 
 use strabo_storage::btree::BTree;
 use strabo_storage::heap::{Heap, RecordId};
@@ -27,6 +29,7 @@ pub use load::{Build, Loader};
 pub use projection::{Projection, Wanted};
 pub use reader::{HandleReader, RowReader, ShapeReader};
 pub use salvage::Salvaged;
+pub use staging::Staged;
 
 /// A feature's geometry and attributes.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -137,6 +140,13 @@ impl Schema {
         }
         self.columns.push(Column::new(name, kind));
         Ok(self.columns.len() - 1)
+    }
+
+    /// Widens it to take in the geometry of `other`.
+    pub fn admit_geometry_of(&mut self, other: &Self) {
+        self.geometry_types |= other.geometry_types;
+        self.dimensions.z |= other.dimensions.z;
+        self.dimensions.m |= other.dimensions.m;
     }
 
     /// Widens the schema to take in a feature.

@@ -87,6 +87,14 @@ pub enum Kind {
         /// The layer
         layer: String,
     },
+    /// A layer's features in the order of a column, for equality and ranges in `--where`
+    #[command(after_help = "Example:\n  strabo index create city.strabo column roads name")]
+    Column {
+        /// The layer
+        layer: String,
+        /// The column
+        column: String,
+    },
 }
 
 impl Kind {
@@ -94,6 +102,7 @@ impl Kind {
         match self {
             Self::Join { left, right } => transaction.create_join_index(left, right),
             Self::Dt { layer } => transaction.create_dt_index(layer),
+            Self::Column { layer, column } => transaction.create_column_index(layer, column),
             Self::Distance { left, right, initial, all, planar, budget } => {
                 let options = DistanceIndexOptions::new().all_pairs(*all).planar(*planar);
                 let options = initial.iter().copied().fold(options, DistanceIndexOptions::initial);

@@ -25,8 +25,8 @@ const STACK_BYTES: usize = 64 << 20;
 /// How deep lists, maps and structs may nest. A list or a map counts twice.
 const MAX_DEPTH: usize = 64;
 
-const BATCH_ROWS: i64 = 4096;
-const BATCH_BYTES: i64 = 4 << 20;
+const BATCH_ROWS: i64 = 8192;
+const BATCH_BYTES: i64 = 1 << 20;
 
 /// The leaves of the schema, and the number of rows that they hold.
 type Batch = (Vec<Leaf>, usize);
@@ -84,17 +84,41 @@ fn send_group(
     }
     let row_bytes = (group.total_byte_size() / group.num_rows()).max(16 * wanted.len() as i64);
     let batch_rows = (BATCH_BYTES / row_bytes).clamp(1, BATCH_ROWS) as usize;
+    let sizes = group.columns().iter().map(|chunk| chunk.uncompressed_size());
+    let largest = (0..).zip(sizes).filter(|&(leaf, _)| wanted[leaf]).max_by_key(|&(_, size)| size);
+    let largest = largest.map(|(leaf, _)| leaf);
     while rows_left > 0 {
-        let rows = batch_rows.min(rows_left);
+        let mut leaves: Vec<Leaf> = readers.iter().map(|_| Leaf::default()).collect();
+        let mut rows = batch_rows.min(rows_left);
+        if let Some((leaf, Some(reader))) = largest.map(|leaf| (leaf, &mut readers[leaf])) {
+            rows = read_until_full(&mut leaves[leaf], reader, rows)?;
+        }
+        for (position, (leaf, reader)) in leaves.iter_mut().zip(&mut readers).enumerate() {
+            if let Some(reader) = reader.as_mut().filter(|_| Some(position) != largest) {
+                leaf.read(reader, rows)?;
+            }
+        }
         rows_left -= rows;
-        let leaves = (readers.iter_mut())
-            .map(|reader| {
-                reader.as_mut().map_or_else(|| Ok(Leaf::default()), |r| Leaf::read(r, rows))
-            })
-            .collect::<Result<_, _>>()?;
         sender.send((leaves, rows)).map_err(|_| ParquetError::General("abandoned".into()))?;
     }
     Ok(())
+}
+
+/// Reads up to `most` rows, and returns how many. The average size of a row says little, as a
+/// file of shapes often starts with its largest.
+fn read_until_full(
+    leaf: &mut Leaf,
+    reader: &mut ColumnReader,
+    most: usize,
+) -> Result<usize, ParquetError> {
+    let mut rows = 0;
+    while rows < most && leaf.bytes() < BATCH_BYTES as usize {
+        let fitting = (BATCH_BYTES as usize - leaf.bytes()) / (leaf.bytes() / rows.max(1)).max(1);
+        let step = fitting.clamp(1, 1 + 8 * rows).min(most - rows);
+        leaf.read(reader, step)?;
+        rows += step;
+    }
+    Ok(rows)
 }
 
 fn spawn<'scope, T: Send + 'scope>(

@@ -8,6 +8,7 @@ use super::damaged;
 use crate::{Error, Result};
 
 /// A value as it is stored.
+#[derive(Clone, Copy)]
 pub(super) enum Stored<'a> {
     Bool(bool),
     Int32(i32),
@@ -40,6 +41,8 @@ pub(super) struct Leaf {
     repetitions: Vec<i16>,
     values: Values,
     entries: usize,
+    /// The bytes of its values, if they differ in length.
+    array_bytes: usize,
     next_entry: usize,
     next_value: usize,
     /// Whether a timestamp read from here lost its nanoseconds.
@@ -47,37 +50,59 @@ pub(super) struct Leaf {
 }
 
 impl Leaf {
-    pub(super) fn read(reader: &mut ColumnReader, rows: usize) -> Result<Self, ParquetError> {
-        let mut leaf = Self::default();
-        leaf.values = match reader {
-            ColumnReader::BoolColumnReader(reader) => Values::Bool(leaf.fill(reader, rows)?),
-            ColumnReader::Int32ColumnReader(reader) => Values::Int32(leaf.fill(reader, rows)?),
-            ColumnReader::Int64ColumnReader(reader) => Values::Int64(leaf.fill(reader, rows)?),
-            ColumnReader::Int96ColumnReader(reader) => Values::Int96(leaf.fill(reader, rows)?),
-            ColumnReader::FloatColumnReader(reader) => Values::Float(leaf.fill(reader, rows)?),
-            ColumnReader::DoubleColumnReader(reader) => Values::Double(leaf.fill(reader, rows)?),
-            ColumnReader::ByteArrayColumnReader(reader) => Values::Bytes(leaf.fill(reader, rows)?),
-            ColumnReader::FixedLenByteArrayColumnReader(reader) => {
-                Values::FixedBytes(leaf.fill(reader, rows)?)
-            }
+    /// Appends so many rows, always from the same reader.
+    pub(super) fn read(
+        &mut self,
+        reader: &mut ColumnReader,
+        rows: usize,
+    ) -> Result<(), ParquetError> {
+        macro_rules! append {
+            ($reader:expr, $variant:ident) => {{
+                let mut values = match std::mem::take(&mut self.values) {
+                    Values::$variant(values) => values,
+                    _ => Vec::new(),
+                };
+                self.append($reader, rows, &mut values)?;
+                Values::$variant(values)
+            }};
+        }
+        let known = if let Values::Bytes(all) = &self.values { all.len() } else { 0 };
+        self.values = match reader {
+            ColumnReader::BoolColumnReader(reader) => append!(reader, Bool),
+            ColumnReader::Int32ColumnReader(reader) => append!(reader, Int32),
+            ColumnReader::Int64ColumnReader(reader) => append!(reader, Int64),
+            ColumnReader::Int96ColumnReader(reader) => append!(reader, Int96),
+            ColumnReader::FloatColumnReader(reader) => append!(reader, Float),
+            ColumnReader::DoubleColumnReader(reader) => append!(reader, Double),
+            ColumnReader::ByteArrayColumnReader(reader) => append!(reader, Bytes),
+            ColumnReader::FixedLenByteArrayColumnReader(reader) => append!(reader, FixedBytes),
         };
-        Ok(leaf)
+        if let Values::Bytes(all) = &self.values {
+            self.array_bytes +=
+                all[known..].iter().filter_map(bytes).map(<[u8]>::len).sum::<usize>();
+        }
+        Ok(())
     }
 
-    fn fill<T: DataType>(
+    fn append<T: DataType>(
         &mut self,
         reader: &mut ColumnReaderImpl<T>,
         rows: usize,
-    ) -> Result<Vec<T::T>, ParquetError> {
-        let mut values = Vec::new();
+        values: &mut Vec<T::T>,
+    ) -> Result<(), ParquetError> {
         let (definitions, repetitions) = (Some(&mut self.definitions), Some(&mut self.repetitions));
         let (rows_read, _, entries) =
-            reader.read_records(rows, definitions, repetitions, &mut values)?;
-        self.entries = entries;
+            reader.read_records(rows, definitions, repetitions, values)?;
+        self.entries += entries;
         match rows_read == rows {
-            true => Ok(values),
+            true => Ok(()),
             false => Err(ParquetError::General("a column has too few rows".to_owned())),
         }
+    }
+
+    /// About the size of its values.
+    pub(super) fn bytes(&self) -> usize {
+        self.entries * size_of::<f64>() + self.array_bytes
     }
 
     /// Whether the next entry reaches down to the definition `level`.
@@ -98,7 +123,7 @@ impl Leaf {
         self.next_entry += 1;
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn take(&mut self) -> Result<Stored<'_>> {
         let at = self.next_value;
         self.next_entry += 1;
@@ -111,8 +136,10 @@ impl Leaf {
             Values::Int96(all) => all.get(at).map(Stored::Int96),
             Values::Float(all) => all.get(at).map(|&float| Stored::Float(float.into())),
             Values::Double(all) => all.get(at).map(|&float| Stored::Float(float)),
-            Values::Bytes(all) => all.get(at).and_then(bytes),
-            Values::FixedBytes(all) => all.get(at).and_then(|fixed| bytes(fixed)),
+            Values::Bytes(all) => all.get(at).and_then(bytes).map(Stored::Bytes),
+            Values::FixedBytes(all) => {
+                all.get(at).and_then(|fixed| bytes(fixed)).map(Stored::Bytes)
+            }
         };
         value.ok_or_else(mismatch)
     }
@@ -125,8 +152,8 @@ impl Leaf {
 
 /// A damaged dictionary leaves arrays unset, and asking for their bytes would panic.
 #[inline]
-fn bytes(array: &ByteArray) -> Option<Stored<'_>> {
-    (*array != ByteArray::new()).then(|| Stored::Bytes(array.data()))
+fn bytes(array: &ByteArray) -> Option<&[u8]> {
+    (*array != ByteArray::new()).then(|| array.data())
 }
 
 pub(super) fn mismatch() -> Error {

@@ -3,6 +3,7 @@
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit, Type as Physical};
 use parquet::data_type::Int96;
 use parquet::schema::types::ColumnDescriptor;
+use strabo_model::columns::Cell;
 
 use super::leaf::{Leaf, Stored};
 use crate::read::typed;
@@ -89,36 +90,67 @@ impl Scalar {
         }
     }
 
-    /// Takes the next value of `leaf`.
-    #[inline]
-    pub(super) fn read(self, leaf: &mut Leaf) -> Result<Value> {
-        let (nanos, in_utc) = match (self, leaf.take()?) {
-            (Self::Timestamp { nanos_per_unit, in_utc }, Stored::Int64(units)) => {
-                (i128::from(units) * i128::from(nanos_per_unit), in_utc)
+    /// Takes the next value of `leaf`, and hands it to `take`.
+    #[inline(always)]
+    pub(super) fn read<T>(self, leaf: &mut Leaf, take: impl FnOnce(Cell) -> T) -> Result<T> {
+        let (micros, nanos, in_utc) = match (self, leaf.take()?) {
+            (Self::Timestamp { nanos_per_unit: 1, in_utc }, Stored::Int64(nanos)) => {
+                (nanos.div_euclid(1000), nanos % 1000, in_utc)
             }
-            (_, Stored::Int96(time)) => (legacy_nanos(time), false),
-            (_, stored) => return Ok(self.value(stored)),
+            // Databases write "infinity" as the largest count of any unit.
+            (Self::Timestamp { nanos_per_unit, in_utc }, Stored::Int64(units)) => {
+                (units.saturating_mul(nanos_per_unit / 1000), 0, in_utc)
+            }
+            (_, Stored::Int96(time)) => {
+                let nanos = legacy_nanos(time);
+                let micros = nanos.div_euclid(1000).clamp(i64::MIN.into(), i64::MAX.into());
+                (micros as i64, (nanos % 1000) as i64, false)
+            }
+            (_, stored) => {
+                return Ok(match self.in_place(stored) {
+                    Some(cell) => take(cell),
+                    None => take((&self.spelled(stored)).into()),
+                });
+            }
         };
-        leaf.rounded_times |= nanos % 1000 != 0;
-        // Databases write "infinity" as the largest count of any unit.
-        let micros = nanos.div_euclid(1000).clamp(i64::MIN.into(), i64::MAX.into()) as i64;
-        Ok(Value::Timestamp { micros, offset: in_utc.then_some(0) })
+        leaf.rounded_times |= nanos != 0;
+        Ok(take(Cell::Timestamp(micros, in_utc.then_some(0))))
     }
 
-    #[inline]
-    fn value(self, stored: Stored) -> Value {
+    /// The value, unless it takes text that the file does not have.
+    #[inline(always)]
+    fn in_place(self, stored: Stored) -> Option<Cell> {
+        let integer = |int: i64| match self {
+            Self::Unsigned if int < 0 => None,
+            Self::Decimal { scale } => short_decimal(int, scale),
+            Self::TimeOfDay { .. } => None,
+            _ => Some(Cell::Int(int)),
+        };
         match (self, stored) {
-            (Self::Unsigned, Stored::Int32(int)) => int.cast_unsigned().into(),
-            (Self::Date, Stored::Int32(days)) => Value::Date(days),
-            (_, Stored::Int32(int)) => self.integer(int.into()),
-            (_, Stored::Int64(int)) => self.integer(int),
-            (_, Stored::Bool(flag)) => Value::Bool(flag),
-            (_, Stored::Float(float)) => Value::Float(float),
-            (Self::Text, Stored::Bytes(bytes)) => typed::text(bytes),
-            (Self::Json, Stored::Bytes(bytes)) => typed::json(bytes),
-            (Self::Half, Stored::Bytes(&[low, high])) => {
-                Value::Float(half::f16::from_le_bytes([low, high]).into())
+            (Self::Unsigned, Stored::Int32(int)) => Some(Cell::Int(int.cast_unsigned().into())),
+            (Self::Date, Stored::Int32(days)) => Some(Cell::Date(days)),
+            (_, Stored::Int32(int)) => integer(int.into()),
+            (_, Stored::Int64(int)) => integer(int),
+            (_, Stored::Bool(flag)) => Some(Cell::Bool(flag)),
+            (_, Stored::Float(float)) => Some(Cell::Float(float)),
+            (Self::Text, Stored::Bytes(bytes)) => {
+                Some(str::from_utf8(bytes).map_or(Cell::Blob(bytes), Cell::Text))
             }
+            (Self::Half, Stored::Bytes(&[low, high])) => {
+                Some(Cell::Float(half::f16::from_le_bytes([low, high]).into()))
+            }
+            (Self::Decimal { .. }, Stored::Bytes(bytes)) => big_endian(bytes).and_then(integer),
+            (Self::Json | Self::Uuid, _) | (_, Stored::Int96(_)) => None,
+            (_, Stored::Bytes(bytes)) => Some(Cell::Blob(bytes)),
+        }
+    }
+
+    /// Any other value.
+    fn spelled(self, stored: Stored) -> Value {
+        match (self, stored) {
+            (_, Stored::Int32(int)) => self.spelled_integer(int.into()),
+            (_, Stored::Int64(int)) => self.spelled_integer(int),
+            (Self::Json, Stored::Bytes(bytes)) => typed::json(bytes),
             (Self::Decimal { scale }, Stored::Bytes(bytes)) if bytes.len() <= 32 => {
                 decimal(num_bigint::BigInt::from_signed_bytes_be(bytes).to_string(), scale)
             }
@@ -127,12 +159,11 @@ impl Scalar {
                 [0..8, 8..12, 12..16, 16..20, 20..32].map(|group| &hex[group]).join("-").into()
             }
             (_, Stored::Bytes(bytes)) => Value::Blob(bytes.to_vec()),
-            (_, Stored::Int96(_)) => unreachable!("`read` makes a timestamp of it"),
+            _ => unreachable!("the others are read in place, or as timestamps"),
         }
     }
 
-    #[inline]
-    fn integer(self, int: i64) -> Value {
+    fn spelled_integer(self, int: i64) -> Value {
         match self {
             Self::Unsigned => typed::unsigned(int.cast_unsigned()),
             Self::Decimal { scale } => decimal(int.to_string(), scale),
@@ -153,6 +184,26 @@ fn legacy_nanos(time: &Int96) -> i128 {
     const JULIAN_1970: i128 = 2_440_588;
     let [low, high, day] = [0, 1, 2].map(|word| i128::from(time.data()[word]));
     (day - JULIAN_1970) * 86_400_000_000_000 + (high << 32 | low)
+}
+
+/// A signed integer of 1 to 16 bytes, if it fits.
+#[inline]
+fn big_endian(bytes: &[u8]) -> Option<i64> {
+    let sign = i128::from(bytes.first().filter(|_| bytes.len() <= 16)?.cast_signed() >> 7);
+    bytes.iter().fold(sign, |int, &byte| int << 8 | i128::from(byte)).try_into().ok()
+}
+
+/// The same as [`decimal`], where that is plain to see: a float keeps any 15 digits, and holds
+/// them and the power of ten exactly, so that one division rounds rightly.
+#[inline]
+fn short_decimal(unscaled: i64, scale: usize) -> Option<Cell<'static>> {
+    match scale {
+        0 => Some(Cell::Int(unscaled)),
+        1..=18 if unscaled.unsigned_abs() < 10u64.pow(15) => {
+            Some(Cell::Float(unscaled as f64 / 10i64.pow(scale as u32) as f64))
+        }
+        _ => None,
+    }
 }
 
 /// The integer `unscaled` over ten to the `scale`: a number if that keeps its digits, else text.
@@ -182,5 +233,17 @@ mod tests {
         assert_eq!(decimal("10000".into(), 2), Value::Float(100.0));
         assert_eq!(decimal("12".into(), 0), Value::Int(12));
         assert_eq!(decimal("1234567890123456789012".into(), 2), "12345678901234567890.12".into());
+    }
+
+    #[test]
+    fn a_short_decimal_is_what_its_digits_spell() {
+        for step in -999..1000i64 {
+            let unscaled = step * 1_000_003_019_777 / (1 + step.abs() % 50).pow(7);
+            let scale = step.unsigned_abs() as usize % 19;
+            let short = short_decimal(unscaled, scale).unwrap();
+            assert_eq!(short.to_value(), decimal(unscaled.to_string(), scale));
+            assert_eq!(big_endian(&i128::from(unscaled).to_be_bytes()[3..]), Some(unscaled));
+        }
+        assert_eq!(short_decimal(9_007_199_254_740_993, 1), None);
     }
 }

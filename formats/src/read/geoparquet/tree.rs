@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use parquet::basic::{ConvertedType, Repetition};
 use parquet::schema::types::{SchemaDescriptor, Type};
+use strabo_model::columns::{Cell, Vector, VectorBuilder};
 
 use super::leaf::Leaf;
 use super::scalar::Scalar;
@@ -160,9 +161,31 @@ impl Node {
             return Ok(Value::Null);
         }
         match self.content {
-            Content::Scalar(scalar) => scalar.read(&mut leaves[self.leaves.start]),
+            Content::Scalar(scalar) => {
+                scalar.read(&mut leaves[self.leaves.start], |cell| cell.to_value())
+            }
             _ => self.nested(leaves).map(Value::Json),
         }
+    }
+
+    /// Takes so many values.
+    pub(super) fn vector(&self, leaves: &mut [Leaf], rows: usize) -> Result<Vector> {
+        let mut column = VectorBuilder::with_capacity(rows);
+        let Content::Scalar(scalar) = self.content else {
+            (0..rows)
+                .try_for_each(|_| self.value(leaves).map(|value| column.push((&value).into())))?;
+            return Ok(column.finish());
+        };
+        let leaf = &mut leaves[self.leaves.start];
+        for _ in 0..rows {
+            if leaf.is_defined(self.defined_at) {
+                scalar.read(leaf, |cell| column.push(cell))?;
+            } else {
+                leaf.skip();
+                column.push(Cell::Null);
+            }
+        }
+        Ok(column.finish())
     }
 
     fn nested(&self, leaves: &mut [Leaf]) -> Result<String> {

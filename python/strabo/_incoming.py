@@ -1,0 +1,79 @@
+"""From a GeoDataFrame to an Arrow stream."""
+
+import json
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy
+import pandas
+import pyarrow
+import shapely
+
+from ._values import ArrowStream
+
+if TYPE_CHECKING:
+    import geopandas
+
+# The engine stores one batch while the next one's vertices are copied.
+_BATCH_ROWS = 1 << 15
+_VERTEX = pyarrow.list_(pyarrow.field("xy", pyarrow.float64()), 2)
+_CHAIN = pyarrow.large_list(_VERTEX)
+# By Shapely's number of a type: GeoArrow's name and layout.
+_LAYOUTS = {
+    0: ("point", _VERTEX),
+    1: ("linestring", _CHAIN),
+    3: ("polygon", pyarrow.large_list(_CHAIN)),
+}
+
+
+def stream_of(frame: "geopandas.GeoDataFrame", index: bool) -> ArrowStream:
+    """Its rows. Shapely hands over plain vertices several times as fast as it writes WKB."""
+    shapes = numpy.asarray(frame.geometry.array)
+    is_only_geometry = sum(str(kind) == "geometry" for kind in frame.dtypes) == 1
+    found = _single_chains(shapes) if is_only_geometry else None
+    if found is None:
+        return frame.to_arrow(index=index, geometry_encoding="WKB")
+
+    kind, lengths = found
+    encoding, layout = _LAYOUTS[kind]
+    name = frame.geometry.name
+    values = pyarrow.Table.from_pandas(
+        pandas.DataFrame(frame).drop(columns=name), preserve_index=index
+    )
+    metadata = {
+        "ARROW:extension:name": f"geoarrow.{encoding}",
+        "ARROW:extension:metadata": json.dumps({"crs": frame.crs and frame.crs.to_json_dict()}),
+    }
+    schema = values.schema.append(pyarrow.field(str(name), layout, metadata=metadata))
+
+    def batches() -> Iterator[pyarrow.RecordBatch]:
+        for start in range(0, len(shapes), _BATCH_ROWS):
+            rows = slice(start, start + _BATCH_ROWS)
+            columns = [column[rows] for column in values.columns]
+            columns.append(_nested(shapes[rows], lengths[rows], kind))
+            yield from pyarrow.Table.from_arrays(columns, schema=schema).to_batches()
+
+    return cast(ArrowStream, pyarrow.RecordBatchReader.from_batches(schema, batches()))
+
+
+def _single_chains(shapes: Any) -> tuple[int, Any] | None:
+    """The type and the numbers of vertices, if each shape is one flat point, line or ring."""
+    kind = int(shapely.get_type_id(shapes[0])) if len(shapes) else None
+    if kind is None or kind not in _LAYOUTS or (shapely.get_type_id(shapes) != kind).any():
+        return None
+    if kind == shapely.GeometryType.POLYGON and shapely.get_num_interior_rings(shapes).any():
+        return None
+    lengths = shapely.get_num_coordinates(shapes)
+    is_flat = (shapely.get_coordinate_dimension(shapes) == 2).all()
+    return (kind, lengths) if is_flat and lengths.all() else None
+
+
+def _nested(shapes: Any, lengths: Any, kind: int) -> "pyarrow.Array":
+    xy = pyarrow.array(shapely.get_coordinates(shapes).ravel())
+    nested = pyarrow.FixedSizeListArray.from_arrays(xy, type=_VERTEX)
+    if kind != shapely.GeometryType.POINT:
+        ends = numpy.concatenate([[0], numpy.cumsum(lengths, dtype=numpy.int64)])
+        nested = pyarrow.LargeListArray.from_arrays(ends, nested)
+    if kind == shapely.GeometryType.POLYGON:
+        nested = pyarrow.LargeListArray.from_arrays(numpy.arange(len(shapes) + 1), nested)
+    return nested

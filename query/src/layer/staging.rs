@@ -1,0 +1,124 @@
+//! Features on their way through the sort, each as its fid, its box, the length of its geometry
+//! record, and both its records.
+
+use strabo_storage::rtree::{Rect, hilbert_key};
+use strabo_storage::{Error, Result, Run, RunBuilder, Sorted};
+
+use super::{Records, Schema};
+use crate::columns::Chunk;
+use crate::geometry::{Bounds, Geometry};
+use crate::probe::rect_around;
+use crate::{kernel, row};
+
+const HEADER: usize = 24;
+
+/// Some features in their stored form and in order along the curve. Any thread may make it.
+pub struct Staged {
+    /// Its fids count from 0.
+    run: Run,
+    /// The types and dimensions of their geometry. It has no columns.
+    pub schema: Schema,
+    /// The box around them.
+    pub extent: Option<Bounds>,
+    /// How many have a null or empty geometry.
+    pub without_box: u64,
+}
+
+impl Staged {
+    /// A feature for each geometry, with that row of `values` in the layer's order of columns.
+    pub fn of<'a>(
+        geometries: impl Iterator<Item = Option<&'a Geometry>>,
+        values: &Chunk,
+    ) -> Result<Self> {
+        let mut run = RunBuilder::default();
+        let mut schema = Schema::default();
+        let mut extent = Bounds::NOTHING;
+        let mut without_box = 0;
+        for (number, geometry) in geometries.enumerate() {
+            run.push_with(|out| {
+                let start = out.len();
+                out.extend([0; HEADER]);
+                let bounds = geometry.map_or(Ok(None), |geometry| kernel::encode(geometry, out))?;
+                let rect = bounds.as_ref().map(rect_around);
+                let header = header(number as u32, rect, out.len() - start - HEADER);
+                out[start..start + HEADER].copy_from_slice(&header);
+                row::encode_cells(values.row(number), out);
+                extent = extent.union(&bounds.unwrap_or(Bounds::NOTHING));
+                without_box += u64::from(bounds.is_none());
+                Ok(key(rect))
+            })?;
+            schema.admit(geometry, &[]);
+        }
+        let extent = Some(extent).filter(|&extent| extent != Bounds::NOTHING);
+        Ok(Self { run: run.take_sorted(), schema, extent, without_box })
+    }
+
+    /// The number of features.
+    pub fn count(&self) -> u64 {
+        self.run.count()
+    }
+
+    /// The features with their fids, which leave room for all.
+    pub(super) fn numbered_from(mut self, first_fid: u32) -> Run {
+        self.run.for_each_payload(|item| {
+            let fid = &mut item.as_chunks_mut().0[0];
+            *fid = (first_fid + u32::from_le_bytes(*fid)).to_le_bytes();
+        });
+        self.run
+    }
+}
+
+/// Appends a feature, and returns its key.
+#[inline]
+pub(super) fn write(fid: u32, Records { rect, shape, row }: Records, out: &mut Vec<u8>) -> u128 {
+    out.extend(header(fid, rect, shape.len()));
+    out.extend_from_slice(shape);
+    out.extend_from_slice(row);
+    key(rect)
+}
+
+/// The next feature along the curve.
+#[inline]
+pub(super) fn next(staged: &mut Sorted) -> Result<Option<(u32, Records<'_>)>> {
+    let Some((_, mut item)) = staged.next_item()? else { return Ok(None) };
+    let fid = u32::from_le_bytes(take(&mut item)?);
+    let rect = rect_from(take(&mut item)?);
+    let shape_len = u32::from_le_bytes(take(&mut item)?);
+    let (shape, row) = item.split_at(shape_len as usize);
+    Ok(Some((fid, Records { rect, shape, row })))
+}
+
+#[inline]
+fn key(rect: Option<Rect>) -> u128 {
+    rect.map_or(u128::MAX, |rect| hilbert_key(rect.centre()))
+}
+
+#[inline]
+fn header(fid: u32, rect: Option<Rect>, shape_len: usize) -> [u8; HEADER] {
+    let mut header = [0; HEADER];
+    header[..4].copy_from_slice(&fid.to_le_bytes());
+    header[4..20].copy_from_slice(&rect_bytes(rect));
+    header[20..].copy_from_slice(&(shape_len as u32).to_le_bytes());
+    header
+}
+
+#[inline]
+pub(super) fn take<const N: usize>(bytes: &mut &[u8]) -> Result<[u8; N]> {
+    let (first, rest) =
+        bytes.split_first_chunk().ok_or_else(|| Error::corrupt("a sorted item is cut short"))?;
+    *bytes = rest;
+    Ok(*first)
+}
+
+#[inline]
+pub(super) fn rect_bytes(rect: Option<Rect>) -> [u8; 16] {
+    let mut bytes = [0; 16];
+    bytes.copy_from_slice(rect.unwrap_or(Rect::EMPTY).edges().map(f32::to_le_bytes).as_flattened());
+    bytes
+}
+
+#[inline]
+pub(super) fn rect_from(bytes: [u8; 16]) -> Option<Rect> {
+    let edges = std::array::from_fn(|edge| f32::from_le_bytes(bytes.as_chunks().0[edge]));
+    Some(Rect::from_edges(edges)).filter(|&rect| rect != Rect::EMPTY)
+}
