@@ -100,7 +100,7 @@ pub(super) fn read(
     let mut with_holes = HashMap::new();
     let mut members: HashMap<i64, Option<Vec<i64>>> = HashMap::new();
     file.pass(&[Kind::Relation], sink, |block, _| {
-        block.for_each_relation(|Relation { id, tags, ways, only_outer }| {
+        block.for_each_relation(|Relation { id, tags, ways, only_outer, .. }| {
             if selection.takes_relation(tags) {
                 members.extend(ways.iter().map(|&way| (way, None)));
                 relations.push((ways, columns.row([id.into(), "relation".into()], tags)));

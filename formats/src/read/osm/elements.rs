@@ -9,7 +9,7 @@ use super::tags::Tags;
 use super::{damaged, decode};
 use crate::{Coord, Result};
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) enum Kind {
     Node,
     Way,
@@ -56,6 +56,13 @@ pub(super) struct Relation<'a> {
     pub(super) ways: Vec<i64>,
     /// The way whose role is not `inner`, if there is just one.
     pub(super) only_outer: Option<i64>,
+    pub(super) members: &'a [Member<'a>],
+}
+
+pub(super) struct Member<'a> {
+    pub(super) id: i64,
+    pub(super) kind: Kind,
+    pub(super) role: &'a str,
 }
 
 pub(super) struct Block<'a> {
@@ -116,20 +123,27 @@ impl<'a> Block<'a> {
         for relation in self.encoded(|group| &group.relations) {
             let relation: messages::Relation = decode(relation)?;
             self.look_up(relation.keys.iter().zip(&relation.values), &mut tags)?;
-            let (mut ways, mut outer) = (Vec::new(), Vec::new());
-            let members = sums(&relation.members).zip(&relation.roles).zip(&relation.member_kinds);
-            for ((id, &role), _) in members.filter(|&(_, &kind)| kind == Kind::Way as u32) {
-                ways.push(id);
-                if self.strings.get(role as usize).is_none_or(|role| role != "inner") {
-                    outer.push(id);
-                }
-            }
+            let members = self.members(&relation);
+            let member_ways = || members.iter().filter(|member| member.kind == Kind::Way);
+            let mut ways: Vec<_> = member_ways().map(|way| way.id).collect();
+            let mut outer: Vec<_> =
+                member_ways().filter(|way| way.role != "inner").map(|way| way.id).collect();
             ways.sort_unstable();
             ways.dedup();
             let only_outer = outer.pop().filter(|_| outer.is_empty());
-            visit(Relation { id: relation.id, tags: Tags(&tags), ways, only_outer })?;
+            let tags = Tags(&tags);
+            visit(Relation { id: relation.id, tags, ways, only_outer, members: &members })?;
         }
         Ok(())
+    }
+
+    fn members(&self, relation: &messages::Relation) -> Vec<Member<'_>> {
+        let listed = sums(&relation.members).zip(&relation.roles).zip(&relation.member_kinds);
+        let member = |((id, &role), &kind): ((i64, &u32), &u32)| {
+            let role = self.strings.get(role as usize).map_or("", |role| role);
+            Some(Member { id, kind: *Kind::ALL.get(kind as usize)?, role })
+        };
+        listed.filter_map(member).collect()
     }
 
     fn encoded(&self, of: fn(&PrimitiveGroup) -> &Vec<Bytes>) -> impl Iterator<Item = &[u8]> {

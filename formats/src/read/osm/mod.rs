@@ -1,15 +1,18 @@
-//! OpenStreetMap PBF, as four layers.
+//! OpenStreetMap PBF, as five layers.
 //!
 //! A layer takes several passes over the file, so that memory holds only the nodes that it uses,
 //! and the elements may come in any order.
 
 mod areas;
+mod duration;
 mod elements;
 mod file;
 mod messages;
 mod nodes;
+mod restrictions;
 mod rings;
 mod roads;
+mod routable;
 mod tags;
 #[cfg(all(test, feature = "all"))]
 mod tests;
@@ -25,7 +28,7 @@ use elements::Kind;
 use file::PbfFile;
 use tags::TagColumns;
 
-const LAYERS: [&str; 4] = ["roads", "buildings", "areas", "points"];
+const LAYERS: [&str; 5] = ["roads", "routable", "buildings", "areas", "points"];
 
 const POINT_TAGS: TagColumns = TagColumns(&[
     "name",
@@ -44,6 +47,7 @@ pub(super) fn read(path: &Path, options: &ReadOptions, sink: &mut dyn FeatureSin
     let open = |passes| PbfFile::open(path, passes);
     let count = match layer {
         "roads" => roads::read(&mut open(roads::PASSES)?, sink),
+        "routable" => routable::read(&mut open(routable::PASSES)?, sink),
         "buildings" => areas::read(&mut open(areas::PASSES)?, &areas::BUILDINGS, sink),
         "areas" => areas::read(&mut open(areas::PASSES)?, &areas::OTHERS, sink),
         _ => read_points(&mut open(1)?, sink),

@@ -2,6 +2,7 @@
 
 use super::elements::{Kind, Place};
 use super::file::PbfFile;
+use super::tags::Tags;
 use crate::FeatureSink;
 use crate::{Coord, Result};
 
@@ -24,9 +25,19 @@ pub(super) struct Node {
 impl Nodes {
     /// Finds the nodes in one pass. `uses` has an id for each time that a way passes one.
     pub(super) fn locate(
+        uses: Vec<i64>,
+        file: &mut PbfFile,
+        sink: &mut dyn FeatureSink,
+    ) -> Result<Self> {
+        Self::locate_with_tags(uses, file, sink, |_, _| {})
+    }
+
+    /// The same, and shows `visit` the id and the tags of each of them.
+    pub(super) fn locate_with_tags(
         mut uses: Vec<i64>,
         file: &mut PbfFile,
         sink: &mut dyn FeatureSink,
+        mut visit: impl FnMut(i64, Tags),
     ) -> Result<Self> {
         uses.sort_unstable();
         let shared: Vec<_> = uses.chunk_by(i64::eq).map(|uses| uses.len() > 1).collect();
@@ -37,18 +48,25 @@ impl Nodes {
         let kinds: &[Kind] = if on_ways { &[Kind::Node, Kind::Way] } else { &[Kind::Node] };
         let mut near = 0;
         let mut record = |id, place| {
-            if place != Place::UNKNOWN && nodes.seek(id, &mut near) {
+            let is_used = place != Place::UNKNOWN && nodes.seek(id, &mut near);
+            if is_used {
                 nodes.places[near] = place;
             }
+            is_used
         };
         file.pass(kinds, sink, |block, _| {
-            block.for_each_node(|id, place, _| {
-                record(id, place);
+            block.for_each_node(|id, place, tags| {
+                if record(id, place) {
+                    visit(id, tags);
+                }
                 Ok(())
             })?;
             if on_ways {
                 block.for_each_way(|way| {
-                    way.nodes.iter().zip(way.places).for_each(|(&id, &place)| record(id, place));
+                    way.nodes
+                        .iter()
+                        .zip(way.places)
+                        .for_each(|(&id, &place)| _ = record(id, place));
                     Ok(())
                 })?;
             }

@@ -41,6 +41,9 @@ const AREA_KEYS: &[(&str, &[&str])] = &[
     ("waterway", &["canal", "ditch", "drain", "river", "stream", "weir"]),
 ];
 
+/// Values of `boundary` that, on a way without a name, mark only the edge of a relation.
+const BORDERS: &[&str] = &["administrative", "maritime", "political"];
+
 /// Keys that tell of the mapping, not of the world.
 const NOTES: &[&str] = &["FIXME", "attribution", "created_by", "fixme", "note", "source"];
 
@@ -48,11 +51,11 @@ const NOTES: &[&str] = &["FIXME", "attribution", "created_by", "fixme", "note", 
 pub(super) struct Tags<'a>(pub(super) &'a [(&'a str, &'a str)]);
 
 impl<'a> Tags<'a> {
-    fn get(self, key: &str) -> Option<&'a str> {
+    pub(super) fn get(self, key: &str) -> Option<&'a str> {
         self.0.iter().find(|tag| tag.0 == key).map(|tag| tag.1)
     }
 
-    fn has(self, key: &str) -> bool {
+    pub(super) fn has(self, key: &str) -> bool {
         self.get(key).is_some_and(|value| value != "no")
     }
 
@@ -64,6 +67,24 @@ impl<'a> Tags<'a> {
         self.get("highway").is_some_and(|value| !NOT_ROADS.contains(&value)) && !self.has("area")
     }
 
+    /// Whether anybody might travel along it: a road, a square's edge, a platform, a pier or a ferry.
+    pub(super) fn is_routable(self) -> bool {
+        let is_highway = |value| value == "platform" || !NOT_ROADS.contains(&value);
+        self.get("highway").is_some_and(is_highway)
+            || self.is_ferry()
+            || self.get("man_made") == Some("pier")
+            || self.get("railway") == Some("platform")
+    }
+
+    pub(super) fn is_ferry(self) -> bool {
+        matches!(self.get("route"), Some("ferry" | "shuttle_train"))
+    }
+
+    /// All of them, as a JSON object.
+    pub(super) fn to_json(self) -> serde_json::Value {
+        self.0.iter().copied().collect()
+    }
+
     pub(super) fn is_building(self) -> bool {
         self.has("building")
     }
@@ -73,14 +94,12 @@ impl<'a> Tags<'a> {
         let makes_area = |&(key, lines): &(&str, &[&str])| {
             self.get(key).is_some_and(|value| value != "no" && !lines.contains(&value))
         };
+        let is_zone = self.has("boundary")
+            && (self.has("name")
+                || self.get("boundary").is_some_and(|kind| !BORDERS.contains(&kind)));
         match self.get("area") {
             Some(area) => area != "no",
-            None => {
-                self.is_building()
-                    || AREA_KEYS.iter().any(makes_area)
-                    // Without a name, it is only the edge of a relation.
-|| self.has("boundary") && self.has("name")
-            }
+            None => self.is_building() || AREA_KEYS.iter().any(makes_area) || is_zone,
         }
     }
 

@@ -48,6 +48,17 @@ impl Map {
         self.group.relations.push(relation.encode_to_vec().into());
     }
 
+    /// Each member is a role, a kind and an id, as in `from=w1 via=n45`.
+    fn restriction(&mut self, members: &str, tags: &str) {
+        let (roles, _) = self.tags(members);
+        let named = members.split(' ').filter_map(|member| Some(member.split_once('=')?.1));
+        let member_kinds = named.clone().map(|name| name.starts_with('w').into()).collect();
+        let members = differences(named.map(|name| name[1..].parse().unwrap()));
+        let (keys, values) = self.tags(tags);
+        let relation = Relation { id: 99, keys, values, roles, members, member_kinds };
+        self.group.relations.push(relation.encode_to_vec().into());
+    }
+
     /// Adds the nodes 0 to 99, whose digits are their X and Y in degrees. Node 1 gets `tags`.
     fn encode(mut self, tags: &str) -> Vec<u8> {
         let (keys, values) = self.tags(tags);
@@ -135,6 +146,40 @@ fn areas_come_from_closed_ways_and_relations() {
     let school = "POLYGON ((0 0, 9 0, 9 9, 0 0), (5 1, 7 3, 7 1, 5 1))";
     assert_eq!(buildings.geometries[1], school.parse().ok());
     assert!(buildings.warnings.contains("lacks"));
+}
+
+#[test]
+fn a_zone_needs_no_name_but_a_border_does() {
+    let mut map = Map::default();
+    map.way(1, &[11, 21, 22, 11], "boundary=low_emission_zone");
+    map.way(2, &[11, 21, 22, 11], "boundary=administrative admin_level=8");
+    assert_eq!(joined(&read(&map.encode(""), "areas").unwrap(), "osm_id"), "1");
+}
+
+#[test]
+fn routable_ways_carry_barriers_restrictions_and_sailing_times() {
+    let mut map = Map::default();
+    map.way(1, &[0, 1, 2, 3], "highway=residential oneway=reverse");
+    map.way(2, &[3, 4, 7], "route=ferry duration=01:00");
+    map.way(3, &[4, 14], "highway=footway");
+    map.way(4, &[14, 24, 25, 14], "");
+    map.way(5, &[14, 15], "highway=proposed");
+    map.relation(1, &[4], "type=multipolygon highway=pedestrian");
+    map.restriction("from=w1 via=n3 to=w2", "type=restriction restriction=no_straight_on");
+    map.restriction("from=w3 to=w2", "type=restriction restriction=no_left_turn");
+    let ways = read(&map.encode("barrier=bollard"), "routable").unwrap();
+    assert_eq!(joined(&ways, "osm_id"), "1 1 2 2 3 4");
+    assert_eq!(joined(&ways, "target"), "1 3 4 7 14 14");
+    assert_eq!(ways.column("oneway")[..3], ["reverse".into(), "reverse".into(), Value::Null]);
+    let bollard = Value::Json(r#"{"barrier":"bollard"}"#.into());
+    assert_eq!(ways.column("target_tags")[..2], [bollard.clone(), Value::Null]);
+    assert_eq!(ways.column("source_tags")[..2], [Value::Null, bollard]);
+    assert_eq!(ways.column("seconds")[2..5], [900.0.into(), 2700.0.into(), Value::Null]);
+    assert_eq!(ways.column("highway")[5], "pedestrian".into());
+    let restrictions = ways.column("restrictions");
+    assert_eq!(restrictions.iter().filter(|value| **value != Value::Null).count(), 1);
+    assert!(restrictions[1].to_string().contains(r#""to":[2],"via_node":3"#));
+    assert!(ways.warnings.starts_with("1 of the turn restrictions"));
 }
 
 #[test]
