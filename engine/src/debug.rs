@@ -48,6 +48,9 @@ opaque!(
     Join,
     Multijoin,
     RouteQuery,
+    Router,
+    MatrixQuery,
+    ReachQuery,
     Rows,
     internal::ResultSet,
     Experiment,
@@ -67,4 +70,5 @@ const _: () = {
     can_be_sent::<(Transaction, Rows)>();
     can_be_shared::<(Database, Snapshot, Layer, Options, ImportOptions, Error)>();
     can_be_shared::<(Select, Join, Multijoin, RouteQuery, Row, Route, Cost)>();
+    can_be_shared::<(Router, MatrixQuery, ReachQuery, RouteRows<Trip>, RouteRows<Stretch>)>();
 };

@@ -74,6 +74,7 @@ pub use layer::{Layer, LayerPages};
 pub use map::Map;
 pub use options::Options;
 pub use query::Multijoin;
+pub use query::{CostLimit, MatrixQuery, ReachArea, ReachQuery, RouteRows, Router};
 pub use query::{Count, Distance, Join, Route, RouteEnd, RouteQuery, Row, Rows, Select};
 pub use salvage::SalvageReport;
 pub use strabo_formats::{Crs, OutputFormat, WriteOptions};
@@ -84,7 +85,7 @@ pub use strabo_query::join::{How, JoinMethod, JoinSide};
 pub use strabo_query::kernel::{BoxDirection, DirectionMatrix, Predicate, Refinement, Side, Tile};
 pub use strabo_query::layer::{Build, Feature, Salvaged};
 pub use strabo_query::multiway::MultijoinMethod;
-pub use strabo_query::route::{Leg, NetworkInfo, RouteStrategy};
+pub use strabo_query::route::{Leg, NetworkInfo, Profile, RouteStrategy, Snap, Stretch, Trip};
 pub use strabo_query::select::SelectMethod;
 pub use strabo_query::value::{Column, ColumnType, Value};
 pub use strabo_storage::backend::{Backend, MemoryBackend};
@@ -115,4 +116,6 @@ mod manual {
     struct Multiway;
     #[doc = include_str!("../../docs/routes.md")]
     struct Routes;
+    #[doc = include_str!("../../docs/reach.md")]
+    struct Reach;
 }

@@ -11,7 +11,7 @@ use crate::geometry::Dimensions;
 use crate::index::{ColumnIndex, DistanceIndex, DtIndex, History, JoinIndex, Partition};
 use crate::kernel::Metric;
 use crate::layer::{Layer, Schema};
-use crate::route::Network;
+use crate::route::{Network, WideNetwork};
 use crate::value::Column;
 
 impl Body {
@@ -19,7 +19,7 @@ impl Body {
     pub fn format_version(&self) -> u32 {
         match self {
             Self::Join(_) | Self::Distance(_) | Self::Dt(_) | Self::Network(_) => 1,
-            Self::Column(_) => 2,
+            Self::Column(_) | Self::WideNetwork(_) => 2,
         }
     }
 }
@@ -44,6 +44,7 @@ strabo_model::stored! {
         2 => Dt(index: DtIndex),
         3 => Network(network: Box<Network>),
         4 => Column(index: ColumnIndex),
+        5 => WideNetwork(network: WideNetwork),
     };
 
     struct JoinIndex { owner: u32, by_side: [BTree<8, 0>; 2] };

@@ -57,6 +57,8 @@ enum Command {
     Multijoin(commands::multijoin::Multijoin),
     Network(network::Network),
     Route(route::Route),
+    Matrix(commands::matrix::Matrix),
+    Reach(commands::reach::Reach),
     #[command(subcommand)]
     Index(index::Index),
     Delete(edit::Delete),
@@ -81,6 +83,8 @@ impl Command {
             Self::Multijoin(command) => command.run(session),
             Self::Network(command) => command.run(session),
             Self::Route(command) => command.run(session),
+            Self::Matrix(command) => command.run(session),
+            Self::Reach(command) => command.run(session),
             Self::Index(command) => command.run(session),
             Self::Delete(command) => command.run(session),
             Self::Drop(command) => command.run(session),

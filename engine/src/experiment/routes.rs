@@ -1,7 +1,7 @@
 //! The four strategies for routes, by their length and the share of areas that is forbidden.
 
 use strabo_query::kernel::Metric;
-use strabo_query::route::{Network, Recipe};
+use strabo_query::route::{Additions, Network, Recipe};
 
 use super::lab::{Lab, Run, distance_in};
 use super::random::drawn;
@@ -29,7 +29,7 @@ pub(super) fn run(lab: &mut Lab, layers: &[Layer; 2]) -> Result<()> {
     lab.begin(format!("Routes on {lines} that avoid some of {areas}"), layers)?;
     // The condition is on a column, so that testing it reads a row as a real one would.
     let plain = lab.copy(layers, Copying { lottery: Some(settings.seed), ..lab.copying() })?;
-    let recipe = Network::of(&layers[0].input).ok().map(|network| &network.recipe);
+    let recipe = Network::of(&layers[0].input, None).ok().map(|network| &network.recipe);
     plain.prepare(|edit| {
         edit.create_network(&plain.names[0], &recipe.map(options).unwrap_or_default())
     })?;
@@ -87,7 +87,12 @@ pub(super) fn run(lab: &mut Lab, layers: &[Layer; 2]) -> Result<()> {
 }
 
 fn options(recipe: &Recipe) -> NetworkOptions {
-    let mut options = NetworkOptions::new().planar(recipe.is_planar);
+    let Additions { profile, reverse_cost, has_t_junctions } = &recipe.additions;
+    if let Some(profile) = profile {
+        return NetworkOptions::new().profile(profile.clone());
+    }
+    let options = NetworkOptions::new().planar(recipe.is_planar).t_junctions(*has_t_junctions);
+    let mut options = reverse_cost.iter().fold(options, NetworkOptions::reverse_cost);
     if let Some([source, target]) = &recipe.nodes {
         options = options.nodes(source, target);
     } else if recipe.tolerance > 0.0 {

@@ -3,6 +3,7 @@
 mod frame;
 mod labels;
 mod pen;
+mod routes;
 mod sheet;
 pub(crate) mod sketch;
 pub(crate) mod text;
@@ -11,17 +12,19 @@ use std::io::{BufWriter, Write};
 use std::path::Path;
 
 use strabo_formats::OutputFile;
-use strabo_query::kernel::Metric;
-use strabo_query::route::Network;
 
 use self::frame::{FOOTER, Frame, UNITS};
 use self::labels::Labels;
-use self::sheet::{Sheet, Style};
+pub(crate) use self::routes::Scene;
+use self::sheet::{Overlay, Sheet, Style};
 use self::text::{escaped, shortened};
-use crate::{Bounds, Cancel, Cost, Crs, Fetch, Geometry, Layer, Result, Route, Select};
+use crate::{Bounds, Cancel, Cost, Crs, Fetch, Geometry, Layer, Result, Select};
 
 const PAPER: &str = "#f8f6f1";
 const INK: &str = "#30343b";
+/// What the legend draws for lines, and for areas.
+const LINE_SAMPLE: &str = "m0 0h44";
+const AREA_SAMPLE: &str = "m8-13h36v26h-36z";
 /// A selection of more features than this is crowded.
 const CROWD: u64 = 500;
 
@@ -43,7 +46,8 @@ impl Track {
     }
 }
 
-/// A map of a [route](crate::RouteQuery::map) or a [selection](Select::map), to be saved as SVG.
+/// A map of a [route](crate::RouteQuery::map), a [reach](crate::ReachQuery::map) or a
+/// [selection](Select::map), to be saved as SVG.
 ///
 /// It has no script and needs no other file. Names from the data are labels and tooltips, and are
 /// only ever text. Detail finer than a pixel is left out, so it stays small.
@@ -53,6 +57,7 @@ pub struct Map {
     frame: Frame,
     /// From the bottom up.
     sheets: Vec<Sheet>,
+    overlays: Vec<Overlay>,
     tracks: Vec<Track>,
     credit: String,
     cancel: Option<Cancel>,
@@ -66,6 +71,7 @@ impl Map {
         Self {
             frame,
             sheets: Vec::new(),
+            overlays: Vec::new(),
             tracks: Vec::new(),
             credit: String::new(),
             cancel: None,
@@ -92,46 +98,6 @@ impl Map {
         let mut sheet = Sheet::new(select, layer, Style::Subject, legend);
         sheet.is_crowded = cost.rows > CROWD;
         Ok(Self { sheets: vec![sheet], ..Self::new(subject.or(window), layer, cost) })
-    }
-
-    pub(crate) fn of_route(
-        roads: &Layer,
-        rules: &[(Layer, Option<f64>)],
-        route: &Route,
-        contrast: Option<Route>,
-    ) -> Self {
-        let routes = || contrast.iter().chain([route]);
-        let subject = routes()
-            .filter_map(|route| route.geometry.bounds())
-            .reduce(|one, other| one.union(&other));
-        let mut work = contrast.as_ref().map(|route| route.work.clone()).unwrap_or_default();
-        // The route itself has said all that.
-        (work.plan, work.warnings) = Default::default();
-        let mut map = Self::new(subject, roads, work);
-        for (areas, factor) in rules {
-            let (style, legend) = match factor {
-                None => (Style::Forbidden, format!("forbidden: {}", areas.name())),
-                Some(factor) => (Style::Penalized, format!("cost × {factor}: {}", areas.name())),
-            };
-            map.sheets.push(map.sheet(areas, style, legend));
-        }
-        map.sheets.sort_by_key(|sheet| sheet.style == Style::Forbidden);
-        map.sheets.push(map.sheet(roads, Style::Streets, String::new()));
-        let is_geodesic =
-            Network::of(&roads.input).is_ok_and(|network| network.recipe.metric != Metric::Planar);
-        let track = |route: &Route, name: &str, is_contrast| {
-            let mut legend = name.to_owned();
-            if is_geodesic {
-                legend += &format!(", {}", text::metres(route.length));
-            }
-            if !is_geodesic || (route.cost - route.length).abs() > 1e-6 * route.cost {
-                legend += &format!(", cost {}", text::rounded(route.cost));
-            }
-            Track { geometry: route.geometry.clone(), legend, is_contrast }
-        };
-        map.tracks.extend(contrast.map(|route| track(&route, "unconstrained", true)));
-        map.tracks.push(track(route, "route", false));
-        map
     }
 
     pub(crate) fn cancel_with(self, cancel: &Cancel) -> Self {
@@ -178,6 +144,7 @@ impl Map {
         for sheet in &self.sheets {
             cost.append(sheet.draw(&mut out, &self.frame, &mut labels, self.cancel.as_ref())?);
         }
+        self.overlays.iter().try_for_each(|overlay| overlay.draw(&mut out, &self.frame))?;
         for track in &self.tracks {
             self.draw_track(&mut out, track, &mut labels)?;
         }
@@ -235,12 +202,14 @@ impl Map {
     /// The legend beneath the map, and the number of its lines.
     fn legend(&self) -> (String, i64) {
         let tracks =
-            self.tracks.iter().rev().map(|track| (&track.legend, "m0 0h44", track.stroke()));
+            self.tracks.iter().rev().map(|track| (&track.legend, LINE_SAMPLE, track.stroke()));
         let sheets = self.sheets.iter().filter(|sheet| !sheet.legend.is_empty());
-        let sheets = sheets.map(|sheet| (&sheet.legend, "m8-13h36v26h-36z", sheet.style.paint()));
+        let sheets = sheets.map(|sheet| (&sheet.legend, AREA_SAMPLE, sheet.style.paint()));
+        let overlays = self.overlays.iter().rev();
+        let overlays = overlays.map(|overlay| (&overlay.legend, overlay.sample, &*overlay.paint));
         let ([width, height], margin) = (self.frame.size, 28);
         let (mut legend, mut x, mut lines) = (String::new(), margin, 1);
-        for (words, sample, paint) in tracks.chain(sheets) {
+        for (words, sample, paint) in tracks.chain(overlays).chain(sheets) {
             let words = shortened(words, 60);
             let room = 58 + text::width(&words, 26) + 36;
             if x > margin && x + room > width {

@@ -6,7 +6,7 @@ use super::frame::{Dot, Frame, UNITS};
 use super::labels::Labels;
 use super::pen::Pen;
 use super::text::{escaped, shortened};
-use crate::{Cancel, ColumnType, Coord, Cost, Layer, Result, Select, Shape, Value};
+use crate::{Cancel, ColumnType, Coord, Cost, Geometry, Layer, Result, Select, Shape, Value};
 
 /// So many features of a sheet get a tooltip with their name.
 const MAX_TOOLTIPS: usize = 2000;
@@ -21,6 +21,7 @@ pub(super) enum Style {
     Streets,
     Forbidden,
     Penalized,
+    Allowed,
     Subject,
 }
 
@@ -32,6 +33,7 @@ impl Style {
             Self::Streets => r##"fill="none" stroke="#aaa59b" stroke-width="1.5""##,
             Self::Forbidden => r##"fill="#f3c3ba" stroke="#d5604d" stroke-width="2""##,
             Self::Penalized => r##"fill="#f8e2ab" stroke="#d9a12c" stroke-width="2""##,
+            Self::Allowed => r##"fill="#e0efd8" stroke="#8db878" stroke-width="2""##,
             Self::Subject => {
                 r##"fill="#7fb0e8" fill-opacity=".55" stroke="#2461ad" stroke-width="1.6""##
             }
@@ -117,6 +119,37 @@ impl Sheet {
         write_path(out, &mut lines, UNFILLED, "")?;
         writeln!(out, "</g>")?;
         Ok(rows.cost())
+    }
+}
+
+/// Shapes that are in no layer, all painted alike.
+#[derive(Clone)]
+pub(super) struct Overlay {
+    pub shapes: Vec<Geometry>,
+    pub paint: String,
+    pub legend: String,
+    /// The path that stands for it in the legend.
+    pub sample: &'static str,
+}
+
+impl Overlay {
+    pub fn draw(&self, out: &mut dyn Write, frame: &Frame) -> Result<()> {
+        let (mut pen, mut inked) = (Pen::default(), Inked::new(frame));
+        writeln!(out, "<g {}>", self.paint)?;
+        for geometry in &self.shapes {
+            let mut outline = Outline::default();
+            outline.add(&geometry.shape, frame);
+            if outline.extent().is_some_and(|extent| inked.is_worth_drawing(&outline, extent)) {
+                outline.rings.iter().for_each(|ring| pen.trace(ring, true));
+                outline.lines.iter().for_each(|line| pen.trace(line, false));
+                outline.points.iter().for_each(|&point| pen.disc(point, 4 * UNITS));
+            }
+            if pen.len() > MAX_PATH_BYTES {
+                write_path(out, &mut pen, "", "")?;
+            }
+        }
+        write_path(out, &mut pen, "", "")?;
+        Ok(writeln!(out, "</g>")?)
     }
 }
 

@@ -26,7 +26,8 @@ pub(crate) use measure::{Space, is_in_range};
 pub use multijoin::Multijoin;
 pub(crate) use result_set::spelled;
 pub use result_set::{Encoding, ResultSet};
-pub use route::{Route, RouteEnd, RouteQuery};
+pub use route::{CostLimit, MatrixQuery, ReachArea, ReachQuery};
+pub use route::{Route, RouteEnd, RouteQuery, RouteRows, Router};
 pub use rows::{Row, Rows};
 pub use select::Select;
 
@@ -80,7 +81,7 @@ trait Query {
 }
 
 /// The methods that every query has. It keeps its [`Settings`] in the field `settings`.
-macro_rules! run_methods {
+macro_rules! thread_methods {
     () => {
         /// The most threads to use, in place of the database's number.
         pub fn threads(mut self, threads: usize) -> Self {
@@ -93,6 +94,14 @@ macro_rules! run_methods {
             self.settings.cancel = cancel;
             self
         }
+    };
+}
+use thread_methods;
+
+/// Those, and the method of a query whose rows are features.
+macro_rules! run_methods {
+    () => {
+        crate::query::thread_methods!();
 
         /// How much of each feature the rows carry. Less is quicker.
         pub fn fetch(mut self, fetch: crate::Fetch) -> Self {

@@ -2,24 +2,20 @@
 
 use std::sync::Arc;
 
-use strabo_storage::{Error, ErrorKind, Meter, Result, Snapshot};
+use strabo_storage::{Error, Result};
 
-use super::ends::{Cut, End, Snapped, Snapper};
+use super::ends::{End, Snapped, Snapper};
+use super::gates::{Cutter, Step};
+use super::graph::{Graph, no_route};
 use super::line::{Line, Piece, Point};
-use super::network::{Network, TableReader};
-use super::prepare::prepare;
-use super::search::{Gate, Gates, Step, search};
-use super::tolls::{Rule, Tolls};
-use super::{PLAN, RouteStrategy, SEARCH, SNAP, plan, track};
+use super::network::TableReader;
+use super::search::{Gates, search};
+use super::tolls::Tolls;
+use super::{RouteStrategy, SEARCH, SNAP, Snap, Travel};
 use crate::exec::{Context, FETCH};
 use crate::geometry::{Bounds, Geometry};
-use crate::kernel::Metric;
-use crate::layer::{Handle, Input};
+use crate::layer::Handle;
 use crate::value::Value;
-
-const END_NAMES: [&str; 2] = ["start", "destination"];
-/// On the ellipsoid, an end may always be moved this many metres. More earns a warning.
-const NEARBY: f64 = 1000.0;
 
 /// The part of a route that follows one feature.
 #[derive(Clone, Debug, PartialEq)]
@@ -37,16 +33,10 @@ pub struct Leg {
 
 /// A route that is wanted.
 pub struct Request {
-    /// The layer whose network it takes. Only features that pass its filter are used.
-    pub roads: Input,
-    /// Where it starts and ends.
-    pub ends: [End; 2],
-    /// The areas that bar links or change their costs.
-    pub rules: Vec<Rule>,
-    /// How links are held against them.
-    pub strategy: RouteStrategy,
-    /// How far from the network an end may be, in the unit of its metric.
-    pub max_snap: Option<f64>,
+    /// The network and its rules.
+    pub travel: Travel,
+    /// Where it starts, any points that it goes by, and where it ends.
+    pub stops: Vec<End>,
     /// Legs are to carry attributes.
     pub fetches_values: bool,
 }
@@ -57,204 +47,169 @@ pub struct Found {
     pub legs: Vec<Leg>,
     /// A line from end to end, in parts if it crosses the antimeridian.
     pub geometry: Geometry,
-    /// How far each end was moved onto the network.
+    /// How far its first and its last stop were moved onto the network.
     pub snap_distances: [f64; 2],
     /// The strategy that ran.
     pub strategy: RouteStrategy,
 }
 
-fn no_route(why: impl std::fmt::Display) -> Error {
-    Error::new(ErrorKind::NoRoute, format_args!("there is no route: {why}"))
-}
-
-/// A network that is true to its layer, as one query reads it.
-pub(super) struct Graph<'a> {
-    pub network: Network,
-    file: Snapshot,
-    context: &'a Context,
-}
-
-impl<'a> Graph<'a> {
-    pub fn open(roads: &Input, context: &'a Arc<Context>) -> Result<Self> {
-        Network::current(roads, context).map(|(network, file)| Self { network, file, context })
-    }
-
-    /// Runs `work` in `phase` with the pins of one task.
-    pub fn read<T>(
-        &self,
-        phase: &'static str,
-        work: impl FnOnce(&mut TableReader) -> Result<T>,
-    ) -> Result<T> {
-        let (meter, _pins) = (self.context.meter(), self.context.reserve_pins());
-        let pages = self.file.reader(meter);
-        meter.during(phase, || {
-            work(&mut self.network.table.reader(&pages, 2 * self.context.shape_pins())?)
-        })
-    }
-}
-
 impl Request {
     /// Finds it, or says why there is none.
     pub fn find(&self, context: &Arc<Context>) -> Result<Found> {
-        let (roads, meter) = (self.roads.remembering(), context.meter());
-        let graph = Graph::open(&roads, context)?;
-        let network = &graph.network;
-        let ends = graph.read(SNAP, |table| self.snap(network, table, context))?;
-        let mut tolls = Tolls::new(&roads, &self.rules, network.table.pages, meter);
-        let gates = graph.read(SNAP, |_| {
-            self.refuse_forbidden_ends(&ends, &mut tolls)?;
-            gates(&roads, network.recipe.metric, &ends, &mut tolls, meter)
+        let graph = Graph::open(&self.travel, context)?;
+        let mut tolls = graph.tolls(context.meter());
+        let (stops, stages) = graph.read(SNAP, |table| {
+            let stops = self.snap(&mut Snapper {
+                graph: &graph,
+                meter: context.meter(),
+                table,
+                tolls: &mut tolls,
+            })?;
+            let stages = stops.array_windows().map(|ends| gates(&graph, ends, table, &mut tolls));
+            let stages = stages.collect::<Result<Vec<_>>>()?;
+            Ok((stops, stages))
         })?;
-
-        let points = ends.each_ref().map(|end| end.at);
-        let strategy = match self.strategy {
-            RouteStrategy::Auto => {
-                graph.read(PLAN, |_| plan::choose(&roads, network, points, &self.rules, context))?
+        let window = stops
+            .iter()
+            .fold(Bounds::NOTHING, |window, stop| window.including(stop.at[0], stop.at[1]));
+        let strategy = graph.prepare(&window, &mut tolls)?;
+        graph.explain_search("by A*");
+        let mut steps = Vec::new();
+        for (stage, gates) in stages.iter().enumerate() {
+            match graph
+                .read(SEARCH, |table| search(&graph.network, table, gates, &mut tolls, context))?
+            {
+                Some(found) => steps.extend(found),
+                None => return Err(self.diagnose(&graph, stage, &stops, &tolls)?),
             }
-            chosen => chosen,
-        };
-        context.set_method(strategy.name());
-        prepare(strategy, &roads, &mut tolls.guards, context)?;
-        context.explain(format!(
-            "search the LINK table of {} ({} links, {} pages) by A*",
-            roads.name, network.info.links, network.table.pages
-        ));
-        let steps =
-            graph.read(SEARCH, |table| search(network, table, &gates, &mut tolls, context))?;
+        }
         tolls.book(context);
-        let Some(steps) = steps else { return Err(self.diagnose(&graph, &ends, &tolls)?) };
+        let ends = [&stops[0], &stops[stops.len() - 1]];
         let (legs, geometry) =
-            graph.read(FETCH, |_| self.fetch(steps, points, network.recipe.metric, meter))?;
+            graph.read(FETCH, |_| self.fetch(&graph, steps, ends.map(|end| end.at)))?;
         Ok(Found { legs, geometry, snap_distances: ends.map(|end| end.distance), strategy })
     }
 
-    fn snap(
-        &self,
-        network: &Network,
-        table: &mut TableReader,
-        context: &Context,
-    ) -> Result<[Snapped; 2]> {
-        let snapper = Snapper { roads: &self.roads, network, meter: context.meter() };
-        let (metric, name) = (network.recipe.metric, &self.roads.name);
-        let (nearby, unit) = if metric == Metric::Planar { (0.0, "") } else { (NEARBY, " m") };
-        let limit = self.max_snap.unwrap_or_else(|| {
-            let Bounds { min_x, min_y, max_x, max_y } =
-                self.roads.extent().unwrap_or(Bounds::point(0.0, 0.0));
-            let middle = [min_x.midpoint(max_x), min_y.midpoint(max_y)];
-            metric.segment_length([min_x, min_y], middle).max(nearby)
-        });
-        let mut snap = |side: usize| {
-            let (which, end) = (END_NAMES[side], &self.ends[side]);
-            let snapped = snapper.snap(end, table)?;
-            let distance = if snapped.distance < 100.0 {
-                snapped.distance as f32
-            } else {
-                snapped.distance.round() as f32
-            };
-            let is_at = || {
-                format!("the {which}, {end}, is {distance}{unit} from the nearest line of {name}")
-            };
-            if snapped.distance > limit {
-                return Err(no_route(format_args!(
-                    "{}, which is too far from the network: X comes first, and `max_snap()` allows more",
-                    is_at()
-                )));
-            } else if self.max_snap.is_none() && nearby > 0.0 && snapped.distance > nearby {
-                context.warn(is_at());
-            }
-            Ok(snapped)
+    fn snap(&self, snapper: &mut Snapper) -> Result<Vec<Snapped>> {
+        let who = |position: usize| match position {
+            0 => "the start",
+            _ if position + 1 == self.stops.len() => "the destination",
+            _ => "a point on the way",
         };
-        let ends = [snap(0)?, snap(1)?];
-        let (from, to) = (ends[0].components(table)?, ends[1].components(table)?);
-        if !from.iter().any(|component| to.contains(component)) {
-            return Err(self.not_connected(format_args!(
-                "they are in different ones of the {} components of {name}",
-                network.info.components
-            )));
-        }
-        Ok(ends)
-    }
-
-    fn not_connected(&self, why: impl std::fmt::Display) -> Error {
-        no_route(format_args!("{} and {} are not connected: {why}", self.ends[0], self.ends[1]))
-    }
-
-    fn refuse_forbidden_ends(&self, ends: &[Snapped; 2], tolls: &mut Tolls) -> Result<()> {
-        for ((which, end), snapped) in END_NAMES.iter().zip(&self.ends).zip(ends) {
-            let mut inside = |point| {
-                let met = tolls.met_by(&Piece::point(point))?.into_iter();
-                let mut bars = met.filter(|&(rule, _)| self.rules[rule].factor.is_infinite());
-                Result::<_>::Ok(bars.next().map(|(rule, fid)| {
-                    let layer = &self.rules[rule].areas.name;
-                    format!(
-                        "the {which}, {end}, is inside a forbidden area: feature {fid} of {layer}"
-                    )
-                }))
-            };
-            if let Some(problem) = inside(snapped.at)? {
-                return Err(no_route(problem));
-            } else if let (End::Point(given), true) = (end, snapped.distance > 0.0)
-                && let Some(problem) = inside(*given)?
-            {
-                return Err(no_route(problem));
+        let stops = self.stops.iter().enumerate().map(|(at, stop)| snapper.snap(who(at), stop));
+        let mut stops = stops.collect::<Result<Vec<_>>>()?;
+        for (stage, [from, to]) in stops.array_windows().enumerate() {
+            let (from, to) = (from.components(snapper.table)?, to.components(snapper.table)?);
+            if !from.iter().any(|component| to.contains(component)) {
+                return Err(self.in_different_components(snapper.graph, stage));
             }
         }
-        Ok(())
+        for (position, (stop, snapped)) in self.stops.iter().zip(&mut stops).enumerate() {
+            snapper.admit(who(position), stop, snapped)?;
+            snapped.doubts.drain(..).for_each(|(_, warning)| snapper.graph.context.warn(warning));
+        }
+        Ok(stops)
     }
 
-    /// Why the search failed between ends of one component.
-    fn diagnose(&self, graph: &Graph, ends: &[Snapped; 2], tolls: &Tolls) -> Result<Error> {
-        let (network, meter, roads) =
-            (&graph.network, graph.context.meter(), self.roads.with_filter(None));
-        let mut free = Tolls::new(&roads, &[], 0, meter);
-        let is_connected = network.info.one_way_links == 0
+    fn in_different_components(&self, graph: &Graph, stage: usize) -> Error {
+        let (recipe, name) = (&graph.network.recipe, &self.travel.roads.name);
+        let count = graph.network.info.components;
+        let joining = match recipe.nodes.is_none() && !recipe.additions.has_t_junctions {
+            true => {
+                "; if lines should meet but share no vertex, make the network with `tolerance()` or `t_junctions(true)`"
+            }
+            false => "",
+        };
+        self.not_connected(
+            graph,
+            stage,
+            &format!("they are in different ones of the {count} components of {name}{joining}"),
+        )
+    }
+
+    fn not_connected(&self, graph: &Graph, stage: usize, why: &str) -> Error {
+        let ends @ [from, to] = [&self.stops[stage], &self.stops[stage + 1]];
+        let can_move =
+            graph.snap() == Snap::Nearest && ends.iter().any(|end| matches!(end, End::Point(_)));
+        let advice = if can_move {
+            "; `snap(usable)` moves ends to the main part of the network"
+        } else {
+            ""
+        };
+        no_route(format_args!("{from} and {to} are not connected: {why}{advice}"))
+    }
+
+    /// Why the search failed between two stops of one component.
+    fn diagnose(
+        &self,
+        graph: &Graph,
+        stage: usize,
+        stops: &[Snapped],
+        tolls: &Tolls,
+    ) -> Result<Error> {
+        let (network, roads) = (&graph.network, &self.travel.roads);
+        let unruled = Travel::free(roads, None);
+        let mut free = Tolls::new(&unruled, network, graph.context.meter());
+        let has_turns = network.vertices() > network.table.slots as usize;
+        let is_connected = (network.info.one_way_links == 0 && !has_turns)
             || graph.read(SEARCH, |table| {
-                let gates = gates(&roads, network.recipe.metric, ends, &mut free, meter)?;
-                Ok(search(network, table, &gates, &mut free, graph.context)?.is_some())
+                let gates = gates(
+                    graph,
+                    &[stops[stage].clone(), stops[stage + 1].clone()],
+                    table,
+                    &mut free,
+                )?;
+                Ok(search(network, table, &gates, &mut free, &graph.context)?.is_some())
             })?;
         if !is_connected {
-            return Ok(
-                self.not_connected("one-way links allow no way from the first to the second")
-            );
+            let turns = if has_turns { " and turn restrictions" } else { "" };
+            let why = format!("one-way links{turns} allow no way from the first to the second");
+            return Ok(self.not_connected(graph, stage, &why));
         }
         let bars =
             tolls.guards.iter().filter(|guard| guard.hits > 0 && guard.rule.factor.is_infinite());
         let mut causes: Vec<_> =
             bars.map(|guard| format!("the forbidden areas of {}", guard.rule.areas.name)).collect();
-        causes.extend(self.roads.filter().map(|_| format!("the filter on {}", roads.name)));
+        let fence = tolls.fence.iter().filter(|fence| fence.hits > 0);
+        causes.extend(fence.map(|fence| format!("the edge of the areas of {}", fence.names())));
+        let can_spare = !causes.is_empty() && self.travel.spared.is_none();
+        let advice = if can_spare { "; `spare()` exempts lines such as bridges" } else { "" };
+        causes.extend(roads.filter().map(|_| format!("the filter on {}", roads.name)));
         causes.dedup();
         if causes.is_empty() {
             causes.push("penalties too large to add up".into());
         }
         Ok(no_route(format_args!(
-            "{} is cut off from {} by the constraints: {}",
-            self.ends[1],
-            self.ends[0],
+            "{} is cut off from {} by the constraints: {}{advice}",
+            self.stops[stage + 1],
+            self.stops[stage],
             causes.join(" and ")
         )))
     }
 
     fn fetch(
         &self,
+        graph: &Graph,
         mut steps: Vec<Step>,
         ends: [Point; 2],
-        metric: Metric,
-        meter: &Meter,
     ) -> Result<(Vec<Leg>, Geometry)> {
         steps.retain(|step| step.stations[0] != step.stations[1]);
-        let (layer, pages) = (&self.roads.layer, self.roads.pages(meter));
+        let metric = graph.network.recipe.metric;
+        let (layer, pages) =
+            (&self.travel.roads.layer, self.travel.roads.pages(graph.context.meter()));
         let (mut directory, mut rows, mut shapes) =
             (layer.handles(&pages), layer.rows(&pages), layer.shapes(&pages, 4));
         let (mut legs, mut points) = (Vec::new(), Vec::new());
         for steps in steps.chunk_by(|one, next| one.fid == next.fid) {
             let handle = directory.resolve(Handle::bare(steps[0].fid))?;
-            let line = Line::of(shapes.geometry(&handle)?);
+            let line = Line::of(shapes.geometry(&handle)?, metric);
             let values =
                 if self.fetches_values { rows.feature(&handle, None)?.values } else { Vec::new() };
             let mut leg = Leg { fid: handle.fid.into(), cost: 0.0, length: 0.0, values };
             for step in steps {
                 let piece = line.piece(step.stations)?;
-                (leg.cost, leg.length) = (leg.cost + step.cost, leg.length + piece.length(metric));
+                leg.cost += step.cost;
+                leg.length += piece.length(metric);
                 points.extend(piece.0.into_iter().flatten());
             }
             legs.push(leg);
@@ -263,49 +218,22 @@ impl Request {
         if points.len() < 2 {
             points = ends.into();
         }
-        Ok((legs, track::shape(&points, metric).into()))
+        Ok((legs, Piece(vec![points]).to_line(metric)))
     }
 }
 
-/// Cuts the links that the ends lie on, and asks the rules about each part by itself.
 fn gates(
-    roads: &Input,
-    metric: Metric,
+    graph: &Graph,
     [from, to]: &[Snapped; 2],
+    table: &mut TableReader,
     tolls: &mut Tolls,
-    meter: &Meter,
 ) -> Result<Gates> {
-    let mut step = |cut: &Cut, stations: [f64; 2]| -> Result<Option<Step>> {
-        let link = &cut.link;
-        if stations[0] != stations[1] && !link.ways[usize::from(stations[0] > stations[1])] {
-            return Ok(None);
-        }
-        let line = Line::read(roads, meter, Handle::bare(link.fid))?;
-        let (piece, length) =
-            (line.piece(stations)?, line.piece(link.vertices.map(f64::from))?.length(metric));
-        let share = if length > 0.0 { (piece.length(metric) / length).min(1.0) } else { 0.0 };
-        let factor = tolls.of_piece(&piece)?;
-        Ok(factor.is_finite().then_some(Step {
-            fid: link.fid,
-            stations,
-            cost: link.cost * share * factor,
-        }))
-    };
-    let mut gates = Gates::default();
-    for (end, is_start, list) in [(from, true, &mut gates.entries), (to, false, &mut gates.exits)] {
-        list.extend(end.nodes.iter().map(|&node| Gate { node, step: None }));
-        for cut in &end.cuts {
-            for (node, vertex) in
-                [cut.node, cut.link.to].into_iter().zip(cut.link.vertices.map(f64::from))
-            {
-                let stations = if is_start { [cut.station, vertex] } else { [vertex, cut.station] };
-                list.extend(step(cut, stations)?.map(|step| Gate { node, step: Some(step) }));
-            }
-        }
-    }
+    let mut cutter = Cutter { network: &graph.network, table, tolls };
+    let mut gates =
+        Gates { entries: cutter.entries(from)?, exits: cutter.exits(to)?, direct: None };
     for start in &from.cuts {
-        for end in to.cuts.iter().filter(|end| end.link == start.link) {
-            let ways = [gates.direct, step(start, [start.station, end.station])?];
+        for end in &to.cuts {
+            let ways = [gates.direct, cutter.direct(start, end)?.map(|ramp| ramp.step)];
             gates.direct =
                 ways.into_iter().flatten().min_by(|one, other| one.cost.total_cmp(&other.cost));
         }

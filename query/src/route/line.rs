@@ -1,22 +1,32 @@
 //! The lines of a feature, and pieces of them.
 //!
 //! Vertices are numbered through all parts. A *station* is a place along them: 2.5 is half way
-//! from vertex 2 to vertex 3.
+//! from vertex 2 to vertex 3. On longitude and latitude, a segment goes the short way round.
 
 use std::ops::RangeInclusive;
 
 use strabo_storage::{Error, Meter, Result};
 
+use super::antimeridian;
 use crate::geometry::{Bounds, Coord, Geometry, Shape};
 use crate::kernel::Metric;
 use crate::layer::{Handle, Input};
 
+/// Points that differ by less than this share of their coordinates are the same but for rounding.
+const ROUNDING: f64 = 1e-13;
+
 pub(super) type Point = [f64; 2];
 
+/// How far rounding can put a point that is worked out from these, in the unit of the coordinates.
+pub(super) fn rounding_at(points: &[Point]) -> f64 {
+    ROUNDING * points.as_flattened().iter().fold(0.0, |most, value| value.abs().max(most))
+}
+
 /// The parts of a geometry that are lines of two vertices or more.
-#[derive(Debug, Default, PartialEq)]
+#[derive(Debug, PartialEq)]
 pub(super) struct Line {
     pub vertices: Vec<Point>,
+    pub metric: Metric,
     /// The last vertex of each part.
     part_ends: Vec<usize>,
     /// The geometry has something besides.
@@ -24,17 +34,18 @@ pub(super) struct Line {
 }
 
 impl Line {
-    pub fn of(geometry: Option<Geometry>) -> Self {
-        let mut line = Self::default();
+    pub fn of(geometry: Option<Geometry>, metric: Metric) -> Self {
+        let mut line =
+            Self { vertices: Vec::new(), metric, part_ends: Vec::new(), is_partial: false };
         geometry.iter().for_each(|geometry| line.add(&geometry.shape));
         line
     }
 
     /// That of a feature whose handle may be bare.
-    pub fn read(roads: &Input, meter: &Meter, handle: Handle) -> Result<Self> {
+    pub fn read(roads: &Input, meter: &Meter, handle: Handle, metric: Metric) -> Result<Self> {
         let pages = roads.pages(meter);
         let handle = roads.layer.handles(&pages).resolve(handle)?;
-        Ok(Self::of(roads.layer.shapes(&pages, 2).geometry(&handle)?))
+        Ok(Self::of(roads.layer.shapes(&pages, 2).geometry(&handle)?, metric))
     }
 
     fn add(&mut self, shape: &Shape) {
@@ -64,20 +75,78 @@ impl Line {
         part.checked_sub(1).map_or(0, |before| self.part_ends[before] + 1)..=self.part_ends[part]
     }
 
-    /// Each segment's first vertex, and its two ends.
-    pub fn segments(&self) -> impl Iterator<Item = (usize, Point, Point)> {
-        let firsts = self.parts().flat_map(|part| *part.start()..*part.end());
-        firsts.map(|first| (first, self.vertices[first], self.vertices[first + 1]))
+    /// The stations of its first and last vertex.
+    pub fn span(&self) -> [f64; 2] {
+        [0.0, self.vertices.len().saturating_sub(1) as f64]
     }
 
-    pub fn length(&self, metric: Metric) -> f64 {
-        self.segments().map(|(_, from, to)| metric.segment_length(from, to)).sum()
+    /// The first vertex of each segment that has some of what lies between two rising stations.
+    pub fn segments(&self, [low, high]: [f64; 2]) -> impl DoubleEndedIterator<Item = usize> {
+        let firsts =
+            low as usize..(high.ceil() as usize).min(self.vertices.len().saturating_sub(1));
+        firsts.filter(|first| self.part_ends.binary_search(first).is_err())
+    }
+
+    /// The two ends of a segment, with the western one a turn on if it crosses the antimeridian.
+    pub fn segment(&self, first: usize) -> [Point; 2] {
+        antimeridian::unwrapped([self.vertices[first], self.vertices[first + 1]], self.metric)
+    }
+
+    pub fn length(&self) -> f64 {
+        let length = |first: usize| {
+            self.metric.segment_length(self.vertices[first], self.vertices[first + 1])
+        };
+        self.segments(self.span()).map(length).sum()
+    }
+
+    pub fn length_between(&self, stations: [f64; 2]) -> Result<f64> {
+        Ok(self.piece(stations)?.length(self.metric))
     }
 
     /// The point at a station, which must be on the line.
     pub fn at(&self, station: f64) -> Point {
-        let (from, to) = (self.vertices[station as usize], self.vertices[station.ceil() as usize]);
-        [0, 1].map(|axis| from[axis] + (to[axis] - from[axis]) * station.fract())
+        let first = station as usize;
+        if station.fract() == 0.0 {
+            return self.vertices[first];
+        }
+        let ends @ [from, to] = self.segment(first);
+        let at = [0, 1].map(|axis| from[axis] + (to[axis] - from[axis]) * station.fract());
+        let drawn = [self.vertices[first], self.vertices[first + 1]];
+        if ends == drawn { at } else { antimeridian::wrapped(at, drawn) }
+    }
+
+    /// The least distance from `point` to what lies between two rising stations, and its station.
+    pub fn nearest(&self, point: Point, span @ [low, high]: [f64; 2]) -> Option<(f64, f64)> {
+        let on_segment = |first: usize| {
+            let [from, to] = self.segment(first);
+            let (fraction, distance) = self.metric.nearest_on_segment(point, from, to);
+            let station =
+                first as f64 + if fraction.is_nan() { 0.0 } else { fraction.clamp(0.0, 1.0) };
+            let within = station.max(low).min(high);
+            let distance = if within == station {
+                distance
+            } else {
+                self.metric.segment_length(point, self.at(within))
+            };
+            (distance, within)
+        };
+        self.segments(span).map(on_segment).min_by(|one, other| one.0.total_cmp(&other.0))
+    }
+
+    /// The station that is `distance` along the way from one station to another.
+    pub fn station_along(&self, [from, to]: [f64; 2], mut distance: f64) -> f64 {
+        let span @ [low, high] = [from.min(to), from.max(to)];
+        let mut segments = self.segments(span);
+        while let Some(first) = if from < to { segments.next() } else { segments.next_back() } {
+            let ends = [low.max(first as f64), high.min(first as f64 + 1.0)];
+            let [start, end] = if from < to { ends } else { [ends[1], ends[0]] };
+            let length = self.metric.segment_length(self.at(start), self.at(end));
+            if distance < length {
+                return start + (end - start) * (distance / length);
+            }
+            distance -= length;
+        }
+        to
     }
 
     /// What lies between two stations, in that direction.
@@ -120,8 +189,20 @@ impl Piece {
         self.0.iter().flatten().fold(Bounds::NOTHING, |bounds, &[x, y]| bounds.including(x, y))
     }
 
-    pub fn to_geometry(&self) -> Geometry {
-        let coords = |part: &Vec<Point>| part.iter().map(|&[x, y]| Coord::xy(x, y)).collect();
-        Shape::MultiLineString(self.0.iter().map(coords).collect()).into()
+    /// As a line, or as several where it has parts or crosses the antimeridian.
+    pub fn to_line(&self, metric: Metric) -> Geometry {
+        let parts = self.0.iter().flat_map(|part| antimeridian::split(part, metric));
+        let coords = |part: Vec<Point>| part.into_iter().map(|[x, y]| Coord::xy(x, y)).collect();
+        match <[_; 1]>::try_from(parts.map(coords).collect::<Vec<_>>()) {
+            Ok([only]) => Shape::LineString(only).into(),
+            Err(several) => Shape::MultiLineString(several).into(),
+        }
+    }
+
+    /// The same, but a point if it has no extent.
+    pub fn to_geometry(&self, metric: Metric) -> Geometry {
+        let first @ [x, y] = self.0[0][0];
+        let is_point = self.0.iter().flatten().all(|&vertex| vertex == first);
+        if is_point { Geometry::point(x, y) } else { self.to_line(metric) }
     }
 }

@@ -1,21 +1,28 @@
-//! Shortest routes under area constraints. docs/routes.md has the method and the stored format.
+//! Cheapest routes under area constraints, one or many at a time. docs/route-methods.md has the method.
 
+mod antimeridian;
 mod ends;
 mod find;
+mod gates;
+mod graph;
 mod line;
+mod many;
 mod network;
+mod numbering;
 mod plan;
 mod prepare;
+mod profile;
+mod rules;
 mod sample;
 mod search;
 mod tolls;
-mod track;
 
 pub use ends::End;
 pub use find::{Found, Leg, Request};
-pub use network::{Network, NetworkInfo, Recipe};
-pub use plan::RouteStrategy;
-pub use tolls::Rule;
+pub use many::{Margin, Matrix, Origins, Outline, Progress, Reach, Stretch, Trip, Waves};
+pub use network::{Additions, Network, NetworkInfo, Recipe, STREET_COLUMNS, WideNetwork};
+pub use profile::Profile;
+pub use rules::{RouteStrategy, Rule, Snap, Travel};
 
 /// The phase that finds the ends on the network.
 const SNAP: &str = "snap";

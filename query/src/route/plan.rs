@@ -1,50 +1,15 @@
-//! The four strategies, and choosing among them.
+//! Choosing among the four strategies.
 
 use strabo_storage::rtree::{BoxRange, Branch, Entry, Rect};
 use strabo_storage::{Meter, Result};
 
-use super::line::Point;
 use super::network::Network;
-use super::tolls::Rule;
+use super::rules::{RouteStrategy, Rule};
 use crate::exec::Context;
 use crate::geometry::Bounds;
 use crate::index::JoinIndex;
 use crate::layer::Input;
 use crate::probe::{Probe, bounds_of, rect_around};
-
-/// How a route learns which links meet a forbidden area. All give the same cost.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum RouteStrategy {
-    /// The one that is estimated to be quickest.
-    #[default]
-    Auto,
-    /// Search, no filter: probes the areas' own R*-tree for each link, and tests the rows it finds.
-    Ssnf,
-    /// Search, filtered: selects the forbidden areas into a temporary R*-tree, and probes that.
-    Ssf,
-    /// Join, no filter: looks each link up in the JOININDEX of all areas, and tests the rows it
-    /// finds. Unless that index is stored, it is built in a temporary file.
-    Sjnf,
-    /// Join, filtered: joins all links with the forbidden areas, and bars those in the result.
-    Sjf,
-}
-
-impl RouteStrategy {
-    /// Every strategy.
-    pub const ALL: &[Self] = &[Self::Auto, Self::Ssnf, Self::Ssf, Self::Sjnf, Self::Sjf];
-
-    /// Its name on the command line and in a cost.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Auto => "auto",
-            Self::Ssnf => "ssnf",
-            Self::Ssf => "ssf",
-            Self::Sjnf => "sjnf",
-            Self::Sjf => "sjf",
-        }
-    }
-}
 
 /// How many inner nodes an estimate reads at most.
 const MAX_NODES: usize = 24;
@@ -128,7 +93,7 @@ fn candidates(areas: &Input, lines: &[Entry], meter: &Meter) -> Result<[f64; 2]>
 pub(super) fn choose(
     roads: &Input,
     network: &Network,
-    [from, to]: [Point; 2],
+    ends: &Bounds,
     rules: &[Rule],
     context: &Context,
 ) -> Result<RouteStrategy> {
@@ -136,7 +101,6 @@ pub(super) fn choose(
         return Ok(RouteStrategy::Ssnf);
     }
     let meter = context.meter();
-    let ends = Bounds::point(from[0], from[1]).including(to[0], to[1]);
     let margin = (ends.max_x - ends.min_x).hypot(ends.max_y - ends.min_y) / 8.0;
     let (window, roads) = (ends.grown(margin, margin), roads.with_filter(None));
     let (lines, links) = (f64::from(roads.layer.tree.count().max(1)), network.info.links as f64);

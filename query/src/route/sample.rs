@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use strabo_storage::Result;
 
-use super::SNAP;
 use super::ends::Snapper;
-use super::find::Graph;
+use super::graph::Graph;
 use super::network::{Network, Slot};
+use super::{SNAP, Travel};
 use crate::exec::Context;
 use crate::layer::Input;
 
@@ -18,18 +18,18 @@ impl Network {
         count: usize,
         context: &Arc<Context>,
     ) -> Result<Vec<[f64; 2]>> {
-        let graph = Graph::open(roads, context)?;
-        let network = &graph.network;
-        let snapper = Snapper { roads, network, meter: context.meter() };
-        let (size, mut passed, mut points) = (network.info.largest_component, 0u64, Vec::new());
+        let graph = &Graph::open(&Travel::free(roads, None), context)?;
+        let (network, meter) = (&graph.network, context.meter());
+        let size = network.info.largest_component;
         let count = size.min(count as u64);
         graph.read(SNAP, |table| {
+            let mut snapper = Snapper { graph, meter, table, tolls: &mut graph.tolls(meter) };
+            let (mut passed, mut points) = (0u128, Vec::new());
             for slot in 0..network.table.slots {
-                if matches!(table.slot(slot)?, Slot::Node(node) if node.component == network.largest_component) {
-                    passed += 1;
-                    if u128::from(passed) * u128::from(count) / u128::from(size.max(1)) > points.len() as u128 {
-                        points.push(snapper.position(slot, table)?);
-                    }
+                let Slot::Node(node) = snapper.table.slot(slot)? else { continue };
+                passed += u128::from(node.component == network.largest_component);
+                if passed * u128::from(count) / u128::from(size.max(1)) > points.len() as u128 {
+                    points.push(snapper.position(slot)?);
                 }
             }
             Ok(points)

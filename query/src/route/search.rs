@@ -1,4 +1,4 @@
-//! A* over the LINK table.
+//! A* over the LINK table, from vertex to vertex: see `network/turns.rs`.
 //!
 //! Under a bound with slack a node can be reached more cheaply after it was expanded, and is then
 //! expanded again. Keys never fall and ties go to the lower cost, which keeps that polynomial
@@ -9,36 +9,13 @@ use std::collections::BinaryHeap;
 
 use strabo_storage::Result;
 
+use super::gates::{Gate, Step};
 use super::network::{Bound, Network, Place, TableReader, straight_distance};
+use super::numbering::Numbering;
 use super::tolls::Tolls;
 use crate::exec::Context;
 
-/// How many slots share an allocation in the map from nodes to labels.
-const CHUNK: usize = 256;
-
-/// A move along one line.
-#[derive(Clone, Copy)]
-pub(super) struct Step {
-    pub fid: u32,
-    pub stations: [f64; 2],
-    pub cost: f64,
-}
-
-/// A node at which a route may enter or leave the network, and the way between it and the end.
-#[derive(Clone, Copy)]
-pub(super) struct Gate {
-    pub node: u32,
-    pub step: Option<Step>,
-}
-
-impl Gate {
-    fn cost(&self) -> f64 {
-        self.step.map_or(0.0, |step| step.cost)
-    }
-}
-
 /// How the ends of a route hang on the network.
-#[derive(Default)]
 pub(super) struct Gates {
     pub entries: Vec<Gate>,
     pub exits: Vec<Gate>,
@@ -46,16 +23,17 @@ pub(super) struct Gates {
     pub direct: Option<Step>,
 }
 
-/// The last move of the best known way to a node.
+/// The last move of the best known way to a vertex.
 #[derive(Clone, Copy)]
 enum Arrival {
     /// By that entry.
     Entry(u32),
-    /// From the node of that label by the link in that slot, at that cost.
+    /// From the vertex of that label by the link in that slot, at that cost.
     Link { label: u32, slot: u32, cost: f64 },
 }
 
 struct Label {
+    vertex: u32,
     node: u32,
     cost: f64,
     /// What the rest of the way costs at least, but for the slack.
@@ -68,8 +46,8 @@ struct Search<'a, 'p> {
     exits: Vec<(Place, f64)>,
     rate: f64,
     labels: Vec<Label>,
-    /// For each slot, one more than the position of its label.
-    labelled: Vec<Option<Box<[u32; CHUNK]>>>,
+    /// The position of each vertex's label.
+    labelled: Numbering,
     /// The bits of a key and of a cost, which order as the numbers do, and a label.
     queue: BinaryHeap<Reverse<(u64, u64, u32)>>,
     /// The key that was taken last.
@@ -95,12 +73,12 @@ pub(super) fn search(
         table,
         rate,
         labels: Vec::new(),
-        labelled: vec![None; (network.table.slots as usize).div_ceil(CHUNK)],
+        labelled: Numbering::new(network.vertices()),
         queue: BinaryHeap::new(),
         floor: 0.0,
     };
     for (index, entry) in gates.entries.iter().enumerate() {
-        search.reach(entry.node, entry.cost(), Arrival::Entry(index as u32))?;
+        search.reach(entry.vertex, entry.node, entry.cost(), Arrival::Entry(index as u32))?;
     }
 
     let (mut best, mut last) = (gates.direct.map_or(f64::INFINITY, |step| step.cost), None);
@@ -110,25 +88,34 @@ pub(super) fn search(
         if search.floor - slack >= best {
             break;
         }
-        let Label { node, cost: known, .. } = search.labels[label as usize];
+        let Label { vertex, node, cost: known, .. } = search.labels[label as usize];
         if known.to_bits() != cost {
             continue;
         }
         context.check_cancelled()?;
         expanded += 1;
         for exit in gates.exits.iter().filter(|exit| exit.node == node) {
-            if known + exit.cost() < best {
+            if known + exit.cost() < best && exit.is_open_to(vertex, network, search.table)? {
                 (best, last) = (known + exit.cost(), Some((label, exit)));
             }
         }
         for slot in search.table.links_of(node)? {
             let link = search.table.link(slot)?;
             // The rules are asked only about a link that could make a way cheaper.
-            if link.ways[0] && known + link.cost < search.cost_of(link.to) {
+            if link.ways[0]
+                && let Some(next) =
+                    network.vertex_after(search.table.pages(), vertex, slot, &link)?
+                && known + link.cost < search.cost_of(next)
+            {
                 let factor = tolls.of_link(&link, slot, search.table)?;
                 if factor.is_finite() {
                     let cost = link.cost * factor;
-                    search.reach(link.to, known + cost, Arrival::Link { label, slot, cost })?;
+                    search.reach(
+                        next,
+                        link.to,
+                        known + cost,
+                        Arrival::Link { label, slot, cost },
+                    )?;
                 }
             }
         }
@@ -142,52 +129,48 @@ pub(super) fn search(
 
 impl Search<'_, '_> {
     #[inline]
-    fn cost_of(&self, node: u32) -> f64 {
-        let chunk = self.labelled[node as usize / CHUNK].as_ref();
-        let label = chunk.and_then(|chunk| chunk[node as usize % CHUNK].checked_sub(1));
-        label.map_or(f64::INFINITY, |label| self.labels[label as usize].cost)
+    fn cost_of(&self, vertex: u32) -> f64 {
+        self.labelled.get(vertex).map_or(f64::INFINITY, |label| self.labels[label as usize].cost)
     }
 
-    /// Notes a way to a node, if it is the cheapest so far.
+    /// Notes a way to a vertex, which is at `node`, if it is the cheapest so far.
     #[inline]
-    fn reach(&mut self, node: u32, cost: f64, arrival: Arrival) -> Result<()> {
-        let chunk = self.labelled.get_mut(node as usize / CHUNK);
-        let Some(chunk) = chunk else { return self.table.node(node).map(drop) };
-        let cell = &mut chunk.get_or_insert_with(|| Box::new([0; CHUNK]))[node as usize % CHUNK];
-        if *cell == 0 {
-            let place = self.table.node(node)?.place;
-            let ways = self
-                .exits
-                .iter()
-                .map(|(exit, cost)| self.rate * straight_distance(&place, exit) + cost);
-            let estimate = ways.fold(f64::INFINITY, f64::min);
-            self.labels.push(Label { node, cost: f64::INFINITY, estimate, arrival });
-            *cell = self.labels.len() as u32;
-        }
-        let label = &mut self.labels[*cell as usize - 1];
+    fn reach(&mut self, vertex: u32, node: u32, cost: f64, arrival: Arrival) -> Result<()> {
+        let position = match self.labelled.get(vertex) {
+            Some(position) => position,
+            None => {
+                let place = self.table.node(node)?.place;
+                let ways = self
+                    .exits
+                    .iter()
+                    .map(|(exit, cost)| self.rate * straight_distance(&place, exit) + cost);
+                let estimate = ways.fold(f64::INFINITY, f64::min);
+                let position = self.labels.len() as u32;
+                self.labels.push(Label { vertex, node, cost: f64::INFINITY, estimate, arrival });
+                self.labelled.set(vertex, position);
+                position
+            }
+        };
+        let label = &mut self.labels[position as usize];
         if cost < label.cost {
             (label.cost, label.arrival) = (cost, arrival);
             let key = (cost + label.estimate).max(self.floor);
-            self.queue.push(Reverse((key.to_bits(), cost.to_bits(), *cell - 1)));
+            self.queue.push(Reverse((key.to_bits(), cost.to_bits(), position)));
         }
         Ok(())
     }
 
     fn steps(&mut self, mut last: u32, gates: &Gates, exit: &Gate) -> Result<Vec<Step>> {
-        let mut steps = Vec::from_iter(exit.step);
+        let mut steps = Vec::from_iter(exit.ramp.map(|ramp| ramp.step));
         loop {
             match self.labels[last as usize].arrival {
                 Arrival::Link { label, slot, cost } => {
                     let link = self.table.link(slot)?;
-                    steps.push(Step {
-                        fid: link.fid,
-                        stations: link.vertices.map(f64::from),
-                        cost,
-                    });
+                    steps.push(Step { fid: link.fid, stations: link.stations, cost });
                     last = label;
                 }
                 Arrival::Entry(entry) => {
-                    steps.extend(gates.entries[entry as usize].step);
+                    steps.extend(gates.entries[entry as usize].ramp.map(|ramp| ramp.step));
                     steps.reverse();
                     return Ok(steps);
                 }

@@ -3,7 +3,12 @@
 #[cfg(all(feature = "cli", feature = "formats"))]
 mod command;
 mod dijkstra;
+#[cfg(feature = "projections")]
+mod many;
 mod networks;
+mod rules;
+#[cfg(feature = "projections")]
+mod town;
 
 use strabo::{
     Bounds, Crs, Database, Distance, ErrorKind, Geometry, NetworkOptions, NewFeature, Route,

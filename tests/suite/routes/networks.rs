@@ -117,3 +117,67 @@ fn a_network_never_answers_from_a_stale_layer() {
     edit.commit().unwrap();
     assert_sound(&db);
 }
+
+#[test]
+fn lines_drawn_from_their_target_to_their_source_are_read_that_way() {
+    // As OSMnx writes them: a row for each direction, both with the same line.
+    let corners = ["0 0", "10 0", "10 7", "20 7"];
+    for flips in 0..64 {
+        let roads = (0..6).map(|row: usize| {
+            let [from, to] = if row < 3 { [row, row + 1] } else { [row - 2, row - 3] };
+            let [first, last] = if flips >> row & 1 == 1 { [to, from] } else { [from, to] };
+            let road = line(&format!("{}, {}", corners[first], corners[last]));
+            road.with("u", from as i64)
+                .with("v", to as i64)
+                .with("way", "yes")
+                .with("c", row as i64 + 1)
+        });
+        let db = network(&NetworkOptions::new().nodes("u", "v").oneway("way").cost("c"), roads);
+        assert_sound(&db);
+        let there = trip(&db, (5.0, 0.0), (15.0, 7.0)).find().unwrap();
+        assert_eq!((there.cost, there.links()), (4.0, vec![1, 2, 3]), "{flips}");
+        assert_eq!(there.geometry, "LINESTRING(5 0, 10 0, 10 7, 15 7)".parse().unwrap());
+        assert_eq!(trip(&db, (15.0, 7.0), (5.0, 0.0)).find().unwrap().cost, 10.0);
+    }
+}
+
+#[test]
+fn t_junctions_cut_a_segment_wherever_lines_end_on_it() {
+    let roads =
+        ["0 0, 30 0, 30 9", "3 5, 3 0", "7 0.25, 7 5", "3 -5, 3 0", "30 3, 40 3", "20 5, 20 -5"];
+    let db = network(&NetworkOptions::new(), roads.map(line));
+    assert!(why_not(&trip(&db, (3.0, 5.0), (40.0, 3.0))).contains("`t_junctions(true)`"));
+    let options = NetworkOptions::new().t_junctions(true);
+    assert_eq!(connect(&db, &options).unwrap().components, 3);
+    let info = connect(&db, &options.tolerance(Distance::units(0.3))).unwrap();
+    assert_eq!((info.links, info.components), (9, 2));
+    assert_sound(&db);
+    for (from, to, cost) in [
+        ((3.0, 5.0), (3.0, -5.0), 10.0),
+        ((3.0, 5.0), (7.0, 5.0), 13.75),
+        ((5.0, 0.0), (40.0, 3.0), 38.0),
+        ((7.0, 0.0), (1.0, 0.0), 6.0),
+        ((30.0, 8.0), (9.0, 0.0), 29.0),
+    ] {
+        let route = trip(&db, from, to).find().unwrap();
+        assert!((route.cost - cost).abs() < 1e-9, "{route:?}");
+    }
+}
+
+#[test]
+fn a_negative_cost_bars_a_direction_once_there_is_a_reverse_cost() {
+    let roads = [("0 0, 4 0, 10 0", 5, -1), ("0 0, 5 5, 10 0", -1, 20), ("4 0, 4 -1", -1, -1)];
+    let db = in_memory(&tight());
+    store(
+        &db,
+        "roads",
+        None,
+        roads.map(|(vertices, cost, back)| line(vertices).with("c", cost).with("b", back)),
+    );
+    let options = NetworkOptions::new().cost("c");
+    assert!(connect(&db, &options).unwrap_err().to_string().contains("`reverse_cost()`"));
+    let info = connect(&db, &options.reverse_cost("b")).unwrap();
+    assert_eq!((info.links, info.one_way_links), (2, 2));
+    assert_sound(&db);
+    assert_eq!(trip(&db, (4.0, -1.0), (2.0, 0.0)).find().unwrap().cost, 3.0 + 20.0 + 1.0);
+}

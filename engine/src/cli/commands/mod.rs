@@ -7,10 +7,13 @@ pub mod import;
 pub mod index;
 pub mod info;
 pub mod join;
+pub mod matrix;
 pub mod multijoin;
 pub mod network;
+pub mod reach;
 mod relation;
 pub mod route;
+mod rules;
 pub mod select;
 
 use super::table::counted;

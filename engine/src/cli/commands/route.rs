@@ -9,12 +9,13 @@ use serde_json::json;
 use strabo_formats::{self as formats, Destination, OutputFile, Table};
 
 use super::counted;
+use super::rules::{RuleFlags, point};
 use crate::cli::output::{FORMS, Form, map_file, save_map};
 use crate::cli::session::{Session, warn};
 use crate::cli::{table, terminal, values};
 use crate::{
-    Column, ColumnType, Distance, Error, Fetch, GeometryType, Layer, OutputFormat, Result,
-    RouteEnd, RouteQuery, RouteStrategy, Shape, Snapshot, Value, WriteOptions,
+    Column, ColumnType, Fetch, GeometryType, Layer, OutputFormat, Result, RouteEnd, RouteQuery,
+    Shape, Value, WriteOptions,
 };
 
 /// Find the cheapest route on a network, around or within areas
@@ -28,6 +29,7 @@ the features along the route, JSON sums it up, and other formats hold it as one 
 
 Examples:
   strabo route city.strabo roads --from 24.94,60.165 --to 24.95,60.175 --avoid parks -o route.svg
+  strabo route malta.strabo ways --profile car --from 14.40,35.88 --via 14.45,35.91 --to 14.51,35.90
   strabo route city.strabo roads --from-node 7 --to-node 42 --only \"zones:height < 1000\"
   strabo route city.strabo roads --from-node 7 --to-node 42 --penalize floods --factor 5 --format json"
 )]
@@ -48,28 +50,9 @@ pub struct Route {
     /// End at this node
     #[arg(long, value_name = "ID", allow_negative_numbers = true)]
     to_node: Option<String>,
-    /// How far from the network an end may be [default: half the diagonal of the layer's box]
-    #[arg(long, value_name = "DIST")]
-    max_snap: Option<Distance>,
-    /// Use only the lines that meet this SQL condition
-    #[arg(long = "where", value_name = "EXPR", allow_hyphen_values = true)]
-    filter: Option<String>,
-    /// Bar the links that meet these areas
-    #[arg(long, value_name = "LAYER[:EXPR]")]
-    avoid: Vec<String>,
-    /// Bar the links that meet an area for which EXPR is not true
-    #[arg(long, value_name = "LAYER:EXPR", value_parser = rule_with_condition)]
-    only: Vec<(String, String)>,
-    /// Multiply the cost of the links that meet these areas by a factor
-    #[arg(long, value_name = "LAYER[:EXPR]")]
-    penalize: Vec<String>,
-    /// That factor, from 1 to 1e12: one for all, or one for each --penalize in order [default: 2]
-    #[arg(long, value_name = "N", requires = "penalize", allow_negative_numbers = true)]
-    factor: Vec<f64>,
-    /// How links are held against areas
-    #[arg(long, default_value = "auto", ignore_case = true,
-          value_parser = values::one_of(RouteStrategy::ALL.iter().map(|&strategy| (strategy.name(), strategy))))]
-    strategy: RouteStrategy,
+    /// Go by this point on the way. It may be given several times, in order
+    #[arg(long, value_name = "X,Y", allow_hyphen_values = true, value_parser = point)]
+    via: Vec<RouteEnd>,
     /// [default: a table on a terminal, CSV in a pipe, and for a file what its extension says]
     #[arg(long, ignore_case = true, value_parser = values::one_of(FORMS))]
     format: Option<Form>,
@@ -85,37 +68,19 @@ pub struct Route {
     /// In CSV, put ' before text that a spreadsheet would run as a formula
     #[arg(long)]
     spreadsheet_safe: bool,
-}
-
-fn point(text: &str) -> Result<RouteEnd, String> {
-    values::numbers::<2>(text, "X,Y").map(RouteEnd::from)
-}
-
-/// Splits `LAYER:EXPR` at the colon after the layer. That may follow `OTHER_DB::`, whose path may
-/// start with a drive.
-fn split_rule(rule: &str) -> (&str, Option<&str>) {
-    let is_path = |path: &str| !path.contains(':') || Path::new(path).exists();
-    let start = rule.find("::").filter(|&end| is_path(&rule[..end])).map_or(0, |end| end + 2);
-    match rule[start..].split_once(':') {
-        Some((layer, condition)) => (&rule[..start + layer.len()], Some(condition)),
-        None => (rule, None),
-    }
-}
-
-fn rule_with_condition(rule: &str) -> Result<(String, String), String> {
-    match split_rule(rule) {
-        (layer, Some(condition)) if !condition.trim().is_empty() => {
-            Ok((layer.into(), condition.into()))
-        }
-        (layer, _) => Err(format!("it needs a condition, as in \"{layer}:height < 1000\"")),
-    }
+    #[command(flatten)]
+    rules: RuleFlags,
 }
 
 impl Route {
     pub fn run(self, session: &mut Session) -> Result<()> {
         let home = session.read(&self.db)?.snapshot();
-        let roads = session.layer(&home, &self.layer, self.filter.as_deref())?;
-        let query = self.query(session, &home, &roads)?;
+        let (roads, router) = self.rules.router(session, &home, &self.layer)?;
+        let end = |point: &Option<RouteEnd>, node: &Option<String>| {
+            point.clone().unwrap_or_else(|| RouteEnd::node(node.clone()))
+        };
+        let query = router.route(end(&self.from, &self.from_node), end(&self.to, &self.to_node));
+        let query = self.via.iter().cloned().fold(query, RouteQuery::via);
         let output = self.output.as_deref();
         output.map(|path| session.check_output(path)).transpose()?;
         let map_path = map_file(self.format, output);
@@ -154,33 +119,6 @@ impl Route {
             terminal::say(format_args!("cost {cost:.3}, length {length:.3}, {links}"));
         }
         Ok(())
-    }
-
-    fn query(&self, session: &mut Session, home: &Snapshot, roads: &Layer) -> Result<RouteQuery> {
-        let end = |point: &Option<RouteEnd>, node: &Option<String>| {
-            point.clone().unwrap_or_else(|| RouteEnd::node(node.clone()))
-        };
-        let query = roads.route(end(&self.from, &self.from_node), end(&self.to, &self.to_node));
-        let mut query =
-            self.max_snap.into_iter().fold(query.strategy(self.strategy), RouteQuery::max_snap);
-        for (layer, condition) in self.avoid.iter().map(|rule| split_rule(rule)) {
-            query = query.avoid(&session.layer(home, layer, condition)?);
-        }
-        for (layer, condition) in &self.only {
-            query = query.only(&session.layer(home, layer, None)?, condition)?;
-        }
-        let factors = match self.factor[..] {
-            [] => vec![2.0; self.penalize.len()],
-            [factor] => vec![factor; self.penalize.len()],
-            _ if self.factor.len() == self.penalize.len() => self.factor.clone(),
-            _ => return Err(Error::invalid("give one --factor, or one for each --penalize")),
-        };
-        for ((layer, condition), factor) in
-            self.penalize.iter().map(|rule| split_rule(rule)).zip(factors)
-        {
-            query = query.penalize(&session.layer(home, layer, condition)?, factor);
-        }
-        Ok(query)
     }
 
     fn write(

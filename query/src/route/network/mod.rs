@@ -1,30 +1,47 @@
-//! A network: the LINK table of a line layer, and the two trees that lead into it.
+//! A network: the LINK table of a line layer, and the trees that lead into it.
 
+mod bans;
 mod bound;
 mod build;
 mod components;
+mod derived;
 mod junctions;
+mod main_part;
 mod recipe;
+mod reversed;
+mod road;
+mod slot;
 mod sorting;
 mod stored;
 mod table;
+mod turns;
 mod verify;
+mod walk;
+mod welds;
 
 use std::sync::Arc;
 
 use strabo_storage::btree::BTree;
-use strabo_storage::{Audit, Error, ErrorKind, Pages, Result, Snapshot, Writer};
+use strabo_storage::{Error, ErrorKind, Pages, Result, Snapshot};
 
-use self::recipe::{RoadReader, node_key};
+use self::build::Drawing;
+use self::road::node_key;
 use self::table::Table;
+use self::turns::Turns;
 use crate::exec::Context;
-use crate::index::{Derived, Edit, INDEX};
+use crate::index::INDEX;
 use crate::layer::Input;
+use crate::names;
 use crate::value::Value;
 
 pub(super) use bound::{Bound, Place, straight_distance};
-pub use recipe::Recipe;
-pub(super) use table::{Link, Slot, TableReader};
+pub(super) use main_part::MainPart;
+pub use recipe::{Additions, Recipe};
+pub use road::STREET_COLUMNS;
+pub(super) use slot::{Link, Slot};
+pub use stored::WideNetwork;
+pub(super) use table::TableReader;
+pub(super) use walk::Edge;
 
 /// The size and state of a network.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -59,6 +76,7 @@ pub struct Network {
     ids: BTree<16, 4>,
     pub(super) bounds: Vec<Bound>,
     pub(super) largest_component: u32,
+    turns: Turns,
 }
 
 impl Network {
@@ -66,30 +84,58 @@ impl Network {
     pub fn new(owner: u32, recipe: Recipe) -> Self {
         Self {
             owner,
+            table: Table::empty(owner, recipe.is_wide()),
             recipe,
             info: NetworkInfo::default(),
-            table: Table::empty(owner),
             links: BTree::new(owner),
             ids: BTree::new(owner),
             bounds: Vec::new(),
             largest_component: 0,
+            turns: Turns::default(),
         }
     }
 
-    /// The stored network of a layer.
-    pub fn of(roads: &Input) -> Result<&Self> {
-        roads.own_indexes().next().ok_or_else(|| {
-            let name = &roads.name;
-            Error::new(
-                ErrorKind::NotFound,
-                format_args!("{name} has no network: `create_network({name})` makes one"),
-            )
-        })
+    /// The stored network of a layer for a profile. With none named, it is the one that has none,
+    /// or else the only one.
+    pub fn of<'a>(roads: &'a Input, profile: Option<&str>) -> Result<&'a Self> {
+        let networks: Vec<&Self> = roads.own_indexes().collect();
+        if let Some(network) = networks.iter().find(|network| network.has_profile(profile)) {
+            return Ok(network);
+        }
+        let name = &roads.name;
+        let problem = match (profile, &networks[..]) {
+            (None, [only]) => return Ok(only),
+            (None, []) => format!("{name} has no network: `create_network({name})` makes one"),
+            (Some(profile), _) => format!(
+                "{name} has no network for {profile}: `create_network({name})` with `profile({profile})` makes one"
+            ),
+            (None, _) => {
+                let known: Vec<_> =
+                    networks.iter().filter_map(|network| network.recipe.profile_name()).collect();
+                format!(
+                    "{name} has networks for {}: choose one with `profile()`",
+                    known.join(" and ")
+                )
+            }
+        };
+        Err(Error::new(ErrorKind::NotFound, problem))
+    }
+
+    /// Whether it was made with the profile of that name, in any letter case, or likewise with none.
+    pub fn has_profile(&self, name: Option<&str>) -> bool {
+        match (self.recipe.profile_name(), name) {
+            (Some(own), Some(name)) => names::same(own, name),
+            (own, name) => own == name,
+        }
     }
 
     /// A network that is true to `roads`, and the state of the file that holds it.
-    pub(super) fn current(roads: &Input, context: &Arc<Context>) -> Result<(Self, Snapshot)> {
-        let stored = Self::of(roads)?;
+    pub(super) fn current(
+        roads: &Input,
+        profile: Option<&str>,
+        context: &Arc<Context>,
+    ) -> Result<(Self, Snapshot)> {
+        let stored = Self::of(roads, profile)?;
         if !stored.info.is_stale {
             return Ok((stored.clone(), roads.snapshot.clone()));
         }
@@ -99,13 +145,18 @@ impl Network {
             roads.name,
             stored.recipe.command(&roads.name)
         ));
-        context.meter().during(INDEX, || stored.built_apart(roads, context))
+        context.meter().during(INDEX, || stored.built_apart(Drawing::Mend, roads, context))
     }
 
     /// The same network built anew, in a temporary file.
-    fn built_apart(&self, roads: &Input, context: &Context) -> Result<(Self, Snapshot)> {
+    fn built_apart(
+        &self,
+        drawing: Drawing,
+        roads: &Input,
+        context: &Context,
+    ) -> Result<(Self, Snapshot)> {
         let mut writer = context.home().temporary(context.meter().clone())?;
-        let network = build::build(self, &mut writer, context, &roads.with_filter(None))?;
+        let network = build::build(self, drawing, &mut writer, context, &roads.with_filter(None))?;
         Ok((network, writer.savepoint()?))
     }
 
@@ -113,133 +164,5 @@ impl Network {
     pub(super) fn node(&self, pages: &dyn Pages, id: &Value) -> Result<Option<u32>> {
         let Some(key) = node_key(id) else { return Ok(None) };
         Ok(self.ids.get(pages, &key.to_be_bytes())?.map(u32::from_le_bytes))
-    }
-
-    /// The link that has the segment after `vertex` of a feature, and the node that it leaves.
-    pub(super) fn link_at(
-        &self,
-        table: &mut TableReader,
-        fid: u32,
-        vertex: u32,
-    ) -> Result<(u32, Link)> {
-        let missing = || Error::corrupt(format_args!("the network lacks a link of feature {fid}"));
-        let mut cursor = self.links.cursor(table.pages());
-        cursor.seek(&link_key(fid, vertex + 1).to_be_bytes())?;
-        let node = u32::from_le_bytes(cursor.next_entry()?.ok_or_else(missing)?.1);
-        for slot in table.links_of(node)? {
-            let link = table.link(slot)?;
-            if link.fid == fid && (link.vertices[0]..link.vertices[1]).contains(&vertex) {
-                return Ok((node, link));
-            }
-        }
-        Err(missing())
-    }
-
-    /// Whether an edit has changed anything that the network is made from.
-    fn is_outdated_by(&self, edit: &Edit, context: &Context) -> Result<bool> {
-        let road = |input: &Input, fid| {
-            let pages = input.pages(context.meter());
-            let Some(handle) = input.layer.handles(&pages).get(fid)? else { return Ok(None) };
-            RoadReader::new(&self.recipe, input, &pages)?.read(&handle)
-        };
-        for &fid in edit.touched.iter() {
-            match road(&edit.after, fid) {
-                Ok(now) if now == road(&edit.before, fid)? => {}
-                Err(error) if !is_refusal(&error) => return Err(error),
-                _ => return Ok(true),
-            }
-        }
-        Ok(false)
-    }
-}
-
-fn link_key(fid: u32, last_vertex: u32) -> u64 {
-    u64::from(fid) << 32 | u64::from(last_vertex)
-}
-
-/// Whether the layer is to blame: it lacks a column, or has a value that makes no link.
-fn is_refusal(error: &Error) -> bool {
-    matches!(error.kind(), ErrorKind::InvalidInput | ErrorKind::NotFound)
-}
-
-impl Derived for Network {
-    fn build(
-        &mut self,
-        writer: &mut Writer,
-        context: &Arc<Context>,
-        inputs: &[Input],
-    ) -> Result<()> {
-        let is_new = self.info == NetworkInfo::default();
-        self.clear(writer)?;
-        match build::build(self, writer, context, &inputs[0]) {
-            Ok(network) => *self = network,
-            // A refusal comes before any page is written, and is no reason to fail an edit.
-            Err(error) if is_refusal(&error) && !is_new => {
-                context.warn(format!("the network of {} is stale: {error}", inputs[0].name));
-                self.info.is_stale = true;
-            }
-            Err(error) => return Err(error),
-        }
-        Ok(())
-    }
-
-    /// One new link can renumber every node and join or part components, so it is only marked.
-    fn update(&mut self, _: &mut Writer, context: &Arc<Context>, edits: &[Edit]) -> Result<()> {
-        if !self.info.is_stale && self.is_outdated_by(&edits[0], context)? {
-            self.info.is_stale = true;
-            let name = &edits[0].after.name;
-            context.warn(format!(
-                "the network of {name} is stale, which makes routes slower: `{}` stores it again",
-                self.recipe.command(name)
-            ));
-        }
-        Ok(())
-    }
-
-    fn clear(&mut self, writer: &mut Writer) -> Result<()> {
-        self.table.clear(writer)?;
-        self.links.clear(writer)?;
-        self.ids.clear(writer)?;
-        *self = Self::new(self.owner, self.recipe.clone());
-        Ok(())
-    }
-
-    fn check(&self, pages: &dyn Pages, audit: &mut Audit, name: &str) -> Result<()> {
-        self.links.check(pages, audit, name)?;
-        self.ids.check(pages, audit, name)?;
-        self.check_table(pages, audit, name)
-    }
-
-    fn verify(
-        &self,
-        context: &Arc<Context>,
-        inputs: &[Input],
-        audit: &mut Audit,
-        name: &str,
-    ) -> Result<()> {
-        if self.info.is_stale {
-            return Ok(());
-        }
-        match self.built_apart(&inputs[0], context) {
-            Ok((fresh, file)) => {
-                let meter = context.meter();
-                self.compare(&inputs[0].pages(meter), &fresh, &file.reader(meter))
-            }
-            Err(error) if is_refusal(&error) => audit.require(name, false, || error.to_string()),
-            Err(error) => Err(error),
-        }
-    }
-
-    fn entries(&self) -> u64 {
-        self.info.links
-    }
-
-    fn pages(&self) -> u64 {
-        [self.table.pages, self.links.pages(), self.ids.pages()].map(u64::from).iter().sum()
-    }
-
-    fn describe(&self) -> String {
-        let state = if self.info.is_stale { "stale; " } else { "" };
-        format!("{state}{}", self.recipe)
     }
 }

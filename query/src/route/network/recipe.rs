@@ -1,16 +1,9 @@
-//! What a network takes from each feature.
+//! How a network is made from its layer.
 
 use std::fmt;
 
-use strabo_storage::{Error, Pages, Result};
-
 use crate::kernel::Metric;
-use crate::layer::{Handle, Input, RowReader, ShapeReader};
-use crate::route::line::Line;
-use crate::value::Value;
-
-/// No sum of costs overflows, nor does a squared distance.
-const MAX_COST: f64 = 1e150;
+use crate::route::Profile;
 
 /// How a network is made from its layer.
 #[derive(Clone, Debug)]
@@ -27,24 +20,60 @@ pub struct Recipe {
     pub metric: Metric,
     /// Planar measure was asked for.
     pub is_planar: bool,
+    /// What format 1 has no room for.
+    pub additions: Additions,
+}
+
+/// The parts of a recipe that make its network a wide one.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Additions {
+    /// What decides on ways, directions, turns and costs, from OpenStreetMap's tags.
+    pub profile: Option<Profile>,
+    /// The column with each line's cost against its direction.
+    pub reverse_cost: Option<String>,
+    /// The end of a line also joins another between its vertices.
+    pub has_t_junctions: bool,
 }
 
 impl Recipe {
+    /// Whether its network needs the slots of format 2.
+    pub fn is_wide(&self) -> bool {
+        self.additions != Additions::default()
+    }
+
+    /// The name of its profile, which tells a layer's networks apart.
+    pub fn profile_name(&self) -> Option<&str> {
+        self.additions.profile.as_ref().map(Profile::name)
+    }
+
+    /// Whether every link costs its length.
+    pub fn cost_is_length(&self) -> bool {
+        let Additions { profile, reverse_cost, .. } = &self.additions;
+        self.cost.is_none() && profile.is_none() && reverse_cost.is_none()
+    }
+
     /// The command that follows it.
     pub(super) fn command(&self, layer: &str) -> String {
-        let [source, target] = [0, 1].map(|end| self.nodes.as_ref().map(|nodes| &nodes[end]));
+        let profile = self.additions.profile.as_ref().map(|profile| {
+            format!("{}{}", profile.name(), if profile.is_built_in() { "" } else { ".json" })
+        });
+        let nodes = self.nodes.as_ref().filter(|_| profile.is_none());
+        let [source, target] = [0, 1].map(|end| nodes.map(|nodes| &nodes[end]));
         let tolerance = (self.tolerance > 0.0).then(|| self.tolerance_with_unit());
         let flags = [
+            ("profile", profile.as_ref()),
             ("source", source),
             ("target", target),
             ("cost", self.cost.as_ref()),
+            ("reverse-cost", self.additions.reverse_cost.as_ref()),
             ("oneway", self.oneway.as_ref()),
             ("tolerance", tolerance.as_ref()),
         ];
         let flags =
             flags.iter().filter_map(|&(flag, value)| Some(format!(" --{flag} {}", quoted(value?))));
         let planar = if self.is_planar { " --planar" } else { "" };
-        format!("strabo network DB {}{}{planar}", quoted(layer), flags.collect::<String>())
+        let tees = if self.additions.has_t_junctions { " --t-junctions" } else { "" };
+        format!("strabo network DB {}{}{tees}{planar}", quoted(layer), flags.collect::<String>())
     }
 
     fn tolerance_with_unit(&self) -> String {
@@ -63,6 +92,9 @@ fn quoted(word: &str) -> String {
 
 impl fmt::Display for Recipe {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(profile) = self.profile_name() {
+            return write!(f, "the profile {profile}, cost is seconds");
+        }
         match &self.nodes {
             Some([source, target]) => write!(f, "nodes from {source} and {target}")?,
             None if self.tolerance > 0.0 => {
@@ -70,145 +102,20 @@ impl fmt::Display for Recipe {
             }
             None => f.write_str("nodes at shared vertices")?,
         }
+        if self.additions.has_t_junctions {
+            f.write_str(" and at T-junctions")?;
+        }
         match (&self.cost, self.metric) {
             (Some(column), _) => write!(f, ", cost from {column}")?,
             (None, Metric::Planar) => f.write_str(", cost is length")?,
             (None, _) => f.write_str(", cost is length in metres")?,
         }
+        let reverse_cost = &self.additions.reverse_cost;
+        reverse_cost.iter().try_for_each(|column| write!(f, ", reverse cost from {column}"))?;
         match &self.oneway {
             Some(column) => write!(f, ", directions from {column}"),
+            None if reverse_cost.is_some() => Ok(()),
             None => f.write_str(", two-way"),
         }
     }
-}
-
-/// A feature with a line, as a network sees it.
-#[derive(PartialEq)]
-pub(super) struct Road {
-    pub line: Line,
-    pub length: f64,
-    pub cost: f64,
-    /// Whether it may be used forwards, and backwards. `None` if its value is not understood.
-    pub ways: Option<[bool; 2]>,
-    /// The keys of the ids of its two nodes, if those come from columns.
-    pub nodes: Option<[u128; 2]>,
-}
-
-pub(super) struct RoadReader<'a> {
-    roads: &'a Input,
-    metric: Metric,
-    nodes: Option<[usize; 2]>,
-    cost: Option<usize>,
-    oneway: Option<usize>,
-    rows: RowReader<'a>,
-    shapes: ShapeReader<'a>,
-}
-
-impl<'a> RoadReader<'a> {
-    pub fn new(recipe: &Recipe, roads: &'a Input, pages: &'a dyn Pages) -> Result<Self> {
-        let column = |name: &String| {
-            let found = roads.layer.schema.column(name);
-            found.map_err(|error| error.context(format_args!("layer {}", roads.name)))
-        };
-        let nodes = match &recipe.nodes {
-            Some([source, target]) => Some([column(source)?, column(target)?]),
-            None => None,
-        };
-        Ok(Self {
-            roads,
-            metric: recipe.metric,
-            nodes,
-            cost: recipe.cost.as_ref().map(column).transpose()?,
-            oneway: recipe.oneway.as_ref().map(column).transpose()?,
-            rows: roads.layer.rows(pages),
-            shapes: roads.layer.shapes(pages, 2),
-        })
-    }
-
-    /// `None` for a feature without a line.
-    pub fn read(&mut self, handle: &Handle) -> Result<Option<Road>> {
-        let line = Line::of(self.shapes.geometry(handle)?);
-        if line.vertices.is_empty() {
-            return Ok(None);
-        }
-        let length = line.length(self.metric);
-        if !(0.0..MAX_COST).contains(&length) {
-            let (fid, layer) = (handle.fid, &self.roads.name);
-            return Err(Error::invalid(format_args!(
-                "feature {fid} of {layer} is too long to measure: mend or delete it"
-            )));
-        }
-        let cost = match self.cost {
-            Some(column) => {
-                self.parse(handle, column, "a cost is a number of 0 or more", |value| {
-                    value.as_f64().filter(|cost| (0.0..MAX_COST).contains(cost)).map(f64::abs)
-                })?
-            }
-            None => length,
-        };
-        let ways = match self.oneway {
-            Some(column) => ways(&self.rows.value(handle, column)?),
-            None => Some([true; 2]),
-        };
-        let columns = self.nodes;
-        let mut node = |column| self.parse(handle, column, "each end needs a node id", node_key);
-        let nodes = match columns {
-            Some([source, target]) => Some([node(source)?, node(target)?]),
-            None => None,
-        };
-        Ok(Some(Road { line, length, cost, ways, nodes }))
-    }
-
-    fn parse<T>(
-        &mut self,
-        handle: &Handle,
-        column: usize,
-        rule: &str,
-        parse: impl FnOnce(&Value) -> Option<T>,
-    ) -> Result<T> {
-        let value = self.rows.value(handle, column)?;
-        parse(&value).ok_or_else(|| {
-            let shown = match &value {
-                Value::Null => "null".into(),
-                Value::Text(text) => format!("the text {text:?}"),
-                value => value.to_string(),
-            };
-            Error::invalid(format_args!(
-                "feature {} of {} has {shown} in {}, and {rule}: mend or delete it",
-                handle.fid, self.roads.name, self.roads.layer.schema.columns[column].name
-            ))
-        })
-    }
-}
-
-/// Reads OpenStreetMap's spellings.
-fn ways(value: &Value) -> Option<[bool; 2]> {
-    match id_text(value).unwrap_or_default().trim().to_ascii_lowercase().as_str() {
-        "yes" | "true" | "1" => Some([true, false]),
-        "-1" | "reverse" => Some([false, true]),
-        "" | "no" | "false" | "0" | "alternating" | "reversible" => Some([true; 2]),
-        _ => None,
-    }
-}
-
-/// A value as text, in which 7, 7.0 and "7" are the same.
-fn id_text(value: &Value) -> Option<String> {
-    match value {
-        Value::Null => None,
-        Value::Float(number) => Some((number + 0.0).to_string()),
-        value => Some(value.to_string()),
-    }
-}
-
-/// What a node id is sorted and found by: an integer itself, anything else a hash with the top bit set.
-pub(super) fn node_key(id: &Value) -> Option<u128> {
-    let of_integer = |integer: i64| u128::from(integer as u64);
-    if let Value::Int(integer) = id {
-        return Some(of_integer(*integer));
-    }
-    let text = id_text(id).filter(|text| !text.is_empty())?;
-    Some(match text.parse::<i64>() {
-        Ok(integer) if integer.to_string() == text => of_integer(integer),
-        _ => siphasher::sip128::SipHasher24::new().hash(text.as_bytes()).as_u128() | 1 << 127,
-    })
 }

@@ -29,6 +29,25 @@ impl<T: Encode + Decode<()>> Sorting<T> {
         self.0.push(key, &bytes[..len])
     }
 
+    /// Shows `visit` each key in order, with all its items.
+    pub fn for_each_group(
+        self,
+        context: &Context,
+        mut visit: impl FnMut(u128, &[T]) -> Result<()>,
+    ) -> Result<()> {
+        let (mut open, mut group) = (0, Vec::new());
+        for item in self.finish(context)? {
+            let (key, item) = item?;
+            if key != open && !group.is_empty() {
+                visit(open, &group)?;
+                group.clear();
+            }
+            open = key;
+            group.push(item);
+        }
+        if group.is_empty() { Ok(()) } else { visit(open, &group) }
+    }
+
     /// The keys and items in order. It fails once the work is cancelled.
     pub fn finish(self, context: &Context) -> Result<impl Iterator<Item = Result<(u128, T)>>> {
         let next = |sorted: &mut Sorted| {

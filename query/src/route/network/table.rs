@@ -1,4 +1,4 @@
-//! The LINK table: slots of 40 bytes on consecutive pages. docs/routes.md has the layout.
+//! The LINK table: slots of one size on consecutive pages. docs/network-format.md has the layout.
 //!
 //! Each node is followed by the links that leave it, and is known by the number of its slot.
 
@@ -7,105 +7,10 @@ use std::ops::Range;
 use strabo_storage::rtree::Rect;
 use strabo_storage::{Error, Page, PageId, PageKind, Pages, Result, Tag, Writer};
 
-use super::Place;
+use super::slot::{Link, NARROW, Node, Slot, WIDE, rect, rect_bytes};
 
-const SLOT_BYTES: usize = 40;
 /// A page starts with the box around its links.
 const BOX_BYTES: usize = 16;
-/// A vertex number needs no more, so flags share its word.
-const VERTEX_BITS: u32 = 28;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::route) struct Node {
-    pub degree: u32,
-    pub place: Place,
-    pub component: u32,
-}
-
-/// A link as seen from one of its nodes. The other has it too, the other way round.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::route) struct Link {
-    pub to: u32,
-    pub fid: u32,
-    pub cost: f64,
-    pub rect: Rect,
-    /// The feature's vertices at which it starts and ends.
-    pub vertices: [u32; 2],
-    /// Whether it may be used this way, and the other.
-    pub ways: [bool; 2],
-    /// It is all of its feature's geometry.
-    pub is_whole: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::route) enum Slot {
-    Node(Node),
-    Link(Link),
-}
-
-pub(super) type SlotBytes = [u8; SLOT_BYTES];
-
-#[inline]
-fn word(bytes: &[u8], index: usize) -> u32 {
-    u32::from_le_bytes(bytes.as_chunks().0[index])
-}
-
-#[inline]
-fn rect(bytes: &[u8]) -> Rect {
-    Rect::from_edges([0, 1, 2, 3].map(|edge| f32::from_bits(word(bytes, edge))))
-}
-
-fn rect_bytes(rect: &Rect) -> [[u8; 4]; 4] {
-    rect.edges().map(f32::to_le_bytes)
-}
-
-impl Slot {
-    pub(super) fn encode(&self) -> SlotBytes {
-        let (mut bytes, words) = ([0; SLOT_BYTES], |pair: [u32; 2]| pair.map(u32::to_le_bytes));
-        let (head, tail) = match self {
-            Self::Node(node) => {
-                bytes[8..32].copy_from_slice(node.place.map(f64::to_le_bytes).as_flattened());
-                ([node.degree, 0], [node.component, 0])
-            }
-            Self::Link(link) => {
-                bytes[8..16].copy_from_slice(&link.cost.to_le_bytes());
-                bytes[16..32].copy_from_slice(rect_bytes(&link.rect).as_flattened());
-                let [this_way, other_way] = link.ways.map(u32::from);
-                let flags = this_way | other_way << 1 | u32::from(link.is_whole) << 2;
-                ([link.to, link.fid], [link.vertices[0], link.vertices[1] | flags << VERTEX_BITS])
-            }
-        };
-        bytes[..8].copy_from_slice(words(head).as_flattened());
-        bytes[32..].copy_from_slice(words(tail).as_flattened());
-        bytes
-    }
-
-    #[inline(always)]
-    pub(super) fn decode(bytes: &SlotBytes) -> Self {
-        let float = |index: usize| f64::from_le_bytes(bytes.as_chunks().0[index]);
-        let flag = |bit: u32| word(bytes, 9) >> (VERTEX_BITS + bit) & 1 == 1;
-        match word(bytes, 1) {
-            0 => Self::Node(Node {
-                degree: word(bytes, 0),
-                place: [float(1), float(2), float(3)],
-                component: word(bytes, 8),
-            }),
-            fid => Self::Link(Link {
-                to: word(bytes, 0),
-                fid,
-                cost: float(1),
-                rect: rect(&bytes[16..]),
-                vertices: [word(bytes, 8), word(bytes, 9) & ((1 << VERTEX_BITS) - 1)],
-                ways: [flag(0), flag(1)],
-                is_whole: flag(2),
-            }),
-        }
-    }
-}
-
-fn slots_per_page(pages: &dyn Pages) -> u32 {
-    ((pages.body_size() - BOX_BYTES) / SLOT_BYTES) as u32
-}
 
 /// Where the table is.
 #[derive(Clone, Copy, Debug)]
@@ -114,36 +19,70 @@ pub(in crate::route) struct Table {
     pub(super) first: PageId,
     pub pages: u32,
     pub slots: u32,
+    pub is_wide: bool,
 }
 
 impl Table {
-    pub(super) fn empty(owner: u32) -> Self {
-        Self { owner, first: 0, pages: 0, slots: 0 }
+    pub(super) fn empty(owner: u32, is_wide: bool) -> Self {
+        Self { owner, first: 0, pages: 0, slots: 0, is_wide }
     }
 
-    /// Writes the `count` slots that `slots` gives.
+    /// A table like this one, of the `count` slots that `slots` gives.
     pub(super) fn write(
-        owner: u32,
+        &self,
         writer: &mut Writer,
         count: u32,
         mut slots: impl Iterator<Item = Result<Slot>>,
     ) -> Result<Self> {
-        let per_page = slots_per_page(writer);
+        let per_page = self.slots_per_page(writer);
         let pages = count.div_ceil(per_page);
-        let table = Self { owner, first: writer.allocate(pages)?, pages, slots: count };
+        let table = Self { first: writer.allocate(pages)?, pages, slots: count, ..*self };
         for id in table.page_ids() {
-            let (mut body, mut around) = (vec![0; BOX_BYTES], Rect::EMPTY);
-            for slot in slots.by_ref().take(per_page as usize) {
-                let slot = slot?;
-                if let Slot::Link(link) = &slot {
-                    around = around.union(&link.rect);
-                }
-                body.extend(slot.encode());
-            }
-            body[..BOX_BYTES].copy_from_slice(rect_bytes(&around).as_flattened());
-            writer.put(id, table.tag(), &body)?;
+            let slots = slots.by_ref().take(per_page as usize).collect::<Result<Vec<_>>>()?;
+            table.write_page(writer, id, &slots)?;
         }
         Ok(table)
+    }
+
+    /// Lets `change` edit each link, which comes with its slot.
+    pub(super) fn amend(&self, writer: &mut Writer, change: impl Fn(u32, &mut Link)) -> Result<()> {
+        let per_page = self.slots_per_page(writer);
+        for (id, first) in self.page_ids().zip((0..self.slots).step_by(per_page as usize)) {
+            let mut reader = self.reader(writer, 1)?;
+            let mut slots = Vec::new();
+            for number in (first..self.slots).take(per_page as usize) {
+                let mut slot = reader.slot(number)?;
+                if let Slot::Link(link) = &mut slot {
+                    change(number, link);
+                }
+                slots.push(slot);
+            }
+            drop(reader);
+            self.write_page(writer, id, &slots)?;
+        }
+        Ok(())
+    }
+
+    fn write_page(&self, writer: &mut Writer, id: PageId, slots: &[Slot]) -> Result<()> {
+        let mut body = vec![0; BOX_BYTES];
+        let mut around = Rect::EMPTY;
+        for slot in slots {
+            if let Slot::Link(link) = slot {
+                around = around.union(&link.rect);
+            }
+            body.extend(&slot.encode()[..self.slot_bytes()]);
+        }
+        body[..BOX_BYTES].copy_from_slice(rect_bytes(&around).as_flattened());
+        writer.put(id, self.tag(), &body)
+    }
+
+    #[inline(always)]
+    fn slot_bytes(&self) -> usize {
+        if self.is_wide { WIDE } else { NARROW }
+    }
+
+    fn slots_per_page(&self, pages: &dyn Pages) -> u32 {
+        ((pages.body_size() - BOX_BYTES) / self.slot_bytes()) as u32
     }
 
     pub(super) fn page_ids(&self) -> Range<PageId> {
@@ -156,7 +95,7 @@ impl Table {
 
     /// A reader that pins at most `pins` pages.
     pub fn reader<'a>(&self, pages: &'a dyn Pages, pins: usize) -> Result<TableReader<'a>> {
-        let per_page = slots_per_page(pages);
+        let per_page = self.slots_per_page(pages);
         if self.pages > pages.file_pages() || self.slots.div_ceil(per_page) != self.pages {
             return Err(Error::corrupt("a LINK table's size makes no sense"));
         }
@@ -203,8 +142,9 @@ impl<'a> TableReader<'a> {
         if slot >= self.table.slots {
             return Err(damaged(slot));
         }
-        let index = (slot % self.per_page) as usize;
-        Ok(Slot::decode(&self.body(self.page_of(slot))?[BOX_BYTES..].as_chunks().0[index]))
+        let size = self.table.slot_bytes();
+        let start = BOX_BYTES + (slot % self.per_page) as usize * size;
+        Ok(Slot::decode(&self.body(self.page_of(slot))?[start..start + size]))
     }
 
     #[inline(always)]

@@ -57,8 +57,11 @@ impl Network {
             }
         }
         let links = (u64::from(self.table.slots) - nodes) / 2;
+        let listed = self.links.len();
+        let are_listed =
+            listed == links || (listed < links && self.recipe.additions.has_t_junctions);
         require(
-            (nodes, links, links) == (self.info.nodes, self.info.links, self.links.len()),
+            are_listed && (nodes, links) == (self.info.nodes, self.info.links),
             "it does not have as many nodes and links as it should",
         )
     }
@@ -80,7 +83,11 @@ impl Network {
             match (stored.slot(slot)?, right.slot(slot)?) {
                 (Slot::Link(stored), Slot::Link(right))
                     if is_close(stored.cost, right.cost, 1e-9)
-                        && Link { cost: right.cost, ..stored } == right => {}
+                        && stored
+                            .length
+                            .zip(right.length)
+                            .is_none_or(|(one, other)| is_close(one, other, 1e-9))
+                        && Link { cost: right.cost, length: right.length, ..stored } == right => {}
                 (_, Slot::Link(Link { fid, .. })) => {
                     return Err(Error::corrupt(format_args!("a link of feature {fid} is wrong")));
                 }
@@ -92,6 +99,14 @@ impl Network {
         require(
             is_close(least_rate(&self.bounds), least_rate(&fresh.bounds), 1e-6),
             "its least cost per distance is wrong",
+        )?;
+        let have_same_turns = match (&self.turns.moves, &fresh.turns.moves) {
+            (Some(stored), Some(right)) => are_equal([(stored, pages), (right, fresh_pages)])?,
+            (stored, right) => stored.is_none() && right.is_none(),
+        };
+        require(
+            have_same_turns && self.turns.states == fresh.turns.states,
+            "a turn restriction is wrong",
         )?;
         require(are_equal([(&self.ids, pages), (&fresh.ids, fresh_pages)])?, "a node id is wrong")?;
         require(

@@ -1,12 +1,24 @@
-//! Routes.
+//! Routes, matrices and reach.
 
-use strabo_query::route::{End, Network, Request, Rule};
+mod columns;
+mod limit;
+mod matrix;
+mod reach;
+mod router;
+mod rows;
 
-use super::{Settings, Space, run_methods};
+use strabo_query::route::{End, Network, Request};
+
+use super::{Settings, run_methods};
 use crate::{
-    Bounds, Cancel, Cost, Distance, Error, Fetch, Geometry, Layer, Leg, Map, Result, RouteStrategy,
-    Value,
+    Cancel, Cost, Distance, Fetch, Geometry, Layer, Leg, Map, Result, RouteStrategy, Value,
 };
+
+pub use limit::CostLimit;
+pub use matrix::MatrixQuery;
+pub use reach::{ReachArea, ReachQuery};
+pub use router::Router;
+pub use rows::RouteRows;
 
 /// Where a route starts or ends. A pair of coordinates converts to it.
 #[derive(Clone, Debug, PartialEq)]
@@ -70,7 +82,7 @@ impl Route {
 }
 
 /// A search for the cheapest route under any number of rules. The layers of rules may be of other
-/// databases. Legs carry attributes unless only ids are to be fetched.
+/// databases. Legs carry attributes unless only ids are to be fetched. A [`Router`] has more rules.
 ///
 /// ```
 /// use strabo::{Bounds, Database, Geometry, NetworkOptions, NewFeature};
@@ -95,27 +107,25 @@ impl Route {
 #[derive(Clone)]
 #[must_use]
 pub struct RouteQuery {
-    roads: Layer,
-    ends: [End; 2],
-    /// Areas, and the factor of a link that meets one. Without a factor the link is barred.
-    rules: Vec<(Layer, Option<f64>)>,
-    strategy: RouteStrategy,
-    max_snap: Option<Distance>,
+    router: Router,
+    /// The start, any points on the way, and the destination.
+    stops: Vec<End>,
     settings: Settings,
+}
+
+impl Router {
+    /// Starts a search for one route.
+    pub fn route(&self, from: impl Into<RouteEnd>, to: impl Into<RouteEnd>) -> RouteQuery {
+        let stops = vec![from.into().0, to.into().0];
+        RouteQuery { router: self.clone(), stops, settings: Settings::default() }
+    }
 }
 
 impl Layer {
     /// Starts a search for a route on this layer's [network](crate::Transaction::create_network).
     /// It uses only features that pass the layer's filter, and never writes to the database.
     pub fn route(&self, from: impl Into<RouteEnd>, to: impl Into<RouteEnd>) -> RouteQuery {
-        RouteQuery {
-            roads: self.clone(),
-            ends: [from.into().0, to.into().0],
-            rules: Vec::new(),
-            strategy: RouteStrategy::Auto,
-            max_snap: None,
-            settings: Settings::default(),
-        }
+        self.router().route(from, to)
     }
 
     /// The positions of up to `count` nodes, spread evenly over the largest component of this
@@ -127,34 +137,36 @@ impl Layer {
 }
 
 impl RouteQuery {
-    /// Bars every link that meets one of `areas`, if only by touching it.
-    pub fn avoid(mut self, areas: &Layer) -> Self {
-        self.rules.push((areas.clone(), None));
+    /// Goes by this point, after any that were given before. It is a stop, at which the route may
+    /// turn round.
+    pub fn via(mut self, point: impl Into<RouteEnd>) -> Self {
+        self.stops.insert(self.stops.len() - 1, point.into().0);
         self
     }
 
-    /// Bars every link that meets one of `areas` for which a SQL condition is false or null.
-    /// A link that meets no area passes.
+    /// As [`Router::avoid`].
+    pub fn avoid(self, areas: &Layer) -> Self {
+        Self { router: self.router.avoid(areas), ..self }
+    }
+
+    /// As [`Router::only`].
     pub fn only(self, areas: &Layer, condition: &str) -> Result<Self> {
-        Ok(self.avoid(&areas.through(areas.parse_filter(condition)?.not_true())))
+        Ok(Self { router: self.router.only(areas, condition)?, ..self })
     }
 
-    /// Multiplies the cost of every link that meets any of `areas` by `factor`, which is from 1
-    /// to 1e12. The factors of several rules multiply.
-    pub fn penalize(mut self, areas: &Layer, factor: f64) -> Self {
-        self.rules.push((areas.clone(), Some(factor)));
-        self
+    /// As [`Router::penalize`].
+    pub fn penalize(self, areas: &Layer, factor: f64) -> Self {
+        Self { router: self.router.penalize(areas, factor), ..self }
     }
 
-    /// How links are held against the areas.
+    /// As [`Router::strategy`].
     pub fn strategy(self, strategy: RouteStrategy) -> Self {
-        Self { strategy, ..self }
+        Self { router: self.router.strategy(strategy), ..self }
     }
 
-    /// How far from the network an end may be. Without this it is half the diagonal of the
-    /// layer's box, and on longitude and latitude at least 1 km.
+    /// As [`Router::max_snap`].
     pub fn max_snap(self, distance: Distance) -> Self {
-        Self { max_snap: Some(distance), ..self }
+        Self { router: self.router.max_snap(distance), ..self }
     }
 
     run_methods!();
@@ -163,41 +175,12 @@ impl RouteQuery {
     /// there is none: an end is too far from the network or inside a forbidden area, or the ends
     /// are not connected, or the rules cut them off from each other.
     pub fn find(&self) -> Result<Route> {
-        let areas = self.rules.iter().map(|(areas, _)| areas);
-        let layers: Vec<Layer> = std::iter::once(&self.roads).chain(areas).cloned().collect();
-        let context = Layer::with_least_pool(&layers)
-            .snapshot
-            .context(self.settings.threads, self.settings.cancel.clone());
-        Space::of(&layers, &context)?;
-        let roads = self.roads.input.clone();
-        let inputs = layers[1..].iter().map(|areas| areas.input.clone());
-        let is_planar = Network::of(&roads)?.recipe.is_planar;
-        let ruler = Space::of(&layers[..1], &context)?.ruler(is_planar, &context)?;
-        for end in &self.ends {
-            if let End::Point([x, y]) = *end {
-                if !(x.is_finite() && y.is_finite()) {
-                    return Err(Error::invalid(format_args!(
-                        "{end} is not a pair of finite numbers"
-                    )));
-                }
-                ruler.check_range(&Bounds::point(x, y))?;
-            }
-        }
-        let rules = inputs.zip(&self.rules).map(|(areas, &(_, factor))| match factor {
-            Some(factor) if !(1.0..=1e12).contains(&factor) => Err(Error::invalid(format_args!(
-                "{factor:?} cannot be a penalty's factor: choose one from 1 to 1e12"
-            ))),
-            _ => Ok(Rule { areas, factor: factor.unwrap_or(f64::INFINITY) }),
-        });
-        let request = Request {
-            roads,
-            ends: self.ends.clone(),
-            rules: rules.collect::<Result<_>>()?,
-            strategy: self.strategy,
-            max_snap: self.max_snap.map(|distance| ruler.resolve(distance)).transpose()?,
-            fetches_values: self.settings.fetch != Some(Fetch::Ids),
-        };
-        let found = request.find(&context)?;
+        let job = self.router.begin(&[], &self.settings)?;
+        self.stops.iter().try_for_each(|stop| job.check_end(stop))?;
+        let fetches_values = self.settings.fetch != Some(Fetch::Ids);
+        let context = job.context;
+        let found = Request { travel: job.travel, stops: self.stops.clone(), fetches_values }
+            .find(&context)?;
         let sum = |part: fn(&Leg) -> f64| found.legs.iter().fold(0.0, |sum, leg| sum + part(leg));
         Ok(Route {
             cost: sum(|leg| leg.cost),
@@ -213,9 +196,8 @@ impl RouteQuery {
     /// A map of `route`, which this query found, with the streets around it, the areas of the
     /// rules, and for contrast the route without them.
     pub fn map(&self, route: &Route) -> Result<Map> {
-        let unconstrained = Self { rules: Vec::new(), ..self.clone() }.fetch(Fetch::Ids);
-        let contrast = (!self.rules.is_empty()).then(|| unconstrained.find()).transpose()?;
-        Ok(Map::of_route(&self.roads, &self.rules, route, contrast)
-            .cancel_with(&self.settings.cancel))
+        let contrast = |router| Self { router, ..self.clone() }.fetch(Fetch::Ids).find();
+        let contrast = self.router.without_areas().map(contrast).transpose()?;
+        Ok(Map::of_route(&self.router.scene()?, route, contrast).cancel_with(&self.settings.cancel))
     }
 }
