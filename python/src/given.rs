@@ -105,11 +105,21 @@ pub struct Recipe {
     oneway: Option<String>,
     tolerance: Option<String>,
     planar: bool,
+    reverse_cost: Option<String>,
+    t_junctions: bool,
+    /// A name, or JSON.
+    profile: Option<String>,
 }
 
 impl Recipe {
     pub fn options(self) -> strabo::Result<NetworkOptions> {
-        let options = NetworkOptions::new().planar(self.planar);
+        let options = NetworkOptions::new().planar(self.planar).t_junctions(self.t_junctions);
+        let profile = self.profile.map(|text| match text.starts_with('{') {
+            true => strabo::Profile::from_json(&text),
+            false => text.parse(),
+        });
+        let options = profile.transpose()?.into_iter().fold(options, NetworkOptions::profile);
+        let options = self.reverse_cost.into_iter().fold(options, NetworkOptions::reverse_cost);
         let options = self
             .nodes
             .into_iter()

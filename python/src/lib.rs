@@ -37,7 +37,7 @@ mod _native {
     #[pymodule_export]
     use crate::query::Query;
     #[pymodule_export]
-    use crate::route::route;
+    use crate::route::Travel;
     #[pymodule_export]
     use crate::run::Run;
     #[pymodule_export]

@@ -19,6 +19,7 @@ from ._errors import (
 from ._layer import Layer, multijoin
 from ._query import Query
 from ._reports import CheckReport, Cost, Index, LoadReport, Phase, Route
+from ._routes import Rules
 from ._transaction import Transaction
 
 __version__: str = _native.VERSION
@@ -41,6 +42,7 @@ __all__ = [
     "Query",
     "ReadOnlyError",
     "Route",
+    "Rules",
     "StraboWarning",
     "Transaction",
     "multijoin",

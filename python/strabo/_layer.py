@@ -1,13 +1,12 @@
 """Layers, from which every query starts."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
-from numbers import Integral
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from . import _native
 from ._errors import InvalidInputError
 from ._query import Query
-from ._reports import Route, reported
+from ._routes import Routing, native_of
 from ._values import Distance, Fetch, Geometry, Predicate, distance_of, geometry_of
 
 if TYPE_CHECKING:
@@ -16,13 +15,12 @@ if TYPE_CHECKING:
     import pyarrow
 
 _Reopen: TypeAlias = Callable[[str, list[str]], "Layer"]
-End: TypeAlias = tuple[float, float] | int | str
 JoinMethod: TypeAlias = Literal[
     "auto", "rtree", "nested-loop", "join-index", "dji", "dt", "dt-unsplit"
 ]
 
 
-class Layer:
+class Layer(Routing):
     """A layer of a database, perhaps filtered. It always shows the newest commit.
 
     That of a file can be pickled, and then opens the file again, read-only.
@@ -120,42 +118,8 @@ class Layer:
         relation = _relation(
             predicate, within, beyond, nearest, direction, exact_direction, show_direction, planar
         )
-        layers = (self._native, _native_of(right))
+        layers = (self._native, native_of(right))
         return Query(_native.Query.join(layers, relation, how, count_by, method, fetch))
-
-    def route(
-        self,
-        start: End,
-        end: End,
-        *,
-        avoid: Iterable["Layer"] = (),
-        only: Iterable[tuple["Layer", str]] = (),
-        penalize: Iterable[tuple["Layer", float]] = (),
-        strategy: Literal["auto", "ssnf", "ssf", "sjnf", "sjf"] = "auto",
-        max_snap: Distance | None = None,
-    ) -> Route:
-        """A cheapest route on this layer's network. Raises `NoRouteError` if there is none.
-
-        Args:
-            start: Coordinates, which snap to the nearest link, or the id of a node.
-            end: Likewise.
-            avoid: Areas that no link may meet.
-            only: Areas with a SQL condition. No link may meet one for which it is not true.
-            penalize: Areas with a factor for the cost of the links that meet them.
-            strategy: How links are held against the areas. All give the same cost.
-            max_snap: How far from the network an end may be.
-        """
-        trip = {
-            "start": _end_of(start),
-            "end": _end_of(end),
-            "avoid": [_native_of(areas) for areas in avoid],
-            "only": [(_native_of(areas), condition) for areas, condition in only],
-            "penalize": [(_native_of(areas), factor) for areas, factor in penalize],
-            "strategy": strategy,
-            "max_snap": distance_of(max_snap),
-        }
-        found = _native.route(self._native, trip)
-        return Route(work=reported(found.pop("work")), **found)
 
     def head(self, n: int = 5) -> "pandas.DataFrame":
         """Its first `n` features: by fid, unless some of those are deleted or filtered out."""
@@ -216,20 +180,8 @@ def multijoin(
         method: How the rows are found. All give the same rows.
         fetch: Only fids; attributes too; the first layer's geometry too; or every geometry.
     """
-    named = [(name, _native_of(layer)) for name, layer in layers.items()]
+    named = [(name, native_of(layer)) for name, layer in layers.items()]
     return Query(_native.Query.multijoin(named, list(on), planar, method, fetch))
-
-
-def _native_of(layer: object) -> _native.Layer:
-    if not isinstance(layer, Layer):
-        raise TypeError(f'expected a layer such as db["roads"], not {type(layer).__name__}')
-    return layer._native
-
-
-def _end_of(end: object) -> object:
-    if isinstance(end, str | Integral) or (isinstance(end, Sized) and len(end) == 2):
-        return end
-    raise TypeError(f"a route's end is (x, y) or the id of a node, not {end!r}")
 
 
 def _relation(

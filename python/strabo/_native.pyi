@@ -12,10 +12,10 @@ __all__ = [
     "Layer",
     "Query",
     "Run",
+    "Travel",
     "command",
     "gather",
     "keyed_boxes",
-    "route",
 ]
 
 _Options: TypeAlias = Mapping[str, object]
@@ -119,6 +119,17 @@ class Run:
     def cost(self) -> _Report: ...
 
 def command(arguments: list[str]) -> int: ...
-def route(roads: Layer, trip: _Options) -> _Report: ...
+
+@final
+class Travel:
+    def __new__(cls, roads: Layer, rules: _Options) -> Self: ...
+    def route(self, start: object, end: object, via: Sequence[object]) -> _Report: ...
+    def matrix(
+        self, origins: Layer, destinations: Layer, nearest: int | None, max_cost: str | None
+    ) -> Query: ...
+    def reach(
+        self, origins: object, limits: Sequence[str], areas: bool, margin: str | None
+    ) -> Query: ...
+
 def keyed_boxes(layer: Layer, extent: Sequence[float]) -> bytes: ...
 def gather(target: Path, layer: str, pieces: Sequence[object]) -> None: ...

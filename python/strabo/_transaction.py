@@ -1,5 +1,6 @@
 """Changing a database."""
 
+import json
 import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Self, TypeAlias
@@ -161,6 +162,9 @@ class Transaction:
         oneway: str | None = None,
         tolerance: Distance | None = None,
         planar: bool = False,
+        reverse_cost: str | None = None,
+        t_junctions: bool = False,
+        profile: str | Mapping[str, object] | None = None,
     ) -> Index:
         """Makes a layer of lines ready for routes.
 
@@ -171,8 +175,15 @@ class Transaction:
             oneway: The column that makes a line one-way.
             tolerance: Also joins the end of a line to vertices that are this near.
             planar: Measures in the plane of the coordinates, even if those are degrees.
+            reverse_cost: The column with its cost the other way. A negative cost then bars a way.
+            t_junctions: Also joins the end of a line to another between its vertices.
+            profile: `"car"`, `"bike"`, `"foot"` or the fields of one's own, for the source layer
+                `routable` of an OpenStreetMap file. It decides all else, and cost is seconds.
         """
         recipe = {
+            "reverse_cost": reverse_cost,
+            "t_junctions": t_junctions,
+            "profile": json.dumps(dict(profile)) if isinstance(profile, Mapping) else profile,
             "nodes": nodes,
             "cost": cost,
             "oneway": oneway,
