@@ -13,7 +13,7 @@ from typing import Any
 
 import geopandas
 import sedonadb
-from harness import agree, median_time, milliseconds, print_table
+from harness import agree, finishes, median_time, milliseconds, print_table
 
 import strabo
 
@@ -25,6 +25,9 @@ JOINS = [
     ("highways", "counties"),
     ("highways", "rivers"),
 ]
+
+# With the wrong side first, `sjoin` can take many minutes. It is given up after so many seconds.
+PATIENCE = 10
 
 Ways = list[Callable[[], Sized]]
 
@@ -95,15 +98,21 @@ def load_and_join(left: Any, right: Any) -> Sized:
     return joined
 
 
+def timed(way: Callable[[], Sized]) -> tuple[float, int]:
+    return median_time(lambda: len(way()))
+
+
 def compare(ways: Callable[[str, str], Ways], names: set[str]) -> Iterator[list[object]]:
     ratios = []
     for left, right in (join for join in JOINS if names.issuperset(join)):
-        timings = [median_time(lambda way=way: len(way())) for way in ways(left, right)]
+        ours, one_order, other_order, *sedona = ways(left, right)
+        orders = [way for way in (one_order, other_order) if finishes(way, PATIENCE)]
+        engines = [[ours], orders or [one_order], *([way] for way in sedona)]
+        timings = [min(map(timed, engine)) for engine in engines]
         rows = agree(f"{left} x {right}", (count for _, count in timings))
-        ours, one_order, other_order, *sedona = (seconds for seconds, _ in timings)
-        peers = [min(one_order, other_order), *sedona]
-        ratios.append(min(peers) / ours)
-        times = [milliseconds(seconds) for seconds in (ours, *peers)]
+        own, *peers = (seconds for seconds, _ in timings)
+        ratios.append(min(peers) / own)
+        times = [milliseconds(seconds) for seconds in (own, *peers)]
         yield [f"{left} x {right}", rows, *times, f"{ratios[-1]:.2f}x"]
     yield ["geometric mean", "", *[""] * len(times), f"{statistics.geometric_mean(ratios):.2f}x"]
 

@@ -91,7 +91,9 @@ def geo_frame(table: pyarrow.Table, shapes: Shapes) -> pandas.DataFrame:
 
 
 def _values(column: "pyarrow.ChunkedArray") -> object:
-    return column.to_pandas(types_mapper=_NULLABLE.get if column.null_count else None)
+    # Any mapper, even one with nothing to say, makes text go through Python's strings.
+    needs_mapper = column.null_count > 0 and column.type in _NULLABLE
+    return column.to_pandas(types_mapper=_NULLABLE.get if needs_mapper else None)
 
 
 @functools.lru_cache(maxsize=32)

@@ -13,7 +13,7 @@ use super::Cost;
 
 /// What one external sort holds in memory.
 const SORT_MEMORY: usize = 48 << 20;
-const LOAD_SORT_MEMORY: usize = 128 << 20;
+const LOAD_SORT_MEMORY: usize = 96 << 20;
 /// What a task may pin besides its two shape readers: tree nodes, rows and directory pages.
 const OTHER_PINS: usize = 14;
 
