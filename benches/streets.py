@@ -32,7 +32,7 @@ MINUTES = 15
 # In Birkirkara, near the middle of Malta's main island.
 CENTRE = (14.4625, 35.8972)
 
-Point = tuple[float, float]
+Point = tuple[float, ...]
 Row = dict[str, str]
 
 
@@ -181,9 +181,9 @@ class Bench:
         command = [*psql, "-c", query.format(*ids)]
         seconds, answer = median_time(lambda: run(command))
         trips = rows_of(self.strabo.run(*self.matrix("origins", "destinations", "links")))
-        costs = [sum(float(trip["cost"] or 0) for trip in trips), sum(map(float, answer.split()))]
-        if not math.isclose(*costs, rel_tol=1e-9):
-            raise RuntimeError(f"the sums of the matrices differ: {costs}")
+        sums = [sum(float(trip["cost"] or 0) for trip in trips), sum(map(float, answer.split()))]
+        if not math.isclose(*sums, rel_tol=1e-9):
+            raise RuntimeError(f"the sums of the matrices differ: {sums}")
         ours = self.time(*self.matrix("origins", "destinations"))
         yield compared(f"{ENDS} x {ENDS} matrix", ours, seconds)
 

@@ -122,6 +122,7 @@ fn a_segment_over_the_antimeridian_is_snapped_to_and_tested_the_short_way() {
         let (areas, _) = router(&db).reach((179.0, 0.0), [2e5]).areas().unwrap();
         let holds = |x: f64| areas[0].geometry.to_geo().intersects(&geo::Point::new(x, 0.0));
         assert!(holds(179.5) && holds(near) && !holds(0.0));
+        assert!(areas[0].geometry.bounds().unwrap().min_x >= -180.0);
     }
 }
 

@@ -55,7 +55,7 @@ pub struct ReachQuery {
 pub struct ReachArea {
     /// The limit, in the network's unit.
     pub max_cost: f64,
-    /// A multipolygon. It covers those of lower limits.
+    /// A multipolygon. It covers those of lower limits, but for rounding along shared edges.
     pub geometry: Geometry,
 }
 

@@ -195,5 +195,8 @@ fn on_the_map(area: MultiPolygon, network: &Bounds) -> MultiPolygon {
         return area;
     }
     let map = Rect::new((east - 360.0, -90.0), (east, 90.0)).to_polygon();
-    unary_union(&[-360.0, 0.0, 360.0].map(|turn| area.translate(turn, 0.0).intersection(&map)))
+    let parts = [-360.0, 0.0, 360.0].map(|turn| area.translate(turn, 0.0).intersection(&map));
+    // The cut is rounded to a grid, which may put it just off the map.
+    unary_union(&parts)
+        .map_coords(|at| (at.x.clamp(east - 360.0, east), at.y.clamp(-90.0, 90.0)).into())
 }
