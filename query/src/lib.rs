@@ -18,6 +18,7 @@ pub mod route;
 pub mod row;
 pub mod scan;
 pub mod select;
+pub mod shapes;
 mod stored;
 
 pub use strabo_model::{columns, geometry, kernel, names, value};

@@ -4,6 +4,7 @@
 //! walk over a shape takes more steps than the shape has vertices.
 
 mod contact;
+mod cuts;
 mod decode;
 mod direction;
 mod distance;
@@ -11,7 +12,9 @@ mod edge;
 mod encode;
 mod intersects;
 mod layout;
+mod linework;
 mod locate;
+mod matrix;
 mod node;
 mod pairs;
 mod predicate;
@@ -23,9 +26,12 @@ mod star;
 mod validity;
 mod wkb;
 
+pub use cuts::{MAX_CROSSINGS, limit_crossings};
 pub use direction::{BoxDirection, DirectionMatrix, Refinement, Side, Tile, direction_matrix};
 pub use distance::{Ellipsoid, MAX_MEASURABLE, Metric, Reach};
 pub use encode::encode;
+pub use linework::{Linework, Operation};
 pub use locate::BoxLocation;
+pub use matrix::{Matrix, relate};
 pub use predicate::Predicate;
 pub use shape::StoredShape;

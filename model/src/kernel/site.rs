@@ -68,12 +68,19 @@ impl Crossing {
         Self { along, across: [b.start, b.end], window }
     }
 
-    /// The site, rounded. For messages only.
-    pub fn approximate(&self) -> Point {
+    /// The nearest point that `f64` can name, so the same for all edges through one site.
+    pub fn rounded(&self) -> Point {
         let [start, end] = self.along;
-        let [p, q] = self.along.map(|point| estimate(self.across, point).0.abs());
-        let t = p / (p + q);
-        Point { x: start.x + t * (end.x - start.x), y: start.y + t * (end.y - start.y) }
+        let [p, minus_q] = self.along.map(|point| Exact::area(self.across, point));
+        let at_end = |axis: fn(Point) -> f64| p.times(&Exact::of(axis(end)));
+        let at_start = |axis: fn(Point) -> f64| minus_q.times(&Exact::of(axis(start)));
+        let weight = p.clone().minus(&minus_q);
+        let solve = |axis| at_end(axis).minus(&at_start(axis)).over(&weight);
+        // The window keeps the point finite even where a product overflows.
+        let Bounds { min_x, min_y, max_x, max_y } = self.window;
+        let x = solve(|point| point.x).max(min_x).min(max_x);
+        let y = solve(|point| point.y).max(min_y).min(max_y);
+        Point { x, y }
     }
 
     /// The sign at the site of an affine function, given as a value with the size of its terms,
@@ -129,12 +136,16 @@ impl Site for Crossing {
 
 /// A number as an unrounded sum of floats, smallest first, whose digits do not overlap: one of
 /// Shewchuk's expansions.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Exact(SmallVec<[f64; 8]>);
 
 impl Exact {
+    fn of(value: f64) -> Self {
+        Self::default().plus(value)
+    }
+
     fn difference(a: f64, b: f64) -> Self {
-        Self::default().plus(a).plus(-b)
+        Self::of(a).plus(-b)
     }
 
     fn area([a, b]: [Point; 2], c: Point) -> Self {
@@ -164,6 +175,13 @@ impl Exact {
     fn times(&self, other: &Self) -> Self {
         let pairs = self.0.iter().flat_map(|a| other.0.iter().map(move |b| (a, b)));
         pairs.fold(Self::default(), |sum, (a, b)| sum.plus(a.mul_add(*b, -(a * b))).plus(a * b))
+    }
+
+    /// The quotient, rounded: an estimate, corrected by its exact remainder.
+    fn over(self, divisor: &Self) -> f64 {
+        let sum = |number: &Self| number.0.iter().fold(0.0, |sum, term| sum + term);
+        let rough = sum(&self) / sum(divisor);
+        rough + sum(&self.minus(&divisor.times(&Self::of(rough)))) / sum(divisor)
     }
 
     fn sign(&self) -> Sign {

@@ -55,6 +55,8 @@ pub(super) struct Star<'s, S> {
 
 /// One direction in which edges leave the site, and the sector that follows it.
 pub(super) struct Spoke {
+    /// A vertex that lies in that direction.
+    pub to: Point,
     pub along: [Location; 2],
     pub depth_after: [i32; 2],
 }
@@ -63,6 +65,22 @@ impl<'s, S: Site> Star<'s, S> {
     #[inline]
     pub fn new(site: &'s S) -> Self {
         Self { site, rays: SmallVec::new(), rings: SmallVec::new(), centres: Default::default() }
+    }
+
+    /// Looks at two shapes, either of which may be empty.
+    pub fn of(site: &'s S, shapes: [&StoredShape; 2]) -> Result<Self> {
+        let mut star = Self::new(site);
+        for (owner, shape) in (0..).zip(shapes) {
+            if shape.extent.intersects(&site.window()) {
+                star.add(owner, shape)?;
+            }
+        }
+        Ok(star)
+    }
+
+    /// Shells less holes, in the sector where a sweep starts.
+    pub fn depths(&self) -> [i32; 2] {
+        self.centres.map(|centre| centre.depth)
     }
 
     /// Looks at `shape`, as shape 0 or 1.
@@ -123,7 +141,8 @@ impl<'s, S: Site> Star<'s, S> {
                 let surrounded = before[owner] > 0 && centre.depth > 0;
                 locate(surrounded, on_ring[owner], on_line[owner])
             });
-            visit(Spoke { along, depth_after: self.centres.map(|centre| centre.depth) });
+            let depth_after = self.centres.map(|centre| centre.depth);
+            visit(Spoke { to: rays[0].to, along, depth_after });
         }
         self.centres.map(|centre| {
             let surrounded = centre.depth > 0 && !centre.exposed;

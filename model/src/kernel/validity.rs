@@ -114,7 +114,7 @@ impl RingCheck<'_> {
         let clash =
             if same_ring { "a ring intersects itself" } else { "rings cross or share an edge" };
         let vertices = match Contact::of(a, b) {
-            Contact::Crossing => return self.report(clash, Crossing::new(a, b).approximate()),
+            Contact::Crossing => return self.report(clash, Crossing::new(a, b).rounded()),
             Contact::Vertices(vertices) => vertices,
         };
         if let Some(place) = overlap(a, b) {

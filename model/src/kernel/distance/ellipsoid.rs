@@ -27,6 +27,12 @@ impl Ellipsoid {
         Self { radius, flattening }
     }
 
+    /// The solver of its geodesics.
+    #[doc(hidden)]
+    pub fn geodesic(&self) -> Geodesic {
+        Geodesic::new(self.radius, self.flattening)
+    }
+
     #[inline(always)]
     pub(super) fn eccentricity_squared(&self) -> f64 {
         self.flattening * (2.0 - self.flattening)
@@ -98,7 +104,7 @@ impl Ellipsoid {
 
     fn by_karney(&self, a: Point, b: Point) -> f64 {
         let [south, north] = [a.y.min(b.y), a.y.max(b.y)].map(|y| y.clamp(-90.0, 90.0));
-        Geodesic::new(self.radius, self.flattening).inverse(south, 0.0, north, differences(a, b).0)
+        self.geodesic().inverse(south, 0.0, north, differences(a, b).0)
     }
 }
 
