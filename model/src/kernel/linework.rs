@@ -72,7 +72,8 @@ impl Rule {
     fn fills(self, depths: [i32; 2]) -> bool {
         match self {
             Self::Overlay(operation) => operation.keeps(depths.map(|depth| depth > 0)),
-            Self::Collapsed => depths[0] != 0,
+            // Holes outside their shell count as area, unless they overlap.
+            Self::Collapsed => depths[0] > 0 || depths[0] % 2 != 0,
         }
     }
 

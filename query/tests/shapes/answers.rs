@@ -31,7 +31,7 @@ fn overlays() {
     check(
         |g| intersection(g, &wkt(SQUARE)),
         &[
-            ("POLYGON((4 1,5 1,5 2,4 2,4 1))", "LINESTRING(4 1,4 2)"),
+            ("POLYGON((4 1,5 1,5 2,4 2,4 1))", "LINESTRING(4 2,4 1)"),
             ("POLYGON((4 4,5 4,5 5,4 4))", "POINT(4 4)"),
             ("LINESTRING(9 9,8 8)", "LINESTRING EMPTY"),
             ("LINESTRING Z(2 1 0,6 1 4)", "LINESTRING Z (2 1 0,4 1 2)"),

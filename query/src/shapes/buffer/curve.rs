@@ -9,6 +9,7 @@ use std::f64::consts::{FRAC_PI_2, PI};
 use super::style::{BufferStyle, Cap, Join};
 use crate::geometry::Coord;
 use crate::shapes::parts::Ring;
+use crate::shapes::plane::{side, squared_distance};
 
 /// An outer corner that turns by less than this many radians gets a single vertex.
 const STRAIGHT: f64 = 1e-3;
@@ -72,12 +73,12 @@ impl<'a> Pen<'a> {
     pub fn stroke(&mut self, line: &[Coord], widths: [f64; 2], caps: [Cap; 2]) -> Ring {
         let ([left, right], [start_cap, end_cap]) = (widths, caps);
         let last = line.len() - 1;
-        for three in line.windows(3) {
-            self.corner([&three[0], &three[1], &three[2]], left, true);
+        for three in self.bridged(line.iter(), left).windows(3) {
+            self.corner([three[0], three[1], three[2]], left, true);
         }
         self.cap(&line[last - 1], &line[last], [left, right], end_cap);
-        for three in line.windows(3).rev() {
-            self.corner([&three[2], &three[1], &three[0]], right, true);
+        for three in self.bridged(line.iter().rev(), right).windows(3) {
+            self.corner([three[0], three[1], three[2]], right, true);
         }
         self.cap(&line[1], &line[0], [right, left], start_cap);
         self.finish()
@@ -87,10 +88,35 @@ impl<'a> Pen<'a> {
     pub fn offset(&mut self, ring: &[Coord], distance: f64) -> Ring {
         // A point that all rectangles cover would be lost if every corner were cut.
         self.corner([&ring[ring.len() - 2], &ring[0], &ring[1]], distance, false);
-        for three in ring.windows(3) {
-            self.corner([&three[0], &three[1], &three[2]], distance, true);
+        for three in self.bridged(ring.iter(), distance).windows(3) {
+            self.corner([three[0], three[1], three[2]], distance, true);
         }
         self.finish()
+    }
+
+    /// The chain without the narrow dents on its left, each of which would give spokes. Its first
+    /// and last edges stay. Round corners on both sides of a dent all but fill it anyway: a bridge
+    /// adds at most its length squared over eight times the distance, which is less than an arc's
+    /// chord takes away.
+    fn bridged<'c>(&self, chain: impl Iterator<Item = &'c Coord>, distance: f64) -> Vec<&'c Coord> {
+        let chain: Vec<_> = chain.collect();
+        let [first, inner @ .., last] = &chain[..] else { return chain };
+        if self.style.join != Join::Round {
+            return chain;
+        }
+        let longest = distance / f64::from(self.style.quad_segs.max(8));
+        let mut kept = vec![*first];
+        for &vertex in inner {
+            while let [_, .., before, dent] = kept[..]
+                && squared_distance(before, vertex) <= longest * longest
+                && side(before, dent, vertex) > 0
+            {
+                kept.pop();
+            }
+            kept.push(vertex);
+        }
+        kept.push(last);
+        kept
     }
 
     fn finish(&mut self) -> Ring {

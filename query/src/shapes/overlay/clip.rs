@@ -5,25 +5,25 @@
 
 use crate::geometry::{Bounds, Coord, Shape};
 use crate::shapes::parts::{Part, Parts, Ring, for_each_part};
-use crate::shapes::plane::{is_clockwise, same, without_repeats};
+use crate::shapes::plane::{same, without_repeats};
 
 pub(super) const EVERYWHERE: Bounds = Bounds::new(f64::MIN, f64::MIN, f64::MAX, f64::MAX);
 
-/// Parts that are the same as the shape within `window`, with closed rings and no vertex repeated.
-/// If `wound`, shells run clockwise and holes the other way.
-pub(super) fn clip(shape: &Shape, window: &Bounds, wound: bool) -> Parts {
+/// All parts of a shape, with closed rings and no vertex repeated.
+pub(super) fn tidy(shape: &Shape) -> Parts {
+    clip(shape, &EVERYWHERE, |_, _| {})
+}
+
+/// [Tidy](tidy) parts that are the same as the shape within `window`. `keep` sees the whole of
+/// each ring that is kept, in order, and whether it is a shell.
+pub(super) fn clip(shape: &Shape, window: &Bounds, mut keep: impl FnMut(&Ring, bool)) -> Parts {
     let mut parts = Parts::default();
     for_each_part(shape, &mut |part| match part {
         Part::Point(point) => parts.points.extend((beyond(point, window) == 0).then_some(point)),
         Part::Line(line) => clip_line(line, window, &mut parts.lines),
         Part::Polygon(rings) => {
-            let clip_nth = |index: usize| {
-                let mut ring = clip_ring(&rings[index], window)?;
-                // Only the whole ring tells which way it runs.
-                if wound && is_clockwise(&rings[index]) != (index == 0) {
-                    ring.reverse();
-                }
-                Some(ring)
+            let mut clip_nth = |index: usize| {
+                clip_ring(&rings[index], window).inspect(|_| keep(&rings[index], index == 0))
             };
             if let Some(shell) = clip_nth(0) {
                 let holes = (1..rings.len()).filter_map(clip_nth);

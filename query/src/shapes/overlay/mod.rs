@@ -8,19 +8,21 @@ mod cascade;
 mod clip;
 mod grid;
 mod heights;
+mod operand;
 mod stored;
 
 use strabo_model::Result;
 
 pub(super) use self::areas::{Fill, combine, fill, wind};
 pub(super) use self::cascade::{merge_all, valid_polygons};
-use self::clip::{EVERYWHERE, clip};
+use self::clip::{EVERYWHERE, tidy};
 use self::heights::with_heights;
+use self::operand::Operand;
 use self::stored::Stored;
 use super::access::dimension;
-use super::parts::{Parts, Polygon, is_collection, is_empty};
+use super::parts::{Parts, is_empty};
 use super::plane::checked_bounds;
-use crate::geometry::{Bounds, Geometry, Shape};
+use crate::geometry::{Geometry, Shape};
 use crate::kernel::{Linework, Operation, Predicate};
 
 /// The points that are in both. Areas that only touch give lines and points.
@@ -113,7 +115,7 @@ pub fn union_all(geometries: Vec<Geometry>) -> Result<Geometry> {
     let mut with_z = Vec::new();
     for geometry in geometries {
         checked_bounds(&geometry.shape)?;
-        let Parts { points, lines, polygons } = clip(&geometry.shape, &EVERYWHERE, false);
+        let Parts { points, lines, polygons } = tidy(&geometry.shape);
         rest.points.extend(points);
         rest.lines.extend(lines);
         for polygon in polygons {
@@ -133,7 +135,7 @@ pub fn union_all(geometries: Vec<Geometry>) -> Result<Geometry> {
 
 /// The valid areas of some polygons, with the lines and points to which the rest has collapsed.
 pub(super) fn mend_polygons(geometry: &Geometry) -> Result<Geometry> {
-    let polygons = clip(&geometry.shape, &EVERYWHERE, false).polygons;
+    let polygons = tidy(&geometry.shape).polygons;
     let stored = Stored::new(&Shape::MultiPolygon(polygons.clone()).into())?;
     let mut parts = Parts::from(Linework::collapsed(&stored.shape()?)?);
     parts.polygons = merge_all(polygons.into_iter().map(valid_polygons).collect::<Result<_>>()?)?;
@@ -143,40 +145,5 @@ pub(super) fn mend_polygons(geometry: &Geometry) -> Result<Geometry> {
 impl From<Linework> for Parts {
     fn from(Linework { lines, points }: Linework) -> Self {
         Self { points, lines, polygons: Vec::new() }
-    }
-}
-
-/// A geometry as far as it matters within a window, ready for the kernel and for `i_overlay`.
-struct Operand {
-    stored: Stored,
-    polygons: Vec<Polygon>,
-    /// It has lines or points.
-    has_linework: bool,
-    /// It is no collection, so its polygons do not overlap.
-    is_plain: bool,
-}
-
-impl Operand {
-    fn new(geometry: &Geometry, window: &Bounds, wound: bool) -> Result<Self> {
-        let Parts { points, lines, polygons } = clip(&geometry.shape, window, wound);
-        let has_linework = !points.is_empty() || !lines.is_empty();
-        let is_plain = !is_collection(&geometry.shape);
-        let polygons = Shape::MultiPolygon(polygons);
-        let mut clipped = Geometry::from(match (is_plain, dimension(geometry)) {
-            (true, 0) => Shape::MultiPoint(points),
-            (true, 1) => Shape::MultiLineString(lines),
-            (true, _) => polygons,
-            (false, _) => {
-                let (points, lines) = (Shape::MultiPoint(points), Shape::MultiLineString(lines));
-                Shape::GeometryCollection(vec![points, lines, polygons])
-            }
-        });
-        let stored = Stored::new(&clipped)?;
-        let last = match &mut clipped.shape {
-            Shape::GeometryCollection(members) => members.pop(),
-            _ => Some(clipped.shape),
-        };
-        let polygons = if let Some(Shape::MultiPolygon(all)) = last { all } else { Vec::new() };
-        Ok(Self { stored, polygons, has_linework, is_plain })
     }
 }
