@@ -1,6 +1,6 @@
 //! A tour of Strabo on central Helsinki: import, join, count the pages, route and draw.
 //!
-//!     cargo run --example tour
+//!     cargo tour
 
 use std::path::Path;
 

@@ -57,6 +57,9 @@ opaque!(
     Map
 );
 
+#[cfg(feature = "sql")]
+opaque!(Sql, SqlRows);
+
 impl<T> Debug for internal::Encoding<T> {
     fn fmt(&self, f: &mut Formatter<'_>) -> Result {
         f.debug_struct("Encoding").finish_non_exhaustive()
@@ -71,4 +74,8 @@ const _: () = {
     can_be_shared::<(Database, Snapshot, Layer, Options, ImportOptions, Error)>();
     can_be_shared::<(Select, Join, Multijoin, RouteQuery, Row, Route, Cost)>();
     can_be_shared::<(Router, MatrixQuery, ReachQuery, RouteRows<Trip>, RouteRows<Stretch>)>();
+    #[cfg(feature = "sql")]
+    can_be_sent::<SqlRows>();
+    #[cfg(feature = "sql")]
+    can_be_shared::<(Sql, SqlRow)>();
 };

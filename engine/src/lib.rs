@@ -41,7 +41,8 @@
 //! | `geopackage`, `flatgeobuf`, `geoparquet` | reading and writing that format |
 //! | `formats` | all seven |
 //! | `projections` | the EPSG table, and converting coordinates on import |
-//! | `cli` | the `strabo` command |
+//! | `sql` | [`Database::sql`], and `projections` |
+//! | `cli` | the `strabo` command, and `sql` |
 
 #![warn(missing_debug_implementations)]
 #![cfg_attr(
@@ -64,6 +65,8 @@ mod map;
 mod options;
 mod query;
 mod salvage;
+#[cfg(feature = "sql")]
+mod sql;
 mod transaction;
 
 pub use check::{CheckOptions, CheckReport};
@@ -77,6 +80,8 @@ pub use query::Multijoin;
 pub use query::{CostLimit, MatrixQuery, ReachArea, ReachQuery, RouteRows, Router};
 pub use query::{Count, Distance, Join, Route, RouteEnd, RouteQuery, Row, Rows, Select};
 pub use salvage::SalvageReport;
+#[cfg(feature = "sql")]
+pub use sql::{Parameter, Sql, SqlColumn, SqlRow, SqlRows};
 pub use strabo_formats::{Crs, OutputFormat, WriteOptions};
 pub use strabo_query::exec::{Cancel, Cost, Fetch};
 pub use strabo_query::geometry::{Bounds, Coord, Dimensions, Geometry, GeometryType, Shape};
@@ -101,6 +106,8 @@ pub mod internal {
     pub use strabo_formats::{Batch, BatchEnd, FeatureSink, Features, Field, FieldKind, PieceSize};
     pub use strabo_model::columns::{Cell, Chunk, Interval, Vector, VectorBuilder};
     pub use strabo_model::geometry::{WkbStep, walk_wkb};
+    #[cfg(feature = "sql")]
+    pub use strabo_sql::{Rule, function_names};
 
     pub use crate::query::{Encoding, ResultSet};
 }

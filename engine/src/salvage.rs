@@ -61,12 +61,13 @@ fn copy(recovered: &Recovered, target: &Database, meter: &Meter) -> Result<Salva
     report.cost.phases = meter.phases();
     report.cost.append(target.opening_cost().clone());
     let mut transaction = target.begin()?;
-    for (position, (name, crs, source)) in layers.into_iter().enumerate() {
+    for (position, Found { name, crs, geometry_name, source }) in layers.into_iter().enumerate() {
         // A catalog can be damaged under a valid checksum.
         let spare_names = (position + 1..).map(|number| format!("layer_{number}"));
         let is_free = |name: &String| transaction.catalog.check_new_name(name).is_ok();
         let name = std::iter::once(name).chain(spare_names).find(is_free).unwrap_or_default();
         transaction.create_layer(&name, crs)?;
+        transaction.catalog.layers[position].geometry_name = geometry_name;
         let salvaged = transaction.edit_layer(position, |layer, writer, context| {
             (layer.schema, layer.last_fid) = (source.schema.clone(), source.last_fid);
             let mut loader = Loader::new(context);
@@ -83,13 +84,17 @@ fn copy(recovered: &Recovered, target: &Database, meter: &Meter) -> Result<Salva
     Ok(report)
 }
 
+/// A layer of the damaged file.
+struct Found {
+    name: String,
+    crs: Option<Crs>,
+    geometry_name: Option<String>,
+    source: Arc<Layer>,
+}
+
 /// The layers of the catalog, and one for each later owner of records: the catalog may be lost, or
 /// be that of an earlier commit.
-fn find_layers(
-    recovered: &Recovered,
-    meter: &Meter,
-    report: &mut SalvageReport,
-) -> Vec<(String, Option<Crs>, Arc<Layer>)> {
+fn find_layers(recovered: &Recovered, meter: &Meter, report: &mut SalvageReport) -> Vec<Found> {
     let bytes = recovered.snapshot.reader(meter).catalog().map(|(bytes, _)| bytes);
     let catalog = bytes.and_then(|bytes| Catalog::decode(&bytes));
     let is_lost = catalog.is_err();
@@ -108,9 +113,17 @@ fn find_layers(
         let note = "the last catalog is lost, and with it names of layers and columns, and CRSs";
         report.notes.push(note.into());
     }
-    let named = catalog.layers.iter().map(|entry| {
-        (entry.name.to_string(), catalog.crs(entry).map(|crs| Crs::clone(crs)), entry.layer.clone())
+    let named = catalog.layers.iter().map(|entry| Found {
+        name: entry.name.to_string(),
+        crs: catalog.crs(entry).map(|crs| Crs::clone(crs)),
+        geometry_name: entry.geometry_name.clone(),
+        source: entry.layer.clone(),
     });
-    let nameless = |owner| (format!("layer_{owner}"), None, Arc::new(Layer::new(owner)));
+    let nameless = |owner| Found {
+        name: format!("layer_{owner}"),
+        crs: None,
+        geometry_name: None,
+        source: Arc::new(Layer::new(owner)),
+    };
     named.chain(strays.into_iter().map(nameless)).collect()
 }

@@ -10,6 +10,7 @@ use crate::edit::Edit;
 use crate::failure::Outcome;
 use crate::handle::{Owner, Wishes};
 use crate::layer::Layer;
+use crate::sql::{self, GivenParameter};
 use crate::{interrupt, reports};
 
 #[derive(FromPyObject)]
@@ -97,6 +98,10 @@ impl Database {
     fn begin(&self, py: Python) -> Outcome<Edit> {
         let (database, cancel) = (self.get()?, Cancel::new());
         Ok(Edit::new(py.detach(|| database.begin_with(cancel.clone()))?, cancel))
+    }
+
+    fn sql(&self, py: Python, text: &str, parameters: Vec<GivenParameter>) -> Outcome<sql::Answer> {
+        sql::call(py, self.0.handle.clone(), text, parameters)
     }
 
     fn check(&self, py: Python, deep: bool) -> Outcome<reports::Checked> {

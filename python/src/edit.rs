@@ -9,6 +9,7 @@ use strabo::{Cancel, DistanceIndexOptions, Error, Transaction};
 use crate::arrow::Incoming;
 use crate::failure::{Outcome, parse};
 use crate::given::{GivenFeature, Loading, Recipe};
+use crate::sql::{self, GivenParameter};
 use crate::{interrupt, reports};
 
 #[pyclass(frozen, module = "strabo._native")]
@@ -54,6 +55,11 @@ impl Edit {
 
 #[pymethods]
 impl Edit {
+    fn sql(&self, py: Python, text: &str, parameters: Vec<GivenParameter>) -> Outcome<sql::Answer> {
+        let parameters = sql::parameters(parameters)?;
+        self.long(py, |edit| sql::finished(edit.sql(text, &parameters)?))
+    }
+
     fn load_file(
         &self,
         py: Python,

@@ -24,7 +24,7 @@ impl GivenGeometry {
 
 /// An attribute, as `_values.py` gives it.
 #[derive(FromPyObject)]
-enum GivenValue {
+pub enum GivenValue {
     Bool(bool),
     Int(i64),
     Float(f64),
@@ -41,7 +41,7 @@ enum GivenValue {
 }
 
 impl GivenValue {
-    fn read(self) -> strabo::Result<Value> {
+    pub fn read(self) -> strabo::Result<Value> {
         Ok(match self {
             Self::Bool(flag) => flag.into(),
             Self::Int(int) => int.into(),

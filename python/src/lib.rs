@@ -16,6 +16,7 @@ mod reports;
 mod route;
 mod run;
 mod shards;
+mod sql;
 
 use pyo3::prelude::*;
 

@@ -1,16 +1,17 @@
 """Opening a database."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Self, TypedDict, Unpack
 
 from . import _native
 from ._errors import NotFoundError, warn
 from ._layer import Layer
+from ._query import Query, query_of
 from ._reports import CheckReport, Cost, Index, reported
 from ._transaction import Source, Transaction
-from ._values import Crs, Mode, Path, Size, bytes_of
+from ._values import Crs, Mode, Path, Size, bytes_of, parameters_of
 
 
 class _Loading(TypedDict, total=False):
@@ -36,6 +37,18 @@ class Database:
     def indexes(self) -> list[Index]:
         """The stored indexes and networks."""
         return [Index(**index) for index in self._native.indexes()]
+
+    def sql(self, text: str, parameters: Sequence[object] = ()) -> Query:
+        """The rows of the last of some statements, which are one transaction unless they say BEGIN.
+
+        If any of them writes, they run and commit now, and never again: `count` is then the number
+        of features that the last one changed, or of its rows.
+
+        Args:
+            text: The statements.
+            parameters: What `$1`, `$2` or each `?` stands for: values, and Shapely geometries.
+        """
+        return query_of(self._native.sql(text, parameters_of(parameters)))
 
     def edit(self) -> Transaction:
         """Starts a transaction, once any other has ended."""

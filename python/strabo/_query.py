@@ -1,6 +1,6 @@
 """Running a query."""
 
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from . import _native
 from ._errors import InvalidInputError
@@ -14,9 +14,11 @@ if TYPE_CHECKING:
 
 
 class Query:
-    """A selection or a join. Each method runs it anew, on the newest commit.
+    """A selection, a join or SQL. Each method runs it anew, on the newest commit.
 
-    Rows come in no promised order. It is also an Arrow stream with GeoArrow geometry, so pyarrow,
+    Rows come in no promised order, unless SQL says so.
+
+    It is also an Arrow stream with GeoArrow geometry, so pyarrow,
     Polars and DuckDB can read it a batch at a time.
     """
 
@@ -91,6 +93,14 @@ class Query:
         run = self._native.run_for_frame(shapes, head)
         self._last = reported(run.cost())
         return geo_frame(pyarrow.table(run), shapes)
+
+
+def query_of(answer: "tuple[_native.Query, dict[str, Any] | None]") -> Query:
+    """What SQL gives: with its cost, if it has already run."""
+    native, cost = answer
+    query = Query(native)
+    query._last = None if cost is None else reported(cost)
+    return query
 
 
 def is_geometry(field: "pyarrow.Field") -> bool:

@@ -2,11 +2,12 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Self, TypeAlias
 
 from . import _native
 from ._errors import InvalidInputError, warn
+from ._query import Query, query_of
 from ._reports import Cost, Index, LoadReport, reported
 from ._values import (
     ArrowStream,
@@ -21,6 +22,7 @@ from ._values import (
     crs_of,
     distance_of,
     geometry_of,
+    parameters_of,
 )
 
 if TYPE_CHECKING:
@@ -37,6 +39,10 @@ class Transaction:
 
     def __init__(self, native: _native.Edit) -> None:
         self._native = native
+
+    def sql(self, text: str, parameters: Sequence[object] = ()) -> Query:
+        """Runs statements now, as `Database.sql` would. They see this transaction's edits."""
+        return query_of(self._native.sql(text, parameters_of(parameters)))
 
     def load(
         self,

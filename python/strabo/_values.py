@@ -5,7 +5,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Protocol, TypeAlias, runtime_checkable
 
 from ._errors import InvalidInputError
@@ -85,6 +85,16 @@ def bytes_of(size: Size | None) -> int | None:
 def attributes_of(attributes: Mapping[str, object] | None) -> list[tuple[str, object]]:
     """Each name, and its value in one of the forms of `GivenValue` in given.rs."""
     return [(name, _value_of(name, value)) for name, value in (attributes or {}).items()]
+
+
+def parameters_of(parameters: Sequence[object]) -> list[object]:
+    """Each in one of the forms of `GivenParameter` in sql.rs."""
+    if not isinstance(parameters, list | tuple):
+        raise TypeError(f"parameters are a list or a tuple, not {type(parameters).__name__}")
+    return [
+        {"geometry": value.wkb} if hasattr(value, "wkb") else _value_of(f"${number}", value)
+        for number, value in enumerate(parameters, 1)
+    ]
 
 
 def _value_of(name: str, value: object) -> object:

@@ -8,12 +8,16 @@ pub mod exec;
 pub mod expr;
 mod fid_table;
 pub mod filter;
+#[cfg(feature = "sql")]
+pub mod functions;
 pub mod index;
 pub mod join;
 pub mod layer;
 pub mod multiway;
 mod pairing;
 pub mod probe;
+#[cfg(feature = "sql")]
+pub mod relational;
 pub mod route;
 pub mod row;
 pub mod scan;

@@ -127,6 +127,18 @@ pub fn take_spilled<'a>(row: &mut &'a [u8]) -> Result<Cell<'a>> {
     cell.ok_or_else(damaged)
 }
 
+/// The row without one of its values.
+pub fn without(mut row: &[u8], column: usize) -> Result<Vec<u8>> {
+    let mut cells = Vec::new();
+    while !row.is_empty() {
+        cells.push(take(&mut row)?);
+    }
+    let others = (0..).zip(cells).filter(|&(position, _)| position != column);
+    let mut narrowed = Vec::new();
+    encode_cells(others.map(|(_, cell)| cell), &mut narrowed);
+    Ok(narrowed)
+}
+
 /// Passes over so many values without decoding them.
 #[inline(always)]
 pub fn skip(row: &mut &[u8], values: usize) -> Result<()> {

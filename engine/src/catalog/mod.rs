@@ -19,6 +19,26 @@ pub(crate) struct Entry {
     system: Option<u32>,
     /// States in which the layer is unchanged share this.
     pub layer: Arc<Layer>,
+    /// What SQL may call its geometry, besides `geometry`.
+    pub geometry_name: Option<String>,
+}
+
+impl Entry {
+    pub fn has_had_shapes(&self) -> bool {
+        self.layer.schema.geometry_summary() != Default::default()
+    }
+
+    /// Whether it is more than a plain table.
+    pub fn has_geometry(&self) -> bool {
+        self.has_had_shapes() || self.system.is_some() || self.geometry_name.is_some()
+    }
+
+    /// A name is kept only if it says something, since it takes version 2 of the format.
+    pub fn name_geometry(&mut self, name: Option<&str>) {
+        self.geometry_name = None;
+        let says_nothing = |name: &str| names::same(name, "geometry") && self.has_geometry();
+        self.geometry_name = name.filter(|name| !says_nothing(name)).map(str::to_owned);
+    }
 }
 
 #[derive(Clone, Debug, Default)]
@@ -89,7 +109,7 @@ impl Catalog {
     pub fn add_layer(&mut self, name: &str, crs: Option<Crs>) -> Result<usize> {
         self.check_new_name(name)?;
         let layer = Arc::new(Layer::new(self.new_owner()?));
-        self.layers.push(Entry { name: name.into(), system: None, layer });
+        self.layers.push(Entry { name: name.into(), system: None, layer, geometry_name: None });
         self.set_crs(self.layers.len() - 1, crs);
         Ok(self.layers.len() - 1)
     }

@@ -19,13 +19,21 @@ fn encoding() -> impl bincode::config::Config {
 
 strabo_model::stored! {
     struct Catalog { layers: Vec<Entry>, indexes: Arc<[Index]>, systems: Vec<Arc<Crs>>, last_owner: u32 };
-    struct Entry { name: Arc<str>, system: Option<u32>, layer: Arc<Layer> };
+    struct Entry { name: Arc<str>, system: Option<u32>, layer: Arc<Layer> } unstored { geometry_name };
 }
 
 impl Catalog {
     /// The lowest version of the file format that can hold it.
     pub fn format_version(&self) -> u32 {
-        self.indexes.iter().map(|index| index.body.format_version()).fold(1, u32::max)
+        let of_layers = if self.geometry_names().is_empty() { 1 } else { 2 };
+        self.indexes.iter().map(|index| index.body.format_version()).fold(of_layers, u32::max)
+    }
+
+    /// They follow the rest, if there are any, each with the position of its layer.
+    fn geometry_names(&self) -> Vec<(u32, String)> {
+        let named =
+            |(position, entry): (u32, &Entry)| Some((position, entry.geometry_name.clone()?));
+        (0..).zip(&self.layers).filter_map(named).collect()
     }
 
     pub fn decode(bytes: &[u8]) -> Result<Self> {
@@ -35,8 +43,18 @@ impl Catalog {
         let damaged = |cause: &dyn std::fmt::Display| {
             Error::corrupt(format_args!("the catalog is damaged: {cause}"))
         };
-        let (catalog, used): (Self, _) =
+        let (mut catalog, mut used): (Self, _) =
             bincode::decode_from_slice(bytes, encoding()).map_err(|error| damaged(&error))?;
+        if used < bytes.len() {
+            let (names, more): (Vec<(u32, String)>, _) =
+                bincode::decode_from_slice(&bytes[used..], encoding())
+                    .map_err(|it| damaged(&it))?;
+            used += if names.is_empty() { 0 } else { more };
+            for (position, name) in names {
+                let entry = catalog.layers.get_mut(position as usize);
+                entry.ok_or_else(|| damaged(&"a name has no layer"))?.geometry_name = Some(name);
+            }
+        }
         let knows_system = |entry: &Entry| {
             entry.system.is_none_or(|system| (system as usize) < catalog.systems.len())
         };
@@ -60,7 +78,10 @@ impl Catalog {
 
     /// Refuses a catalog that could not be decoded again.
     pub fn encode(&self) -> Result<Vec<u8>> {
-        let bytes = bincode::encode_to_vec(self, encoding()).ok();
+        let bytes = match self.geometry_names() {
+            names if names.is_empty() => bincode::encode_to_vec(self, encoding()).ok(),
+            names => bincode::encode_to_vec((self, names), encoding()).ok(),
+        };
         // A decoded item is charged at its size in memory, which is up to this much larger.
         let is_safe = |bytes: &Vec<u8>| bytes.len() < MAX_BYTES / 64 || Self::decode(bytes).is_ok();
         bytes.filter(is_safe).ok_or_else(|| {

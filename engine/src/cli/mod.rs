@@ -52,6 +52,7 @@ struct Cli {
 enum Command {
     Import(import::Import),
     Info(info::Info),
+    Sql(commands::sql::Sql),
     Select(select::Select),
     Join(join::Join),
     Multijoin(commands::multijoin::Multijoin),
@@ -78,6 +79,7 @@ impl Command {
         match self {
             Self::Import(command) => command.run(session),
             Self::Info(command) => command.run(session),
+            Self::Sql(command) => command.run(session),
             Self::Select(command) => command.run(session),
             Self::Join(command) => command.run(session),
             Self::Multijoin(command) => command.run(session),

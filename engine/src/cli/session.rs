@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use signal_hook::consts::TERM_SIGNALS;
@@ -10,7 +10,9 @@ use signal_hook::consts::TERM_SIGNALS;
 use strabo_formats::OutputFile;
 
 use super::{INTERRUPTED, advice, report, terminal, values};
-use crate::{Cancel, Cost, Database, Error, Layer, Options, Result, Snapshot, Transaction};
+use crate::{
+    Cancel, Cost, Database, Error, ErrorKind, Layer, Options, Result, Snapshot, Transaction,
+};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Cost")]
@@ -95,6 +97,27 @@ impl Session {
         Ok(database)
     }
 
+    /// Runs `work` on a file that is made if it is missing, and removed again if that was in vain.
+    pub fn creating(
+        &mut self,
+        path: &Path,
+        options: Options,
+        work: impl FnOnce(&mut Self, &Database) -> Result<()>,
+    ) -> Result<()> {
+        let is_new = path.symlink_metadata().is_err();
+        let (outcome, is_unused) = match self.open_with(path, &options.create(true)) {
+            Ok(database) => (work(self, &database), database.snapshot().commits() == 0),
+            // Whoever holds the lock is making the file.
+            Err(error) if error.kind() == ErrorKind::Locked => (Err(error), false),
+            Err(error) => (Err(error), path.metadata().is_ok_and(|file| file.len() == 0)),
+        };
+        // The session still holds the lock, so nobody else has come to rely on the file.
+        if outcome.is_err() && is_new && is_unused {
+            _ = std::fs::remove_file(path);
+        }
+        outcome
+    }
+
     pub fn read(&mut self, path: &Path) -> Result<Database> {
         self.open_with(path, &self.options().read_only(true))
     }
@@ -158,6 +181,22 @@ impl Session {
             _ = signal_hook::flag::register(signal, self.interrupted.clone());
         }
         self.interrupted.clone().into()
+    }
+
+    /// Whether the cost will be shown or written.
+    pub fn explains(&self) -> bool {
+        self.shared.explain || self.shared.stats.is_some()
+    }
+
+    /// Forgets the cost and any interruption, for the next statement of a shell.
+    pub fn start_anew(&mut self) {
+        (self.started, self.cost) = (Instant::now(), Cost::default());
+        self.interrupted.store(false, Ordering::Relaxed);
+    }
+
+    /// Leaves the last report as it is.
+    pub fn stop_reporting(&mut self) {
+        (self.shared.explain, self.shared.stats) = (false, None);
     }
 
     /// Books some work, and shows its warnings.

@@ -94,10 +94,8 @@ impl fmt::Display for Distance {
 
 /// Whether coordinates in `bounds` can be what `crs` says they are. Longitudes may run to 360.
 pub(crate) fn is_in_range(crs: &Crs, bounds: &Bounds) -> bool {
-    // World maps overshoot by their rounding.
-    const SLACK: f64 = 1e-4;
     !matches!(crs.units(), Units::Degrees { .. })
-        || Bounds::new(-180.0 - SLACK, -90.0 - SLACK, 360.0 + SLACK, 90.0 + SLACK).covers(bounds)
+        || Metric::Geodesic(Ellipsoid::WGS84).domain().covers(bounds)
 }
 
 /// The coordinate system that the layers of one query share.

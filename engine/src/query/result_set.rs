@@ -29,9 +29,11 @@ pub struct ResultSet {
     /// Read from `chunks`, and not yet handed on.
     ahead: VecDeque<Chunk>,
     context: Arc<Context>,
-    pub(super) given: u64,
+    pub(crate) given: u64,
     /// How long it took, once it has ended.
-    pub(super) ended: Option<Duration>,
+    pub(crate) ended: Option<Duration>,
+    /// That of work which was done for it before, or beside it.
+    pub(crate) other_cost: Cost,
 }
 
 /// The pieces of a [`ResultSet`] on their way through all its threads.
@@ -69,6 +71,7 @@ impl ResultSet {
             context,
             given: 0,
             ended: None,
+            other_cost: Cost::default(),
         }
     }
 
@@ -79,9 +82,9 @@ impl ResultSet {
 
     /// What the query has cost so far, with the number of rows that have been handed on.
     pub fn cost(&self) -> Cost {
-        let mut cost = self.context.cost(self.given);
-        cost.elapsed = self.ended.unwrap_or(cost.elapsed);
-        cost
+        let mut own = self.context.cost(self.given);
+        own.elapsed = self.ended.unwrap_or(own.elapsed);
+        self.other_cost.clone().followed_by(own)
     }
 
     /// Only its first rows. The query stops once they are there.

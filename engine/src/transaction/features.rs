@@ -141,12 +141,17 @@ impl Transaction {
         let position = self.catalog.position(layer)?;
         let view = self.view()?;
         let input = Layer::new(self.database.viewing(view), position).filter(condition)?.input;
-        let (total, mut fids) = (input.layer.count(), Vec::new());
+        let mut fids = Vec::new();
         for batch in Select::all(input).start(&self.context, Output::Ids)? {
             fids.append(&mut batch?.fids);
         }
+        self.delete_all(position, fids)
+    }
+
+    /// Removes features that exist, each named once.
+    pub(crate) fn delete_all(&mut self, position: usize, fids: Vec<u32>) -> Result<u64> {
         let count = fids.len() as u64;
-        if count > total / 2 {
+        if count > self.catalog.layers[position].layer.count() / 2 {
             self.rebuilt(position);
             self.edit_layer(position, |layer, writer, context| {
                 Loader::dropping(context, fids).rebuild(layer, writer, Build::Bulk, context)

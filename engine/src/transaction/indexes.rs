@@ -233,7 +233,7 @@ impl Transaction {
     }
 
     /// Gives a layer another system. The indexes that were measured in the old one are dropped.
-    pub(super) fn change_crs(&mut self, position: usize, crs: Option<Crs>) -> Result<Vec<String>> {
+    pub(crate) fn change_crs(&mut self, position: usize, crs: Option<Crs>) -> Result<Vec<String>> {
         let entry = &self.catalog.layers[position];
         let is_same = self.catalog.crs(entry).map(|known| &**known) == crs.as_ref();
         let outdated = self

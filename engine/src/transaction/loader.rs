@@ -40,6 +40,9 @@ pub struct Loader<'a> {
     build: Build,
     progress: Option<Progress>,
     crs: Option<Crs>,
+    geometry_name: Option<String>,
+    /// The greatest fid that was given with its feature.
+    last_given_fid: u64,
     schema: Schema,
     /// The layer's column for each of the source's, and their names in lower case.
     columns: Vec<usize>,
@@ -81,6 +84,8 @@ impl Transaction {
             build: options.build,
             progress: options.progress.clone(),
             crs: options.stated_crs(),
+            geometry_name: None,
+            last_given_fid: 0,
             schema: kept.map(|layer| layer.schema.clone()).unwrap_or_default(),
             columns: Vec::new(),
             names: HashSet::from(["fid".into()]),
@@ -121,7 +126,22 @@ impl Loader<'_> {
         })
     }
 
+    /// Adds a feature of a new layer, all of whose features come with different fids.
+    pub(crate) fn push_as(
+        &mut self,
+        fid: u64,
+        geometry: Option<&Geometry>,
+        values: &[Value],
+    ) -> Result<()> {
+        self.last_given_fid = self.last_given_fid.max(fid);
+        self.stage_as(fid, geometry, values).map(drop)
+    }
+
     fn stage(&mut self, geometry: Option<&Geometry>, values: &[Value]) -> Result<u64> {
+        self.stage_as(self.report.first_fid + self.report.features, geometry, values)
+    }
+
+    fn stage_as(&mut self, fid: u64, geometry: Option<&Geometry>, values: &[Value]) -> Result<u64> {
         self.transaction.context.check_cancelled()?;
         let Some(columns) = self.columns.get(..values.len()) else {
             return Err(Error::invalid(format_args!(
@@ -141,7 +161,6 @@ impl Loader<'_> {
                 .for_each(|(&column, value)| self.arranged[column] = value.clone());
             &self.arranged
         };
-        let fid = self.report.first_fid + self.report.features;
         let (records, bounds) = Records::encode(geometry, values, &mut self.buffer)?;
         self.staged.push(u32::try_from(fid).map_err(|_| layer::Layer::out_of_fids())?, records)?;
         self.schema.admit(geometry, values);
@@ -165,7 +184,7 @@ impl Loader<'_> {
         let rebuilds = !is_kept
             || before.count() == 0
             || (build == Build::Bulk && staged.is_worth_rebuilding(before));
-        let last_fid = (report.first_fid + report.features - 1) as u32;
+        let last_fid = (report.first_fid + report.features - 1).max(self.last_given_fid) as u32;
         transaction.edit_layer(position, |layer, writer, context| {
             if !is_kept {
                 layer.clear(writer)?;
@@ -185,6 +204,7 @@ impl Loader<'_> {
         }
         if !is_kept {
             report.warnings.extend(transaction.change_crs(position, crs)?);
+            transaction.catalog.layers[position].name_geometry(self.geometry_name.as_deref());
         }
         Ok(report)
     }
@@ -241,6 +261,10 @@ impl FeatureSink for Loader<'_> {
     fn set_crs(&mut self, crs: Crs) -> Result<()> {
         self.crs = Some(crs);
         Ok(())
+    }
+
+    fn name_geometry(&mut self, name: &str) {
+        self.geometry_name = Some(name.into());
     }
 
     fn add_column(&mut self, name: &str, kind: ColumnType) -> Result<usize> {

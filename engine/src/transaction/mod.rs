@@ -1,6 +1,8 @@
 //! Changing a database: all or nothing, and durably.
 
 mod batches;
+#[cfg(feature = "sql")]
+mod columns;
 mod compact;
 mod features;
 mod import;
@@ -19,7 +21,7 @@ use strabo_storage::Writer;
 
 use crate::catalog::Catalog;
 use crate::database::View;
-use crate::{Cost, Crs, Database, Error, ErrorKind, Result, Snapshot};
+use crate::{Cancel, Cost, Crs, Database, Error, ErrorKind, Result, Snapshot};
 
 pub use features::NewFeature;
 pub use import::{ImportMode, ImportOptions, ImportReport};
@@ -143,6 +145,32 @@ impl Transaction {
             }
         }
         Ok(())
+    }
+
+    pub(crate) fn is_changed(&self) -> bool {
+        self.is_changed
+    }
+
+    pub(crate) fn cancel(&self) -> Cancel {
+        self.context.cancel().clone()
+    }
+
+    /// For a query whose cost is its own.
+    pub(crate) fn query_context(
+        &self,
+        threads: Option<usize>,
+        cancel: Cancel,
+    ) -> Result<Arc<Context>> {
+        self.check_usable()?;
+        Ok(Context::new(self.context.home(), threads.unwrap_or(self.database.0.threads), cancel))
+    }
+
+    /// Runs edits that are of no use unless all of them are made.
+    pub(crate) fn all_or_broken(
+        &mut self,
+        edits: impl FnOnce(&mut Self) -> Result<()>,
+    ) -> Result<()> {
+        edits(self).inspect_err(|_| self.is_broken = true)
     }
 
     fn check_usable(&self) -> Result<()> {

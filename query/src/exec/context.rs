@@ -53,7 +53,9 @@ pub struct Context {
     cancel: Cancel,
     started: Instant,
     meter: Arc<Meter>,
-    books: Mutex<Books>,
+    books: Arc<Mutex<Books>>,
+    /// It is a subquery's, within a task of the query whose books it shares.
+    is_nested: bool,
 }
 
 #[derive(Default)]
@@ -76,8 +78,30 @@ impl Context {
             cancel,
             started,
             meter,
-            books: Mutex::default(),
+            books: Arc::default(),
+            is_nested: false,
         })
+    }
+
+    /// For a subquery within a task that charges `meter`: on that thread alone, and with the
+    /// task's pins. It says nothing of its plan, since it may run a million times.
+    pub(super) fn nested(&self, meter: &Arc<Meter>) -> Arc<Self> {
+        Arc::new(Self {
+            home: self.home.clone(),
+            threads: 1,
+            shape_pins: self.shape_pins,
+            cancel: self.cancel.clone(),
+            started: self.started,
+            meter: meter.clone(),
+            books: self.books.clone(),
+            is_nested: true,
+        })
+    }
+
+    /// The meters of all its threads so far.
+    pub fn meters(&self) -> Vec<Arc<Meter>> {
+        let helpers = (!self.is_nested).then(|| self.books.lock().helper_meters.clone());
+        helpers.into_iter().flatten().chain([self.meter.clone()]).collect()
     }
 
     /// The snapshot whose pool and page size temporary files share.
@@ -130,14 +154,23 @@ impl Context {
         }
     }
 
+    /// The switch that stops it.
+    pub fn cancel(&self) -> &Cancel {
+        &self.cancel
+    }
+
     /// Names the method that runs.
     pub fn set_method(&self, method: &'static str) {
-        self.books.lock().cost.method = method;
+        if !self.is_nested {
+            self.books.lock().cost.method = method;
+        }
     }
 
     /// Adds a sentence to the plan.
     pub fn explain(&self, sentence: String) {
-        self.books.lock().cost.plan.push(sentence);
+        if !self.is_nested {
+            self.books.lock().cost.plan.push(sentence);
+        }
     }
 
     /// Adds a warning, once.
@@ -183,7 +216,8 @@ impl Context {
         meter
     }
 
-    pub(crate) fn reserve_pins(&self) -> Reservation<'_> {
-        self.home.pool().reserve(self.task_pins() * self.home.page_size())
+    pub(crate) fn reserve_pins(&self) -> Option<Reservation<'_>> {
+        (!self.is_nested)
+            .then(|| self.home.pool().reserve(self.task_pins() * self.home.page_size()))
     }
 }

@@ -50,6 +50,15 @@ impl Cost {
         self.figures.iter().find(|(known, _)| *known == name).map_or(0, |&(_, figure)| figure)
     }
 
+    /// The cost of this work and of `main`, whose method and rows it has.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn followed_by(mut self, main: Self) -> Self {
+        self.rows = main.rows;
+        self.append(main);
+        self
+    }
+
     /// Adds the cost of work that came after this, and takes its method and rows if it has one.
     pub fn append(&mut self, later: Self) {
         if !later.method.is_empty() {

@@ -53,6 +53,11 @@ pub struct Worker {
 }
 
 impl Worker {
+    /// What a subquery within this task runs in.
+    pub fn nested(&self) -> Arc<Context> {
+        self.context.nested(&self.meter)
+    }
+
     /// Queues a task. One thread runs them in this order, depth first, after the current one.
     pub fn spawn(&mut self, work: impl FnOnce(&mut Worker) -> Result<()> + Send + 'static) {
         self.spawned.push(Box::new(work));

@@ -93,7 +93,7 @@ pub fn parse_number(text: &str) -> Option<Value> {
 }
 
 /// The number or time that text spells. In a column of mixed type, `'12345'` is to find 12345.
-fn spelled_by(text: &str) -> Option<Value> {
+pub fn spelled_by(text: &str) -> Option<Value> {
     let number = parse_number(text).filter(|number| number.to_string() == text && text != "NaN");
     number.or_else(|| Value::parse_time(text))
 }

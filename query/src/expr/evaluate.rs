@@ -6,7 +6,7 @@ use std::cmp::Ordering;
 use bumpalo::Bump;
 use strabo_storage::{Error, Result};
 
-use super::{Call, Expr, compare};
+use super::{Call, Expr, Fingerprint, compare};
 use crate::columns::{Cell, Chunk};
 use crate::kernel::StoredShape;
 
@@ -37,6 +37,9 @@ impl Row for (&Chunk, usize) {
 pub trait StoredShapes {
     /// Shows `visit` the shape that `handle` stands for. At most two are open at once.
     fn open(&self, handle: &[u8], visit: &mut dyn FnMut(&StoredShape) -> Result<()>) -> Result<()>;
+
+    /// The [`fingerprint`](super::fingerprint) of its record.
+    fn fingerprint(&self, handle: &[u8]) -> Result<Fingerprint>;
 }
 
 /// Works out expressions. What one allocates is given back when the next begins.
@@ -87,9 +90,11 @@ impl<'a> Call<'a, '_> {
     fn calculate(&self, expr: &'a Expr, row: &'a dyn Row) -> Result<Cell<'a>> {
         match expr {
             Expr::Call(function, operands) => {
-                self.apply(function.body, function.is_strict, operands, row)
+                self.apply(function.name, function.body, function.is_strict, operands, row)
             }
-            Expr::Foreign(function, operands) => self.apply(&*function.body, true, operands, row),
+            Expr::Foreign(function, operands) => {
+                self.apply(function.name, &*function.body, true, operands, row)
+            }
             Expr::Case(parts) => {
                 let (branches, otherwise) = parts.as_chunks();
                 for [condition, result] in branches {
@@ -111,6 +116,7 @@ impl<'a> Call<'a, '_> {
     #[inline(always)]
     fn apply(
         &self,
+        name: &str,
         body: impl Fn(&Call<'a, '_>) -> Result<Cell<'a>>,
         is_strict: bool,
         operands: &'a [Expr],
@@ -127,7 +133,7 @@ impl<'a> Call<'a, '_> {
                 return Ok(Cell::Null);
             }
         }
-        body(&Call { arguments, evaluator: self.evaluator })
+        body(&Call { arguments, evaluator: self.evaluator }).map_err(|error| blamed(name, error))
     }
 
     /// `None` is SQL's unknown.
@@ -182,4 +188,11 @@ impl<'a> Call<'a, '_> {
         }
         Ok(outcome)
     }
+}
+
+/// The messages of geometry functions do not name them, as several share their code.
+#[cold]
+fn blamed(function: &str, error: strabo_storage::Error) -> strabo_storage::Error {
+    let is_mistake = error.kind() == strabo_storage::ErrorKind::InvalidInput;
+    if is_mistake && function.starts_with("st_") { error.context(function) } else { error }
 }

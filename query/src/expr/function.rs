@@ -13,6 +13,15 @@ use crate::kernel::{self, StoredShape};
 /// The longest text or blob that a function makes.
 pub const MAX_VALUE_BYTES: usize = 1 << 30;
 
+/// Bytes that are the same for geometries with the same type and vertices, and for no others
+/// that will ever be met.
+pub type Fingerprint = [u8; 16];
+
+/// That of a geometry's record.
+pub fn fingerprint(record: &[u8]) -> Fingerprint {
+    siphasher::sip128::SipHasher13::new().hash(record).as_bytes()
+}
+
 /// The type of an argument or a result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(missing_docs, reason = "most are named after their `Cell`")]
@@ -227,6 +236,14 @@ impl<'a> Call<'a, '_> {
             Ok(())
         })?;
         outcome.ok_or_else(|| Error::corrupt("a stored geometry is missing"))
+    }
+
+    /// The fingerprint of a geometry argument.
+    pub fn fingerprint(&self, index: usize) -> Result<Fingerprint> {
+        match (self.bytes(index), self.evaluator.stored) {
+            (handle @ [0, ..], Some(stored)) => stored.fingerprint(handle),
+            (record, _) => Ok(fingerprint(record)),
+        }
     }
 
     /// A geometry argument, decoded.

@@ -12,10 +12,12 @@ mod ranges;
 
 use std::sync::Arc;
 
-pub use compare::{Outcomes, compare, parse_number};
+pub use compare::{Outcomes, compare, parse_number, spelled_by};
 pub use datum::Datum;
 pub use evaluate::{Evaluator, NoRow, Row, StoredShapes};
-pub use function::{Body, Call, Foreign, Function, Kind, MAX_VALUE_BYTES};
+pub use function::{
+    Body, Call, Fingerprint, Foreign, Function, Kind, MAX_VALUE_BYTES, fingerprint,
+};
 pub use like::Pattern;
 pub use ranges::ValueRange;
 

@@ -7,6 +7,7 @@ use strabo_storage::{Error, PageKind, Pages, Result, Sorter, Tag, Writer};
 use super::by_fid::ByFid;
 use super::{Handle, Layer, Records, Staged, staging};
 use crate::exec::Context;
+use crate::row;
 
 /// How a layer's R*-tree is built.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -25,18 +26,30 @@ pub struct Loader {
     last_fid: u32,
     /// The sorted fids that a rebuild leaves out.
     dropped: Vec<u32>,
+    /// The column that it leaves out.
+    dropped_column: Option<usize>,
 }
 
 impl Loader {
     /// A loader with nothing in it.
     pub fn new(context: &Context) -> Self {
-        Self { staged: context.load_sorter(), last_fid: 0, dropped: Vec::new() }
+        Self {
+            staged: context.load_sorter(),
+            last_fid: 0,
+            dropped: Vec::new(),
+            dropped_column: None,
+        }
     }
 
     /// A loader whose [`Self::rebuild`] leaves out these features.
     pub fn dropping(context: &Context, mut fids: Vec<u32>) -> Self {
         fids.sort_unstable();
         Self { dropped: fids, ..Self::new(context) }
+    }
+
+    /// A loader whose [`Self::rebuild`] leaves out the values of that column.
+    pub fn without_column(context: &Context, column: usize) -> Self {
+        Self { dropped_column: Some(column), ..Self::new(context) }
     }
 
     /// Stages a feature.
@@ -118,10 +131,11 @@ impl Loader {
             if self.dropped.binary_search(&handle.fid).is_ok() {
                 return Ok(());
             }
-            self.push(
-                handle.fid,
-                Records { rect, shape: &shapes.bytes(&handle)?, row: &rows.bytes(&handle)? },
-            )
+            let row = rows.bytes(&handle)?;
+            let narrowed = self.dropped_column.map(|column| row::without(&row, column));
+            let narrowed = narrowed.transpose()?;
+            let row = narrowed.as_deref().unwrap_or(&row);
+            self.push(handle.fid, Records { rect, shape: &shapes.bytes(&handle)?, row })
         };
         layer.tree.search(pages, &BoxRange::ALL, |entry| {
             stage(entry.payload.into(), Some(entry.rect)).map(|()| true)

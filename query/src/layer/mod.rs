@@ -121,6 +121,11 @@ impl Schema {
             .collect()
     }
 
+    /// What tells whether it has widened for a geometry. It is the default until the first.
+    pub fn geometry_summary(&self) -> (u8, Dimensions) {
+        (self.geometry_types, self.dimensions)
+    }
+
     /// The column names, in order.
     pub fn names(&self) -> impl Iterator<Item = &str> + Clone {
         self.columns.iter().map(|column| column.name.as_str())

@@ -66,7 +66,7 @@ impl ShapeReader<'_> {
     }
 
     /// The bytes of its record: none if the geometry is null.
-    pub(super) fn bytes(&mut self, handle: &Handle) -> Result<Cow<'_, [u8]>> {
+    pub(crate) fn bytes(&mut self, handle: &Handle) -> Result<Cow<'_, [u8]>> {
         if handle.shape.page == 0 {
             Ok(Cow::default())
         } else {

@@ -42,7 +42,7 @@ impl FileBackend {
     }
 
     /// A nameless file in the system's temporary folder, gone when it is dropped.
-    pub(crate) fn temporary() -> Result<Self> {
+    pub fn temporary() -> Result<Self> {
         let file = tempfile::tempfile().map_err(|error| {
             Error::from(error).context(format_args!("cannot make {}", Self::temporary_name()))
         })?;

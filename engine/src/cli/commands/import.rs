@@ -77,25 +77,10 @@ impl Import {
     pub fn run(self, session: &mut Session) -> Result<()> {
         self.files.iter().try_for_each(|file| session.protect(file))?;
         let (name, options) = (self.layer_name()?, self.options()?);
-        let is_new = self.db.symlink_metadata().is_err();
-        let opening = self
-            .page_size
-            .into_iter()
-            .fold(session.options().create(true), crate::Options::page_size);
-        let database = session.open_with(&self.db, &opening);
-        let is_unused = match &database {
-            Ok(database) => database.snapshot().commits() == 0,
-            // Whoever holds the lock is making the file.
-            Err(error) if error.kind() == crate::ErrorKind::Locked => false,
-            Err(_) => self.db.metadata().is_ok_and(|file| file.len() == 0),
-        };
-        let imported =
-            database.and_then(|database| self.import(session, &database, &name, options));
-        // The session still holds the lock, so nobody else has come to rely on the file.
-        if imported.is_err() && is_new && is_unused {
-            _ = std::fs::remove_file(&self.db);
-        }
-        imported
+        let opening = self.page_size.into_iter().fold(session.options(), crate::Options::page_size);
+        session.creating(&self.db, opening, |session, database| {
+            self.import(session, database, &name, options)
+        })
     }
 
     fn import(

@@ -17,3 +17,4 @@ mod rules;
 pub mod select;
 
 use super::table::counted;
+pub mod sql;

@@ -78,6 +78,17 @@ impl Metric {
         }
     }
 
+    /// The coordinates that it can measure.
+    #[inline]
+    pub fn domain(&self) -> Bounds {
+        // World maps overshoot by their rounding.
+        const SLACK: f64 = 1e-4;
+        match self {
+            Self::Planar => Bounds::point(0.0, 0.0).grown(MAX_MEASURABLE, MAX_MEASURABLE),
+            Self::Geodesic(_) => Bounds::new(-180.0, -90.0, 360.0, 90.0).grown(SLACK, SLACK),
+        }
+    }
+
     /// No shapes in these boxes are nearer than this.
     #[inline]
     pub fn lower_bound(&self, a: &Bounds, b: &Bounds) -> f64 {

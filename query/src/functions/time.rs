@@ -1,0 +1,179 @@
+//! Dates and timestamps. A timestamp with an offset is reckoned with in UTC.
+
+use chrono::{DateTime, Datelike, Months, NaiveDate, NaiveDateTime, Timelike};
+use strabo_storage::{Error, Result};
+
+use super::interval::{self, HOUR, MINUTE, SECOND};
+use super::numbers::out_of_range;
+use crate::columns::{Cell, Interval};
+use crate::expr::Kind::{self, Date, Float, Int, Numeric, Text, Timestamp};
+use crate::expr::{Call, Function};
+
+pub(super) static FUNCTIONS: &[Function] = &[
+    Function::new("+", &[Timestamp, Kind::Interval], Timestamp, |call| {
+        shifted(call.cell(0), call.interval(1))
+    }),
+    Function::new("+", &[Kind::Interval, Timestamp], Timestamp, |call| {
+        shifted(call.cell(1), call.interval(0))
+    }),
+    Function::new("-", &[Timestamp, Timestamp], Kind::Interval, |call| {
+        let micros = call.int(0).checked_sub(call.int(1));
+        micros.map(|micros| Cell::Interval(0, micros)).ok_or_else(|| out_of_range("interval"))
+    }),
+    Function::new("-", &[Timestamp, Kind::Interval], Timestamp, |call| {
+        shifted(call.cell(0), interval::negated(call.interval(1))?)
+    }),
+    Function::new("+", &[Date, Int], Date, |call| date(call.int(0).saturating_add(call.int(1)))),
+    Function::new("+", &[Int, Date], Date, |call| date(call.int(0).saturating_add(call.int(1)))),
+    Function::new("-", &[Date, Int], Date, |call| date(call.int(0).saturating_sub(call.int(1)))),
+    Function::new("-", &[Date, Date], Int, |call| {
+        Ok(Cell::Int(call.int(0).saturating_sub(call.int(1))))
+    }),
+    Function::new("date_trunc", &[Text, Timestamp], Timestamp, truncate),
+    Function::new("date_part", &[Text, Timestamp], Numeric, part),
+    Function::new("date_bin", &[Kind::Interval, Timestamp, Timestamp], Timestamp, bin),
+    Function::new("age", &[Timestamp, Timestamp], Kind::Interval, age),
+    Function::new("make_date", &[Int, Int, Int], Date, |call| {
+        Ok(Cell::Date(given_date(call)?.to_epoch_days()))
+    }),
+    Function::new("make_timestamp", &[Int, Int, Int, Int, Int, Float], Timestamp, |call| {
+        let (hour, minute, second) = (call.int(3), call.int(4), call.float(5));
+        if !((0..24).contains(&hour) && (0..60).contains(&minute) && (0.0..=60.0).contains(&second))
+        {
+            return Err(out_of_range("a field of the time is"));
+        }
+        let time = hour * HOUR + minute * MINUTE + (second * 1e6).round() as i64;
+        Ok(Cell::Timestamp(midnight(given_date(call)?.to_epoch_days())? + time, None))
+    }),
+    Function::new("to_timestamp", &[Float], Timestamp, |call| {
+        let micros = (call.float(0) * 1e6).round();
+        let micros = if micros.is_nan() { i64::MAX } else { micros as i64 };
+        calendar(micros).map(|_| Cell::Timestamp(micros, Some(0)))
+    }),
+];
+
+/// The date so many days after 1970-01-01.
+pub(super) fn date(days: i64) -> Result<Cell<'static>> {
+    let days = i32::try_from(days).ok().filter(|&days| NaiveDate::from_epoch_days(days).is_some());
+    days.map(Cell::Date).ok_or_else(|| out_of_range("date"))
+}
+
+/// The microseconds at which a day starts.
+pub(super) fn midnight(days: i32) -> Result<i64> {
+    i64::from(days).checked_mul(Interval::DAY).ok_or_else(|| out_of_range("timestamp"))
+}
+
+pub(super) fn calendar(micros: i64) -> Result<NaiveDateTime> {
+    let time = DateTime::from_timestamp_micros(micros);
+    time.map(|time| time.naive_utc()).ok_or_else(|| out_of_range("timestamp"))
+}
+
+fn given_date(call: &Call) -> Result<NaiveDate> {
+    let date = || {
+        let (month, day) = (call.int(1).try_into().ok()?, call.int(2).try_into().ok()?);
+        NaiveDate::from_ymd_opt(call.int(0).try_into().ok()?, month, day)
+    };
+    date().ok_or_else(|| out_of_range("a field of the date is"))
+}
+
+/// A timestamp at `micros`, with an offset of zero if `like` has any.
+fn in_utc(micros: i64, like: Cell) -> Result<Cell<'static>> {
+    calendar(micros)?;
+    Ok(Cell::Timestamp(micros, matches!(like, Cell::Timestamp(_, Some(_))).then_some(0)))
+}
+
+/// Months go first, and end on the last day of a month that is too short.
+pub(crate) fn shifted(timestamp: Cell, by: Interval) -> Result<Cell<'static>> {
+    let Cell::Timestamp(micros, _) = timestamp else { return Ok(Cell::Null) };
+    let (time, months) = (calendar(micros)?, Months::new(by.months.unsigned_abs()));
+    let time = if by.months < 0 {
+        time.checked_sub_months(months)
+    } else {
+        time.checked_add_months(months)
+    };
+    let micros = time.and_then(|time| time.and_utc().timestamp_micros().checked_add(by.micros));
+    in_utc(micros.unwrap_or(i64::MAX), timestamp)
+}
+
+fn truncate<'a>(call: &Call<'a, '_>) -> Result<Cell<'a>> {
+    let micros = call.int(1);
+    let day = calendar(micros)?.date();
+    let multiple = |step: i64| Ok(micros - micros.rem_euclid(step));
+    let first_of = |year: i32, month: u32| {
+        let first = NaiveDate::from_ymd_opt(year, month, 1).ok_or_else(|| out_of_range("date"))?;
+        midnight(first.to_epoch_days())
+    };
+    let start = match interval::unit(call.text(0)) {
+        Some("microsecond") => Ok(micros),
+        Some("millisecond") => multiple(1000),
+        Some("second") => multiple(SECOND),
+        Some("minute") => multiple(MINUTE),
+        Some("hour") => multiple(HOUR),
+        Some("day") => multiple(Interval::DAY),
+        Some("week") => midnight(day.to_epoch_days() - day.weekday().num_days_from_monday() as i32),
+        Some("month") => first_of(day.year(), day.month()),
+        Some("quarter") => first_of(day.year(), day.month0() / 3 * 3 + 1),
+        Some("year") => first_of(day.year(), 1),
+        Some("decade") => first_of(day.year().div_euclid(10) * 10, 1),
+        Some("century") => first_of((day.year() - 1).div_euclid(100) * 100 + 1, 1),
+        _ => Err(unknown_unit(call.text(0))),
+    };
+    in_utc(start?, call.cell(1))
+}
+
+fn part<'a>(call: &Call<'a, '_>) -> Result<Cell<'a>> {
+    let (micros, time) = (call.int(1), calendar(call.int(1))?);
+    let in_minute = micros.rem_euclid(MINUTE) as f64;
+    Ok(Cell::Float(match interval::unit(call.text(0)) {
+        Some("epoch") => micros as f64 / 1e6,
+        Some("microsecond") => in_minute,
+        Some("millisecond") => in_minute / 1e3,
+        Some("second") => in_minute / 1e6,
+        Some("minute") => time.minute().into(),
+        Some("hour") => time.hour().into(),
+        Some("day") => time.day().into(),
+        Some("dow") => time.weekday().num_days_from_sunday().into(),
+        Some("isodow") => time.weekday().number_from_monday().into(),
+        Some("doy") => time.ordinal().into(),
+        Some("week") => time.iso_week().week().into(),
+        Some("month") => time.month().into(),
+        Some("quarter") => time.quarter().into(),
+        Some("year") => time.year().into(),
+        Some("isoyear") => time.iso_week().year().into(),
+        Some("decade") => time.year().div_euclid(10).into(),
+        Some("century") => (time.year() + 99).div_euclid(100).into(),
+        _ => return Err(unknown_unit(call.text(0))),
+    }))
+}
+
+pub(super) fn unknown_unit(unit: &str) -> Error {
+    Error::invalid(format_args!("{unit:.40?} is no unit of time that can be used here"))
+}
+
+fn bin<'a>(call: &Call<'a, '_>) -> Result<Cell<'a>> {
+    let Interval { months: 0, micros: stride @ 1.. } = call.interval(0) else {
+        return Err(Error::invalid("date_bin needs a stride above zero, without months or years"));
+    };
+    let past_start = call.int(1).saturating_sub(call.int(2)).rem_euclid(stride);
+    in_utc(call.int(1).saturating_sub(past_start), call.cell(1))
+}
+
+/// Field by field. Days are borrowed from the month of the earlier time.
+fn age<'a>(call: &Call<'a, '_>) -> Result<Cell<'a>> {
+    let (one, other) = (call.int(0), call.int(1));
+    let (late, early) = (calendar(one.max(other))?, calendar(one.min(other))?);
+    let month_of = |time: &NaiveDateTime| time.year() * 12 + time.month() as i32;
+    let in_month = |time: &NaiveDateTime| {
+        i64::from(time.day()) * Interval::DAY
+            + time.and_utc().timestamp_micros().rem_euclid(Interval::DAY)
+    };
+    let mut age = Interval {
+        months: month_of(&late) - month_of(&early),
+        micros: in_month(&late) - in_month(&early),
+    };
+    if age.micros < 0 {
+        age.months -= 1;
+        age.micros += i64::from(early.num_days_in_month()) * Interval::DAY;
+    }
+    Ok(if one < other { interval::negated(age)? } else { age }.into())
+}

@@ -1,0 +1,201 @@
+//! Grouping.
+//!
+//! Each thread gathers rows in a table that is small enough for its cache, and empties it into
+//! partitions by hash. Then each partition is merged by itself, on any thread, and is partitioned
+//! again if its groups do not fit.
+
+mod groups;
+mod state;
+
+use std::sync::Arc;
+
+use strabo_storage::{Meter, Result};
+
+use self::groups::{Groups, PARTITIONS};
+use super::key::put_group_key;
+use super::pipeline::{Flow, PerThread, Producer, Rest, Step};
+use super::run::Statement;
+use super::spill::{Block, take_part};
+use super::{CHUNK_BYTES, CHUNK_ROWS};
+use crate::columns::{Chunk, ChunkBuilder};
+use crate::exec::Worker;
+use crate::row;
+
+pub(super) use state::State;
+pub use state::{Accumulator, Aggregate};
+
+/// About what a core's own cache holds.
+const CACHED_BYTES: usize = 1 << 20;
+/// Groups that are still too large after so many partitionings are large by themselves.
+const MAX_DEPTH: u64 = 5;
+
+pub(super) struct Grouping {
+    statement: Arc<Statement>,
+    keys: usize,
+    aggregates: Vec<Aggregate>,
+    tables: PerThread<Groups>,
+}
+
+impl Step for Grouping {
+    fn apply(self: Arc<Self>, chunk: Chunk, worker: &Worker) -> Result<Flow> {
+        let spill = &self.statement.spill;
+        self.tables.with(
+            || Groups::new(self.aggregates.len(), 0),
+            |groups| {
+                let of_row = self.find_groups(&chunk, groups);
+                for (position, aggregate) in self.aggregates.iter().enumerate() {
+                    for (row, &group) in of_row.iter().enumerate() {
+                        groups.state_bytes +=
+                            aggregate.add(&mut groups.states(group)[position], &chunk, row)?;
+                    }
+                }
+                if groups.memory() > spill.share().min(CACHED_BYTES) {
+                    groups.flush(spill, &worker.meter)?;
+                }
+                Ok(())
+            },
+        )?;
+        Ok(Flow::default())
+    }
+}
+
+impl Grouping {
+    pub fn new(statement: Arc<Statement>, keys: usize, aggregates: Vec<Aggregate>) -> Self {
+        Self { statement, keys, aggregates, tables: PerThread::new() }
+    }
+
+    fn find_groups(&self, chunk: &Chunk, groups: &mut Groups) -> Vec<usize> {
+        if self.keys == 0 {
+            return vec![groups.find(&[]); chunk.rows];
+        }
+        let mut key = Vec::new();
+        let find = |row: usize| {
+            key.clear();
+            chunk.row(row).take(self.keys).for_each(|cell| put_group_key(cell, &mut key));
+            groups.find(&key)
+        };
+        (0..chunk.rows).map(find).collect()
+    }
+
+    /// Once all rows are in, the pieces of work that give the groups.
+    pub fn finish(self: Arc<Self>, meter: &Arc<Meter>) -> Result<Vec<Rest>> {
+        let mut tables = self.tables.take_all();
+        if tables.is_empty() && self.keys == 0 {
+            tables.push(Groups::new(self.aggregates.len(), 0));
+            tables[0].find(&[]);
+        }
+        // The function of a list, such as a union, may be the greater part of the work.
+        let is_light = self.keys == 0 || !self.aggregates.iter().any(Aggregate::is_list);
+        let merging = |groups, waiting| {
+            Merging { grouping: self.clone(), groups, next: 0, waiting }.put_off()
+        };
+        if let [only] = &tables[..]
+            && only.partitions.is_empty()
+            && is_light
+        {
+            return Ok(vec![merging(tables.pop(), Vec::new())]);
+        }
+        let partitions = self.partition(tables, meter)?;
+        Ok(partitions.into_iter().map(|partition| merging(None, vec![partition])).collect())
+    }
+
+    /// All that the tables have had, in the partitions that have any.
+    fn partition(&self, tables: Vec<Groups>, meter: &Arc<Meter>) -> Result<Vec<Partition>> {
+        let spill = &self.statement.spill;
+        let mut partitions: Vec<Partition> =
+            (0..PARTITIONS).map(|_| Partition::default()).collect();
+        for mut table in tables {
+            table.flush(spill, meter)?;
+            for (partition, spool) in partitions.iter_mut().zip(table.partitions) {
+                partition.depth = table.depth + 1;
+                partition.blocks.extend(spool.finish(spill, meter)?);
+            }
+        }
+        partitions.retain(|partition| !partition.blocks.is_empty());
+        Ok(partitions)
+    }
+
+    fn merge(&self, partition: Partition, worker: &Worker) -> Result<Groups> {
+        let spill = &self.statement.spill;
+        let mut groups = Groups::new(self.aggregates.len(), partition.depth);
+        for block in partition.blocks {
+            worker.context.check_cancelled()?;
+            let bytes = block.into_bytes(&worker.meter)?;
+            let mut records = &bytes[..];
+            while !records.is_empty() {
+                let group = groups.find(take_part(&mut records)?);
+                for (position, aggregate) in self.aggregates.iter().enumerate() {
+                    groups.state_bytes +=
+                        aggregate.merge(&mut groups.states(group)[position], &mut records)?;
+                }
+            }
+            if groups.memory() > spill.share() && groups.count() > 1 && groups.depth < MAX_DEPTH {
+                groups.flush(spill, &worker.meter)?;
+            }
+        }
+        Ok(groups)
+    }
+}
+
+impl Aggregate {
+    fn is_list(&self) -> bool {
+        matches!(self.accumulator, Accumulator::List(_))
+    }
+}
+
+#[derive(Default)]
+struct Partition {
+    depth: u64,
+    blocks: Vec<Block>,
+}
+
+/// Gives the groups of a table, and of the partitions that wait.
+struct Merging {
+    grouping: Arc<Grouping>,
+    groups: Option<Groups>,
+    next: usize,
+    waiting: Vec<Partition>,
+}
+
+impl Producer for Merging {
+    fn produce(&mut self, worker: &Worker) -> Result<(Chunk, bool)> {
+        let grouping = &*self.grouping;
+        let mut groups = match self.groups.take() {
+            Some(groups) => groups,
+            None => grouping.merge(self.waiting.pop().unwrap_or_default(), worker)?,
+        };
+        if !groups.partitions.is_empty() {
+            self.waiting.extend(grouping.partition(vec![groups], &worker.meter)?);
+            return Ok((Chunk::default(), true));
+        }
+        let rows = CHUNK_ROWS.min(groups.count() - self.next);
+        let mut chunk = ChunkBuilder::new(grouping.keys + grouping.aggregates.len(), rows);
+        let has_lists = grouping.aggregates.iter().any(Aggregate::is_list);
+        grouping.statement.evaluating(&worker.meter, |evaluator| {
+            while chunk.rows < rows
+                && !(has_lists && chunk.rows > 0 && chunk.memory() > CHUNK_BYTES)
+            {
+                worker.context.check_cancelled()?;
+                let (keys, values) = chunk.columns.split_at_mut(grouping.keys);
+                let mut key = groups.key(self.next);
+                for column in keys {
+                    column.push(row::take_spilled(&mut key)?);
+                }
+                let states = grouping.aggregates.iter().zip(groups.states(self.next));
+                for ((aggregate, state), column) in states.zip(values) {
+                    aggregate
+                        .finish(&std::mem::take(state), evaluator, |value| column.push(value))?;
+                }
+                chunk.rows += 1;
+                self.next += 1;
+            }
+            Ok(())
+        })?;
+        if self.next < groups.count() {
+            self.groups = Some(groups);
+        } else {
+            self.next = 0;
+        }
+        Ok((chunk.finish(), self.groups.is_some() || !self.waiting.is_empty()))
+    }
+}

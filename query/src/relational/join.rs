@@ -1,0 +1,270 @@
+//! The join that looks each chunk of left rows up in a side.
+
+use std::sync::Arc;
+
+use strabo_storage::{Error, Result};
+
+use super::handles::{ShapeHandle, shape_handle};
+use super::nearest::ByDistance;
+use super::pipeline::{Flow, Producer, Step};
+use super::plan::{JoinKind, Search, SpatialTest};
+use super::run::Run;
+use super::search::{
+    ByAttribute, ByBoxes, ByFid, ByKeys, Candidates, Everything, Round, Searching,
+};
+use super::side::{OpenOrigin, OpenSide};
+use crate::columns::{Cell, Chunk, Vector};
+use crate::exec::{FETCH, REFINE, Worker};
+use crate::expr::{Expr, Row};
+
+type Begin = Box<dyn Fn(&Round) -> Result<Box<dyn Searching>> + Send + Sync>;
+
+pub(super) struct Join {
+    side: OpenSide,
+    begin: Begin,
+    pretest: Option<Expr>,
+    condition: Option<Expr>,
+    shape: JoinShape,
+}
+
+/// Which rows and columns a join gives.
+pub(super) struct JoinShape {
+    pub kind: JoinKind,
+    pub output: Vec<usize>,
+}
+
+impl JoinShape {
+    /// The pairs of those rows. A right column that `right` lacks is null.
+    pub fn pairs(&self, left: &Chunk, lefts: &[u32], right: &Chunk, rights: &[u32]) -> Chunk {
+        let column = |&position: &usize| match position.checked_sub(left.columns.len()) {
+            None => left.columns[position].gather(lefts),
+            Some(position) => match right.columns.get(position) {
+                Some(column) => column.gather(rights),
+                None => Vector::filled(Cell::Null, lefts.len()),
+            },
+        };
+        Chunk { rows: lefts.len(), columns: self.output.iter().map(column).collect() }
+    }
+
+    /// The left rows that are given without a right one, once it is known which have a match.
+    pub fn alone(&self, is_matched: &[bool]) -> Vec<u32> {
+        let is_given = |row: &u32| match self.kind {
+            JoinKind::Inner => false,
+            JoinKind::Left | JoinKind::Single | JoinKind::Anti => !is_matched[*row as usize],
+            JoinKind::Semi => is_matched[*row as usize],
+            JoinKind::Mark => true,
+        };
+        (0..is_matched.len() as u32).filter(is_given).collect()
+    }
+
+    /// The answer of a kind that only tests.
+    pub fn tested(&self, left: &Chunk, is_matched: &[bool]) -> Chunk {
+        let marks = is_matched.iter().map(|&is_matched| Cell::Bool(is_matched)).collect();
+        let rows = self.alone(is_matched);
+        self.pairs(left, &rows, &Chunk { rows: left.rows, columns: vec![marks] }, &rows)
+    }
+}
+
+pub(super) fn second_row() -> Error {
+    Error::invalid("a subquery that is used as a value gave more than one row")
+}
+
+impl Join {
+    pub fn new(
+        side: OpenSide,
+        search: &Search,
+        condition: Option<&Expr>,
+        shape: JoinShape,
+        run: &Run,
+    ) -> Result<Self> {
+        let mut bound_pretest = None;
+        let begin: Begin = match *search {
+            Search::Everything => Box::new(|_| Ok(Box::new(Everything::default()))),
+            Search::Keys(ref columns) => {
+                let columns = columns.clone();
+                Box::new(move |round| Ok(Box::new(ByKeys::new(&columns, round)?)))
+            }
+            Search::Fid(key) => Box::new(move |_| Ok(Box::new(ByFid(key)))),
+            Search::Attribute { key, position } => Box::new(move |_| {
+                Ok(Box::new(ByAttribute { key, position, left: 0, features: Vec::new() }))
+            }),
+            Search::Boxes { geometry, ref test, is_reference, ref pretest } => {
+                bound_pretest = pretest.as_ref().map(|pretest| run.bind(pretest)).transpose()?;
+                let within = test
+                    .within
+                    .as_ref()
+                    .map(|(metric, within)| Result::<_>::Ok((*metric, run.bind(within)?)));
+                let test = SpatialTest { within: within.transpose()?, ..*test };
+                Box::new(move |round| {
+                    Ok(Box::new(ByBoxes::new(geometry, &test, is_reference, round)?))
+                })
+            }
+            Search::Nearest(ref nearest) => {
+                let unlimited = if nearest.precedes_sort { usize::MAX } else { 0 };
+                let search = ByDistance {
+                    geometries: nearest.geometries,
+                    metric: nearest.metric,
+                    count: run.count(&nearest.count)?.unwrap_or(unlimited),
+                    precedes_sort: nearest.precedes_sort,
+                    left: 0,
+                    next: None,
+                };
+                Box::new(move |_| Ok(Box::new(search.clone())))
+            }
+        };
+        let condition = condition.map(|condition| run.bind(condition)).transpose()?;
+        Ok(Self { side, begin, pretest: bound_pretest, condition, shape })
+    }
+}
+
+impl Step for Join {
+    fn apply(self: Arc<Self>, left: Chunk, worker: &Worker) -> Result<Flow> {
+        let found = Candidates::default();
+        let search =
+            (self.begin)(&Round { left: &left, side: &self.side, settled: &[], worker, found })?;
+        Joining { is_matched: vec![false; left.rows], join: self, left, search }.flow(worker)
+    }
+}
+
+/// One chunk on its way through a join.
+struct Joining {
+    join: Arc<Join>,
+    left: Chunk,
+    search: Box<dyn Searching>,
+    is_matched: Vec<bool>,
+}
+
+/// A left row, and after its columns those of a right one.
+struct Pair<'a> {
+    left: (&'a Chunk, usize),
+    right: (&'a Chunk, usize),
+}
+
+impl Row for Pair<'_> {
+    #[inline]
+    fn cell(&self, column: usize) -> Result<Cell<'_>> {
+        match column.checked_sub(self.left.0.columns.len()) {
+            None => self.left.cell(column),
+            Some(column) => self.right.cell(column),
+        }
+    }
+}
+
+/// A left row, and after its columns a feature's geometry.
+struct WithShape<'a> {
+    left: (&'a Chunk, usize),
+    shape: Option<ShapeHandle>,
+}
+
+impl Row for WithShape<'_> {
+    #[inline]
+    fn cell(&self, column: usize) -> Result<Cell<'_>> {
+        if column < self.left.0.columns.len() {
+            return self.left.cell(column);
+        }
+        Ok(self.shape.as_ref().map_or(Cell::Null, |handle| Cell::Shape(handle)))
+    }
+}
+
+impl Producer for Joining {
+    fn produce(&mut self, worker: &Worker) -> Result<(Chunk, bool)> {
+        let join = self.join.clone();
+        let only_tests = join.shape.kind.only_tests();
+        let settled = if only_tests { &self.is_matched[..] } else { &[] };
+        let mut round = Round {
+            left: &self.left,
+            side: &join.side,
+            settled,
+            worker,
+            found: Candidates::default(),
+        };
+        let has_more = self.search.advance(&mut round)?;
+        let mut found = round.found;
+        if let Some(pretest) = &join.pretest {
+            worker.meter.during(REFINE, || self.pretest(pretest, &mut found, worker))?;
+        }
+        let right = worker.meter.during(FETCH, || join.side.fetch(&found.addresses, worker))?;
+        let (mut lefts, mut rights) =
+            self.matches(&found.lefts, &right.chunk, &right.rows, worker)?;
+        if only_tests {
+            let answer = if has_more {
+                Chunk::default()
+            } else {
+                join.shape.tested(&self.left, &self.is_matched)
+            };
+            return Ok((answer, has_more));
+        }
+        if !has_more {
+            lefts.extend(join.shape.alone(&self.is_matched));
+            rights.resize(lefts.len(), Vector::NO_ROW);
+        }
+        Ok((join.shape.pairs(&self.left, &lefts, &right.chunk, &rights), has_more))
+    }
+}
+
+impl Joining {
+    /// Drops the candidates whose geometry fails.
+    fn pretest(&mut self, pretest: &Expr, found: &mut Candidates, worker: &Worker) -> Result<()> {
+        let Join { side, condition, shape, .. } = &*self.join;
+        let OpenOrigin::Layer(rows) = &side.origin else { return Ok(()) };
+        let is_whole_test = shape.kind.only_tests() && condition.is_none() && side.keeps_all();
+        let mut passed = Candidates::default();
+        let mut refined = 0;
+        side.statement.evaluating(&worker.meter, |evaluator| {
+            for (&left, &address) in found.lefts.iter().zip(&found.addresses) {
+                let left = left as usize;
+                if is_whole_test && self.is_matched[left] {
+                    continue;
+                }
+                worker.context.check_cancelled()?;
+                refined += 1;
+                let row = WithShape {
+                    left: (&self.left, left),
+                    shape: shape_handle(rows.table, &address.into()),
+                };
+                match evaluator.holds(pretest, &row)? {
+                    true if is_whole_test => self.is_matched[left] = true,
+                    true => passed.push(left, address),
+                    false => {}
+                }
+            }
+            Ok(())
+        })?;
+        worker.context.tally_tests(found.lefts.len() as u64, refined);
+        *found = passed;
+        Ok(())
+    }
+
+    /// The left and right rows of the pairs that meet the condition.
+    fn matches(
+        &mut self,
+        lefts: &[u32],
+        right: &Chunk,
+        rights: &[u32],
+        worker: &Worker,
+    ) -> Result<(Vec<u32>, Vec<u32>)> {
+        let Join { side, condition, shape, .. } = &*self.join;
+        let mut matches = (Vec::with_capacity(lefts.len()), Vec::with_capacity(lefts.len()));
+        side.statement.evaluating(&worker.meter, |evaluator| {
+            for (&left, &row) in lefts.iter().zip(rights) {
+                let is_matched = &mut self.is_matched[left as usize];
+                if row == Vector::NO_ROW || *is_matched && shape.kind.only_tests() {
+                    continue;
+                }
+                let pair = Pair { left: (&self.left, left as usize), right: (right, row as usize) };
+                if let Some(condition) = condition {
+                    worker.context.check_cancelled()?;
+                    if !evaluator.holds(condition, &pair)? {
+                        continue;
+                    }
+                }
+                if std::mem::replace(is_matched, true) && shape.kind == JoinKind::Single {
+                    return Err(second_row());
+                }
+                matches.extend([(left, row)]);
+            }
+            Ok(())
+        })?;
+        Ok(matches)
+    }
+}

@@ -1,0 +1,207 @@
+//! The sources that read layers: selections, and joins of two trees.
+
+use std::sync::Arc;
+
+use strabo_storage::rtree::Entry;
+use strabo_storage::{Error, Result};
+
+use super::pipeline::{FeatureReader, Flow, Source, Start};
+use super::plan::{SpatialTest, Window};
+use super::run::Run;
+use super::side::{OpenOrigin, OpenSide};
+use crate::columns::{Cell, Chunk, Vector};
+use crate::exec::{Batch, Stream, Worker};
+use crate::expr::Expr;
+use crate::functions::check_measurable;
+use crate::join::{Answer, Direction, DistanceRange, How, Join, JoinMethod, JoinSide, Relation};
+use crate::kernel::Metric;
+use crate::layer::{Handle, Input};
+use crate::probe::rect_around;
+use crate::scan;
+use crate::select::Select;
+
+/// Reads rows of one feature from each side.
+struct Features {
+    sides: Vec<OpenSide>,
+    rows_at_once: usize,
+}
+
+impl Features {
+    fn new(sides: Vec<OpenSide>) -> Arc<Self> {
+        let each = sides.iter().filter_map(|side| match &side.origin {
+            OpenOrigin::Layer(rows) => Some(rows.rows_at_once()),
+            OpenOrigin::Store(_) => None,
+        });
+        Arc::new(Self { rows_at_once: each.min().unwrap_or(usize::MAX), sides })
+    }
+
+    fn flow(self: Arc<Self>, mut features: Vec<Handle>, worker: &Worker) -> Result<Flow> {
+        let now = self.rows_at_once.saturating_mul(self.sides.len());
+        let later = features.split_off(now.min(features.len()));
+        let chunk = match &self.sides[..] {
+            [OpenSide { origin: OpenOrigin::Layer(rows), stages, .. }] if stages.is_empty() => {
+                rows.read(&mut features, &worker.meter)?
+            }
+            _ => self.pairs(&features, worker)?,
+        };
+        if later.is_empty() {
+            return Ok(chunk.into());
+        }
+        Ok(Flow { chunk, rest: Some(Box::new(move |worker| self.flow(later, worker))) })
+    }
+
+    fn pairs(&self, features: &[Handle], worker: &Worker) -> Result<Chunk> {
+        let width = self.sides.len();
+        let mut is_kept = vec![true; features.len() / width];
+        let mut parts = Vec::new();
+        for (position, side) in self.sides.iter().enumerate() {
+            let addresses: Vec<_> =
+                features[position..].iter().step_by(width).map(Handle::payload).collect();
+            let fetched = side.fetch(&addresses, worker)?;
+            for ((is_kept, &row), address) in is_kept.iter_mut().zip(&fetched.rows).zip(addresses) {
+                *is_kept &= row != Vector::NO_ROW || address[0] == 0;
+            }
+            parts.push(fetched);
+        }
+        let mut pairs = Chunk::default();
+        for mut part in parts {
+            let mut verdicts = is_kept.iter();
+            part.rows.retain(|_| verdicts.next() == Some(&true));
+            pairs.rows = part.rows.len();
+            pairs.columns.extend(part.chunk.gather(&part.rows).columns);
+        }
+        Ok(pairs)
+    }
+}
+
+impl FeatureReader for Features {
+    fn read(self: Arc<Self>, batch: Batch, worker: &Worker) -> Result<Flow> {
+        self.flow(batch.handles, worker)
+    }
+
+    fn keeps_all(&self) -> bool {
+        self.sides.iter().all(OpenSide::keeps_all)
+    }
+}
+
+impl SpatialTest {
+    /// The relation at that distance. `None` if no pair can have it.
+    pub(super) fn relation(&self, distance: Cell) -> Option<Relation> {
+        let range = match &self.within {
+            Some((metric, _)) => Some(DistanceRange::within(
+                *metric,
+                distance.as_f64().filter(|&within| within >= 0.0)?,
+            )),
+            None => None,
+        };
+        let direction = self.direction.map(|tiles| Direction { tiles, is_exact: false });
+        Some(Relation { predicate: self.predicate, range, direction, ..Relation::default() })
+    }
+
+    /// The same for a constant distance. It refuses layers that cannot be measured.
+    fn constant_relation(&self, inputs: &[Input], run: &Run) -> Result<Option<Relation>> {
+        let Some((metric, distance)) = &self.within else { return Ok(self.relation(Cell::Null)) };
+        inputs.iter().try_for_each(|input| check_layer(*metric, input, run))?;
+        Ok(self.relation(run.constant(distance)?.cell()))
+    }
+}
+
+fn check_layer(metric: Metric, input: &Input, run: &Run) -> Result<()> {
+    let checked = match metric {
+        Metric::Geodesic(_) => check_measurable(metric, input.extent()),
+        Metric::Planar => match input.find_unmeasurable(run.context.meter())? {
+            Some(fid) => {
+                Err(Error::invalid(format_args!("feature {fid} is too far out to measure")))
+            }
+            None => Ok(()),
+        },
+    };
+    checked.map_err(|error| error.context(format_args!("layer {}", input.name)))
+}
+
+/// Hands the side's filter to the operator that is to apply it.
+fn take_input(side: &mut OpenSide) -> Result<Input> {
+    let OpenOrigin::Layer(rows) = &mut side.origin else {
+        return Err(Error::invalid("only a layer can be scanned"));
+    };
+    let unfiltered = rows.input.with_filter(None);
+    Ok(std::mem::replace(&mut rows.input, unfiltered))
+}
+
+fn nothing() -> Source {
+    Source::Pieces(Vec::new())
+}
+
+pub(super) fn scan(mut side: OpenSide, window: Option<&Window>, run: &Run) -> Result<Source> {
+    let input = take_input(&mut side)?;
+    let reader = Features::new(vec![side]);
+    let selecting =
+        |select: Select| -> Start { Box::new(|context, output| select.start(context, output)) };
+    let Some(Window { geometry, test, is_rough }) = window else {
+        return Ok(Source::Layers(selecting(Select::all(input)), reader));
+    };
+    let given = run.constant(geometry)?;
+    let relation = test.constant_relation(std::slice::from_ref(&input), run)?;
+    let (Cell::Shape(given), Some(relation)) = (given.cell(), relation) else {
+        return Ok(nothing());
+    };
+    let given =
+        run.evaluating(|evaluator| evaluator.call(&[]).open(given, |shape| shape.decode()))?;
+    let Some(bounds) = given.bounds() else { return Ok(nothing()) };
+    relation.range.iter().try_for_each(|range| check_measurable(range.metric, Some(bounds)))?;
+    if !is_rough {
+        let select = Select { geometry: Some((given, relation)), ..Select::all(input) };
+        return Ok(Source::Layers(selecting(select), reader));
+    }
+    let probe = relation.probe(JoinSide::Right, &rect_around(&bounds), &input.layer.tree.extent());
+    let stage = scan::matching(input, probe, |worker: &mut Worker, entries: &[Entry]| {
+        entries.iter().for_each(|entry| worker.out.push(&[entry.payload.into()]));
+        Ok(())
+    });
+    Ok(Source::Layers(
+        Box::new(|context, output| Ok(Stream::new(context, output, vec![stage]))),
+        reader,
+    ))
+}
+
+pub(super) fn tree_join(
+    mut sides: [OpenSide; 2],
+    test: &SpatialTest,
+    nearest: Option<&Expr>,
+    how: How,
+    run: &Run,
+) -> Result<Source> {
+    let mut inputs = [take_input(&mut sides[0])?, take_input(&mut sides[1])?];
+    let nearest = nearest.map(|count| run.count(count)).transpose()?;
+    if nearest.is_some() {
+        // A feature is left out of its own neighbours only if both sides are the very same layer.
+        inputs[1].layer = Arc::new((*inputs[1].layer).clone());
+    }
+    let relation = test.constant_relation(&inputs, run)?;
+    let width = Answer::Rows(how).sides().len();
+    let reader = Features::new(sides.into_iter().take(width).collect());
+    let start: Start = match relation.filter(|_| !matches!(nearest, Some(None | Some(0)))) {
+        Some(relation) => {
+            let answer = Answer::Rows(how);
+            let join = Join {
+                inputs,
+                relation,
+                nearest: nearest.flatten(),
+                answer,
+                method: JoinMethod::Auto,
+            };
+            Box::new(move |context, output| join.start(context, output))
+        }
+        None if matches!(how, How::Left | How::Anti) => {
+            let [left, _] = inputs;
+            let stage = scan::all(left, move |worker: &mut Worker, entries: &[Entry]| {
+                let alone = |entry: &Entry| [entry.payload.into(), Handle::default()];
+                entries.iter().for_each(|entry| worker.out.push(&alone(entry)[..width]));
+                Ok(())
+            });
+            Box::new(|context, output| Ok(Stream::new(context, output, vec![stage])))
+        }
+        None => return Ok(nothing()),
+    };
+    Ok(Source::Layers(start, reader))
+}

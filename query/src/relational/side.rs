@@ -1,0 +1,227 @@
+//! Fetching the rows of a layer or a store by their addresses.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use strabo_storage::rtree::{Payload, RTree};
+use strabo_storage::{Meter, Result, Snapshot};
+
+use super::CHUNK_BYTES;
+use super::handles::shape_handle;
+use super::lookup::{Index, Lookup};
+use super::plan::{Field, Stage};
+use super::project::{calculate, passing};
+use super::run::Statement;
+use crate::columns::{Cell, Chunk, Vector, VectorBuilder};
+use crate::exec::Worker;
+use crate::layer::{Handle, Input, Projection, Wanted};
+use crate::value::ColumnType;
+
+/// A feature's handle, or the number of a store's row plus one. It starts with 0 for no row.
+pub(super) type Address = Payload;
+
+pub(super) fn address_of_row(row: u32) -> Address {
+    [row + 1, 0, 0, 0]
+}
+
+/// A [`Side`](super::Side) with its parameters put in.
+pub(super) struct OpenSide {
+    pub statement: Arc<Statement>,
+    pub origin: OpenOrigin,
+    pub stages: Vec<Stage>,
+}
+
+pub(super) enum OpenOrigin {
+    Layer(LayerRows),
+    Store(Arc<Lookup>),
+}
+
+pub(super) struct LayerRows {
+    pub table: usize,
+    /// With the filter that is still to be applied.
+    pub input: Input,
+    fields: Vec<Field>,
+    attributes: Projection,
+}
+
+/// The rows at some addresses.
+pub(super) struct Fetched {
+    pub chunk: Chunk,
+    /// Each address's row in `chunk`, or [`Vector::NO_ROW`] if it has none or that did not pass.
+    pub rows: Vec<u32>,
+}
+
+impl LayerRows {
+    pub fn new(table: usize, input: Input, fields: Vec<Field>) -> Self {
+        let wanted = fields.iter().filter_map(|field| match *field {
+            Field::Attribute(position) => Some(Wanted::Attribute(position)),
+            Field::Fid | Field::Geometry => None,
+        });
+        let attributes = Projection::new(input.clone(), wanted.collect()).of_distinct_features();
+        Self { table, input, fields, attributes }
+    }
+
+    /// How many rows make a chunk of ordinary size.
+    pub fn rows_at_once(&self) -> usize {
+        if !self.fields.iter().any(|field| matches!(field, Field::Attribute(_))) {
+            return usize::MAX;
+        }
+        let [_, row_pages, ..] = self.input.layer.pages();
+        let bytes = row_pages * self.input.snapshot.page_size() as u64;
+        (CHUNK_BYTES / (bytes / self.input.layer.count().max(1)).max(1) as usize).max(1)
+    }
+
+    /// A row for each feature. None is given twice.
+    pub fn read(&self, features: &mut [Handle], meter: &Meter) -> Result<Chunk> {
+        let is_bare = |feature: &Handle| feature.row.page == 0;
+        if self.fields.iter().any(|field| *field != Field::Fid) && features.iter().any(is_bare) {
+            let pages = self.input.pages(meter);
+            let mut directory = self.input.layer.handles(&pages);
+            for feature in features.iter_mut() {
+                *feature = directory.resolve(*feature)?;
+            }
+        }
+        let mut attributes = self.attributes.read(features, meter)?.columns.into_iter();
+        let column = |field: &Field| match *field {
+            Field::Fid => features.iter().map(|feature| Cell::Int(feature.fid.into())).collect(),
+            Field::Geometry => self.shapes(features),
+            Field::Attribute(position) => {
+                let values = attributes.next().unwrap_or_default();
+                match self.input.layer.schema.columns[position].kind {
+                    ColumnType::Float => as_floats(values),
+                    _ => values,
+                }
+            }
+        };
+        Ok(Chunk { rows: features.len(), columns: self.fields.iter().map(column).collect() })
+    }
+
+    fn shapes(&self, features: &[Handle]) -> Vector {
+        let mut shapes = VectorBuilder::with_capacity(features.len());
+        for handle in features.iter().map(|feature| shape_handle(self.table, feature)) {
+            shapes.push(handle.as_ref().map_or(Cell::Null, |handle| Cell::Shape(handle)));
+        }
+        shapes.finish()
+    }
+
+    fn fetch(&self, addresses: &[Address], meter: &Meter) -> Result<Fetched> {
+        let pages = self.input.pages(meter);
+        let mut directory = self.input.layer.handles(&pages);
+        let mut reader = self.input.layer.rows(&pages);
+        let mut features = Vec::new();
+        let mut row_of_fid = HashMap::default();
+        let mut rows = Vec::with_capacity(addresses.len());
+        let mut last = (0, Vector::NO_ROW);
+        for feature in addresses.iter().map(|&address| Handle::from(address)) {
+            if feature.fid == 0 {
+                last = (0, Vector::NO_ROW);
+            } else if feature.fid != last.0 {
+                let row = row_of_fid.entry(feature.fid).or_insert(None);
+                if row.is_none() {
+                    let passes = self.input.filter().is_none()
+                        || self.input.accepts(&directory.resolve(feature)?, &mut reader)?;
+                    *row = Some(if passes { features.len() as u32 } else { Vector::NO_ROW });
+                    features.extend(passes.then_some(feature));
+                }
+                last = (feature.fid, row.unwrap_or(Vector::NO_ROW));
+            }
+            rows.push(last.1);
+        }
+        drop((directory, reader));
+        Ok(Fetched { chunk: self.read(&mut features, meter)?, rows })
+    }
+}
+
+/// A column of floats keeps the integers that came among them. To SQL they are floats.
+fn as_floats(values: Vector) -> Vector {
+    if !values.iter().any(|cell| matches!(cell, Cell::Int(_))) {
+        return values;
+    }
+    values.iter().map(|cell| cell.as_f64().map_or(cell, Cell::Float)).collect()
+}
+
+impl OpenSide {
+    /// Its R*-tree, and the file that has it.
+    pub fn tree(&self) -> Option<(&RTree, &Snapshot)> {
+        match &self.origin {
+            OpenOrigin::Layer(rows) => Some((&rows.input.layer.tree, &rows.input.snapshot)),
+            OpenOrigin::Store(lookup) => match &lookup.index {
+                Index::Tree(tree, file) => Some((tree, file)),
+                Index::None | Index::Hashes(_) => None,
+            },
+        }
+    }
+
+    /// The number of its rows, whatever the filter and the stages keep.
+    pub fn count(&self) -> u64 {
+        match &self.origin {
+            OpenOrigin::Layer(rows) => rows.input.layer.count(),
+            OpenOrigin::Store(lookup) => lookup.store.rows as u64,
+        }
+    }
+
+    /// Whether every address has a row.
+    pub fn keeps_all(&self) -> bool {
+        !matches!(&self.origin, OpenOrigin::Layer(rows) if rows.input.filter().is_some())
+            && !self.stages.iter().any(|stage| matches!(stage, Stage::Keep(_)))
+    }
+
+    /// Reads each row once, however often its address recurs, and takes it through the stages.
+    pub fn fetch(&self, addresses: &[Address], worker: &Worker) -> Result<Fetched> {
+        let mut fetched = match &self.origin {
+            OpenOrigin::Layer(rows) => rows.fetch(addresses, &worker.meter)?,
+            OpenOrigin::Store(lookup) => self.fetch_stored(lookup, addresses, &worker.meter)?,
+        };
+        if self.stages.is_empty() {
+            return Ok(fetched);
+        }
+        self.statement.evaluating(&worker.meter, |evaluator| {
+            let Fetched { chunk, rows } = &mut fetched;
+            for stage in &self.stages {
+                match stage {
+                    // With no rows, a store's chunk may have no columns either.
+                    Stage::Compute(_) if chunk.rows == 0 => chunk.columns.push(Vector::default()),
+                    Stage::Compute(expr) => {
+                        let column = calculate(
+                            chunk,
+                            chunk.rows,
+                            expr,
+                            usize::MAX,
+                            evaluator,
+                            &worker.context,
+                        )?;
+                        chunk.columns.push(column);
+                    }
+                    Stage::Keep(condition) => {
+                        let kept = passing(chunk, condition, evaluator, &worker.context)?;
+                        *chunk = chunk.gather(&kept);
+                        rows.iter_mut().for_each(|row| *row = position_in(&kept, *row));
+                    }
+                }
+            }
+            Ok(())
+        })?;
+        Ok(fetched)
+    }
+
+    fn fetch_stored(
+        &self,
+        lookup: &Lookup,
+        addresses: &[Address],
+        meter: &Meter,
+    ) -> Result<Fetched> {
+        let numbers: Vec<u32> = addresses.iter().map(|address| address[0] - 1).collect();
+        if let Some(all) = lookup.store.in_memory().filter(|_| self.stages.is_empty()) {
+            return Ok(Fetched { chunk: all.clone(), rows: numbers });
+        }
+        let mut distinct = numbers.clone();
+        distinct.sort_unstable();
+        distinct.dedup();
+        let rows = numbers.iter().map(|&number| position_in(&distinct, number)).collect();
+        Ok(Fetched { chunk: lookup.store.fetch(&distinct, meter)?, rows })
+    }
+}
+
+fn position_in(sorted: &[u32], wanted: u32) -> u32 {
+    sorted.binary_search(&wanted).map_or(Vector::NO_ROW, |position| position as u32)
+}

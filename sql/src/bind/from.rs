@@ -1,0 +1,466 @@
+//! FROM: layers, files, subqueries, functions, and their joins.
+
+use sqlparser::ast::{self, JoinConstraint, JoinOperator};
+use strabo_model::{Error, ErrorKind, Result, names};
+use strabo_query::expr::{Datum, Expr, Kind, Outcomes};
+use strabo_query::relational::{self, DUMP, JoinKind, SERIES, TIME_SERIES};
+
+use super::scope::{Field, Relation, Scope, Visibility, find};
+use super::subquery::{Attachment, keep};
+use super::{Binder, Typed, check_depth, excerpt, refuse, unsupported};
+use crate::logical::{Columns, Node, Subquery, conjuncts, uses};
+use crate::{Table, TableFunction, Type};
+
+#[derive(Clone, Copy, PartialEq)]
+enum Outer {
+    Neither,
+    Left,
+    Right,
+    Both,
+}
+
+impl<'a> Binder<'a> {
+    /// `start`, crossed with each of `tables`.
+    pub(super) fn from(
+        &mut self,
+        mut start: Option<Relation>,
+        tables: &'a [ast::TableWithJoins],
+    ) -> Result<Relation> {
+        for table in tables {
+            let before = start.as_ref().map_or(&[][..], |start| &start.fields);
+            let next = self.joins(table, before)?;
+            start = Some(match start {
+                Some(left) => self.join(left, next, Outer::Neither, &JoinConstraint::None)?,
+                None => next,
+            });
+        }
+        Ok(start.unwrap_or_default())
+    }
+
+    /// `before` are the columns that LATERAL sees.
+    fn joins(
+        &mut self,
+        ast::TableWithJoins { relation, joins }: &'a ast::TableWithJoins,
+        before: &[Field],
+    ) -> Result<Relation> {
+        let mut left = self.table(relation, before)?;
+        for ast::Join { relation, global, join_operator } in joins {
+            refuse([(*global, "GLOBAL")])?;
+            let (outer, constraint) = match join_operator {
+                JoinOperator::CrossJoin(on @ JoinConstraint::None) => (Outer::Neither, on),
+                JoinOperator::Join(JoinConstraint::None)
+                | JoinOperator::Inner(JoinConstraint::None) => {
+                    return Err(Error::invalid(
+                        "JOIN needs ON or USING; all pairs are a CROSS JOIN",
+                    ));
+                }
+                JoinOperator::Join(on) | JoinOperator::Inner(on) => (Outer::Neither, on),
+                JoinOperator::Left(on) | JoinOperator::LeftOuter(on) => (Outer::Left, on),
+                JoinOperator::Right(on) | JoinOperator::RightOuter(on) => (Outer::Right, on),
+                JoinOperator::FullOuter(on) => (Outer::Both, on),
+                _ => {
+                    return Err(unsupported(
+                        "a SEMI, ANTI, ASOF or APPLY join, for which there are EXISTS and LATERAL,",
+                    ));
+                }
+            };
+            if outer != Outer::Neither && *constraint == JoinConstraint::None {
+                return Err(Error::invalid("an outer join needs ON or USING"));
+            }
+            let seen =
+                if matches!(outer, Outer::Neither | Outer::Left) { &left.fields[..] } else { &[] };
+            let right = self.table(relation, &[before, seen].concat())?;
+            left = self.join(left, right, outer, constraint)?;
+        }
+        Ok(left)
+    }
+
+    fn join(
+        &mut self,
+        left: Relation,
+        right: Relation,
+        outer: Outer,
+        constraint: &'a JoinConstraint,
+    ) -> Result<Relation> {
+        let twice = right
+            .fields
+            .iter()
+            .filter_map(|field| field.table.as_ref())
+            .find(|table| left.fields.iter().any(|its| its.is_of(table)));
+        if let Some(table) = twice {
+            return Err(Error::invalid(format_args!(
+                "the table {table:?} is named twice: give one an alias"
+            )));
+        }
+        let mut fields = [&left.fields[..], &right.fields].concat();
+        let mut attachments = Vec::new();
+        let (condition, shared) = match constraint {
+            JoinConstraint::None => (Expr::constant(true), Vec::new()),
+            JoinConstraint::On(condition) => {
+                let (condition, scope) =
+                    self.within(Scope::of(fields, "ON"), |this| this.condition(condition))?;
+                (fields, attachments) = (scope.fields, scope.attachments);
+                (condition, Vec::new())
+            }
+            JoinConstraint::Using(names) => {
+                let names = names
+                    .iter()
+                    .map(|name| Ok(self.simple_name(name)?.value.clone()))
+                    .collect::<Result<Vec<_>>>()?;
+                self.using(&names, &mut fields, left.fields.len())?
+            }
+            JoinConstraint::Natural => {
+                let is_shared = |field: &&Field| {
+                    field.visibility == Visibility::Everywhere
+                        && matches!(find(&right.fields, None, &field.name), Ok(Some(_)))
+                };
+                let names: Vec<_> =
+                    left.fields.iter().filter(is_shared).map(|field| field.name.clone()).collect();
+                self.using(&names, &mut fields, left.fields.len())?
+            }
+            JoinConstraint::UsingAlias(..) => return Err(unsupported("an alias after USING")),
+        };
+        let mut node = match outer {
+            Outer::Neither => keep(
+                left.node.joined(right.node, JoinKind::Inner, Vec::new()),
+                &mut attachments,
+                condition,
+            ),
+            Outer::Left => left_join(left.node, right.node, condition, attachments),
+            Outer::Right => left_join(right.node, left.node, condition, attachments),
+            Outer::Both => {
+                refuse([(
+                    !attachments.is_empty(),
+                    "a correlated subquery in the condition of a FULL JOIN",
+                )])?;
+                self.full_join([left.node, right.node], condition, &mut fields)?
+            }
+        };
+        for &[left, right] in &shared {
+            let both = vec![fields[left].value.clone(), fields[right].value.clone()];
+            let (mut both, ty) = self.unify(both, "USING")?;
+            let merged = if outer == Outer::Both {
+                Expr::Coalesce(both)
+            } else {
+                both.remove(usize::from(outer == Outer::Right))
+            };
+            let mut merged = [Field::new(&fields[left].name, Typed::new(merged, ty))];
+            node = self.as_columns(node, &mut merged);
+            fields.extend(merged);
+        }
+        fields.rotate_right(shared.len());
+        check_depth(&node)?;
+        Ok(Relation { node, fields })
+    }
+
+    /// The condition of USING, and the positions of the columns that it merges.
+    fn using(
+        &mut self,
+        names: &[String],
+        fields: &mut [Field],
+        left_width: usize,
+    ) -> Result<(Expr, Vec<[usize; 2]>)> {
+        let (mut conditions, mut shared) = (Vec::new(), Vec::new());
+        for name in names {
+            let [left, right] = [0..left_width, left_width..fields.len()].map(|side| {
+                let own = &fields[side.clone()];
+                let found = find(own, None, name)?.ok_or_else(|| {
+                    names::unknown("column", name, own.iter().map(|its| &*its.name))
+                })?;
+                Result::<_>::Ok(
+                    side.start
+                        + own.iter().position(|field| std::ptr::eq(field, found)).unwrap_or(0),
+                )
+            });
+            let both = [left?, right?];
+            conditions.push(
+                self.compare(Outcomes::EQUAL, both.map(|position| fields[position].value.clone()))?,
+            );
+            both.iter().for_each(|&position| fields[position].visibility = Visibility::ByTable);
+            shared.push(both);
+        }
+        Ok((Expr::All(conditions), shared))
+    }
+
+    /// The left join, and the right rows that have no match.
+    fn full_join(
+        &mut self,
+        [left, right]: [Node; 2],
+        condition: Expr,
+        fields: &mut [Field],
+    ) -> Result<Node> {
+        let (left_columns, conditions) = (left.columns(), conjuncts(condition));
+        let unmatched = self.copy_node(&right)?.joined(
+            self.copy_node(&left)?,
+            JoinKind::Anti,
+            conditions.clone(),
+        );
+        let all: Vec<Expr> = fields.iter().map(|field| field.value.expr.clone()).collect();
+        let right_only = all
+            .iter()
+            .map(|expr| if uses(expr, &left_columns) { Expr::NULL } else { expr.clone() })
+            .collect();
+        let inputs = vec![
+            Subquery { node: left.joined(right, JoinKind::Left, conditions), outputs: all },
+            Subquery { node: unmatched, outputs: right_only },
+        ];
+        Ok(Node::Union { columns: self.renumber(fields), inputs })
+    }
+
+    pub(super) fn table(
+        &mut self,
+        table: &'a ast::TableFactor,
+        before: &[Field],
+    ) -> Result<Relation> {
+        use ast::TableFactor as Factor;
+        let (mut relation, alias) = match table {
+            Factor::Table {
+                name,
+                alias,
+                args,
+                with_hints,
+                version,
+                with_ordinality,
+                partitions,
+                json_path,
+                sample,
+                index_directives,
+                inheritance,
+            } => {
+                let name = self.simple_name(name)?;
+                let relation = self.at(name.span.start, |this| {
+                    refuse([
+                        (!with_hints.is_empty() || !index_directives.is_empty(), "a hint"),
+                        (version.is_some() || json_path.is_some(), "a table's version or path"),
+                        (*with_ordinality, "WITH ORDINALITY"),
+                        (!partitions.is_empty(), "PARTITION"),
+                        (sample.is_some(), "TABLESAMPLE"),
+                        (inheritance.is_some(), "ONLY"),
+                    ])?;
+                    match args {
+                        Some(ast::TableFunctionArgs { args, settings: None }) => {
+                            this.function_rows(name, args, alias.as_ref(), before)
+                        }
+                        Some(_) => Err(unsupported("SETTINGS")),
+                        None => this.named_table(name, alias.as_ref()),
+                    }
+                });
+                (relation?, alias)
+            }
+            Factor::Function { lateral: _, name, args, with_ordinality, alias } => {
+                refuse([(*with_ordinality, "WITH ORDINALITY")])?;
+                let name = self.simple_name(name)?;
+                (
+                    self.at(name.span.start, |this| {
+                        this.function_rows(name, args, alias.as_ref(), before)
+                    })?,
+                    alias,
+                )
+            }
+            Factor::Derived { lateral, subquery, alias, sample } => {
+                refuse([(sample.is_some(), "TABLESAMPLE")])?;
+                let seen = if *lateral { before.to_vec() } else { Vec::new() };
+                (self.within(Scope::of(seen, "FROM"), |this| this.table_of(subquery))?.0, alias)
+            }
+            Factor::NestedJoin { table_with_joins, alias } => {
+                (self.at(None, |this| this.joins(table_with_joins, before))?, alias)
+            }
+            other => return Err(unsupported(format_args!("{} in FROM", excerpt(other, 4)))),
+        };
+        if let Some(alias) = alias {
+            self.rename(&mut relation.fields, alias)?;
+        }
+        Ok(relation)
+    }
+
+    /// A common table expression, a layer, or a file.
+    pub(super) fn named_table(
+        &mut self,
+        name: &ast::Ident,
+        alias: Option<&ast::TableAlias>,
+    ) -> Result<Relation> {
+        self.count_table()?;
+        let is_path = name.quote_style == Some('\'');
+        if !is_path && let Some(relation) = self.common_table(&name.value)? {
+            return Ok(relation);
+        }
+        let table = match is_path {
+            true => self.host.file(&name.value),
+            false => self.host.layer(&name.value).or_else(|error| match error.kind() {
+                ErrorKind::NotFound if name.value.contains('.') => self.host.file(&name.value),
+                _ => Err(error),
+            }),
+        };
+        Ok(self.scan(table?, alias.map(|alias| &*alias.name.value)))
+    }
+
+    /// All of a layer: its fid, its attributes and its geometry.
+    pub(super) fn scan(&mut self, table: Table, alias: Option<&str>) -> Relation {
+        use relational::Field::{Attribute, Fid, Geometry};
+        let geometry = Type::new(Kind::Geometry, table.system);
+        let attributes = table
+            .columns
+            .iter()
+            .enumerate()
+            .map(|(position, column)| (&*column.name, column.kind.into(), Attribute(position)));
+        let geometry_name = names::first_free("geometry", |name| {
+            !table.columns.iter().any(|column| names::same(&column.name, name))
+        });
+        let all = [("fid", Kind::Int.into(), Fid)].into_iter().chain(attributes).chain([(
+            &*geometry_name,
+            geometry,
+            Geometry,
+        )]);
+        let (mut columns, mut fields) = (Vec::new(), Vec::new());
+        for (name, ty, stored) in all {
+            let id = self.add_column(format!("{}.{name}", alias.unwrap_or(&table.name)), ty);
+            columns.push((id, stored));
+            fields.push(Field {
+                table: Some(table.name.clone()),
+                other_name: table.geometry_name.clone().filter(|_| stored == Geometry),
+                visibility: if stored == Geometry && !table.has_geometry {
+                    Visibility::ByName
+                } else {
+                    Visibility::Everywhere
+                },
+                origin: Some((table.number, stored)),
+                ..Field::new(name, Typed::new(Expr::Column(id), ty))
+            });
+        }
+        self.fids.push(columns[0].0);
+        let node = Node::Scan { table: table.number, columns };
+        self.definitions.tables.insert(table.number, table);
+        Relation { node, fields }
+    }
+
+    fn function_rows(
+        &mut self,
+        name: &ast::Ident,
+        arguments: &'a [ast::FunctionArg],
+        alias: Option<&ast::TableAlias>,
+        before: &[Field],
+    ) -> Result<Relation> {
+        let bind = |this: &mut Self| {
+            let (mut positional, mut named) = (Vec::new(), Vec::new());
+            for argument in arguments {
+                use ast::{FunctionArg as Argument, FunctionArgExpr::Expr as Value};
+                match argument {
+                    Argument::Unnamed(Value(value)) => positional.push(this.expr(value)?),
+                    Argument::Named { name, arg: Value(value), operator: _ }
+                    | Argument::ExprNamed {
+                        name: ast::Expr::Identifier(name),
+                        arg: Value(value),
+                        operator: _,
+                    } => {
+                        let value = this.expr(value)?;
+                        named.push((
+                            name.value.to_lowercase(),
+                            this.known(&value, "a named argument")?,
+                        ));
+                    }
+                    other => {
+                        return Err(unsupported(format_args!(
+                            "the argument {}",
+                            excerpt(other, 4)
+                        )));
+                    }
+                }
+            }
+            this.table_function(&name.value.to_lowercase(), positional, &named)
+        };
+        let (mut rows, mut scope) = self.within(Scope::of(before.to_vec(), "FROM"), bind)?;
+        if !scope.attachments.is_empty() {
+            let subqueries = super::subquery::attach(
+                Node::default(),
+                &mut scope.attachments,
+                rows.node.outer_columns(),
+            );
+            rows.node = subqueries.joined(rows.node, JoinKind::Inner, Vec::new());
+        }
+        // An only column goes by its table's name.
+        if let ([only], Some(alias)) = (&mut rows.fields[..], alias) {
+            only.name.clone_from(&alias.name.value);
+        }
+        Ok(rows)
+    }
+
+    pub(super) fn table_function(
+        &mut self,
+        name: &str,
+        mut arguments: Vec<Typed>,
+        named: &[(String, Datum)],
+    ) -> Result<Relation> {
+        self.count_table()?;
+        let is_of_times = arguments
+            .iter()
+            .any(|argument| matches!(argument.ty.kind, Kind::Date | Kind::Timestamp));
+        let series = |parameters: &[Kind], generator| TableFunction {
+            parameters: parameters.iter().map(|&kind| kind.into()).collect(),
+            columns: vec![(name.into(), parameters[0].into())],
+            generator,
+        };
+        let TableFunction { parameters, columns, generator } = match (name, &arguments[..], named) {
+            ("generate_series", _, []) if is_of_times => {
+                series(&[Kind::Timestamp, Kind::Timestamp, Kind::Interval], TIME_SERIES)
+            }
+            ("generate_series", all, []) => {
+                series(&[Kind::Int; 3][..all.len().clamp(2, 3)], SERIES)
+            }
+            ("st_dump", [geometry], []) => {
+                let part = Type::new(Kind::Geometry, geometry.ty.system);
+                TableFunction {
+                    parameters: vec![part],
+                    columns: vec![("path".into(), Kind::Text.into()), ("geom".into(), part)],
+                    generator: DUMP,
+                }
+            }
+            _ => {
+                let constants: Vec<Datum> = arguments
+                    .iter()
+                    .map_while(|its| (!its.ty.is_spatial()).then(|| self.known(its, "").ok())?)
+                    .collect();
+                let mut leading = constants.iter().cloned();
+                let found = self.host.table_function(name, &mut leading, named)?;
+                arguments.drain(..constants.len() - leading.len());
+                found.ok_or_else(|| {
+                    names::unknown(
+                        "function that gives rows",
+                        name,
+                        ["generate_series", "st_dump", "route", "matrix", "reach"].into_iter(),
+                    )
+                })?
+            }
+        };
+        if arguments.len() != parameters.len() {
+            return Err(Error::invalid(format_args!("{name} does not take that many arguments")));
+        }
+        let mut operands = Vec::new();
+        for (argument, ty) in arguments.into_iter().zip(parameters) {
+            refuse([(
+                ty.kind == Kind::Int && matches!(argument.ty.kind, Kind::Numeric | Kind::Float),
+                "a series of fractions",
+            )])?;
+            let argument = self.cast(argument, ty.kind)?;
+            self.common_system(ty.system, argument.ty.system)?;
+            operands.push(argument.expr);
+        }
+        let field = |(column, ty)| Field {
+            table: Some(name.into()),
+            ..Field::new(column, Typed::new(Expr::NULL, ty))
+        };
+        let mut fields: Vec<Field> = columns.into_iter().map(field).collect();
+        let columns = self.renumber(&mut fields);
+        Ok(Relation {
+            node: Node::Generate { name: name.into(), generator, arguments: operands, columns },
+            fields,
+        })
+    }
+}
+
+/// The conditions that need subqueries choose among the right rows, for each left one if need be.
+fn left_join(left: Node, right: Node, condition: Expr, mut attachments: Vec<Attachment>) -> Node {
+    let given: Columns = attachments.iter().flat_map(Attachment::given).collect();
+    let (needy, plain) =
+        conjuncts(condition).into_iter().partition(|condition| uses(condition, &given));
+    left.joined(keep(right, &mut attachments, Expr::All(needy)), JoinKind::Left, plain)
+}

@@ -1,0 +1,10 @@
+//! SQL, against written answers, against other engines, and against itself with less planning.
+
+mod answer;
+mod api;
+mod cases;
+mod generated;
+mod generator;
+mod limits;
+mod peers;
+mod plans;
