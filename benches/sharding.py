@@ -10,14 +10,15 @@ import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+import dask_geopandas
 import distributed
 import geopandas
 import numpy
-from harness import agree, print_table
+from harness import agree, median_time, print_table
 
 import strabo
 import strabo.dask
@@ -49,6 +50,15 @@ class Layers:
         if not folder.exists():
             strabo.dask.partition(self.data / f"{name}.parquet", folder, shards=shards)
         return strabo.dask.open(folder)
+
+    def parts(self, name: str, count: int) -> Path:
+        """A folder of Parquet parts that are sorted by place, as dask-geopandas likes them."""
+        folder = self.scratch / f"{name}-parts"
+        if not folder.exists():
+            frame = geopandas.read_parquet(self.data / f"{name}.parquet")
+            parts = dask_geopandas.from_geopandas(frame, npartitions=count).spatial_shuffle()
+            parts.to_parquet(folder, write_index=False)
+        return folder
 
     def read_boxes(self, name: str) -> Any:
         """The box of feature `fid` is row `fid - 1`."""
@@ -189,6 +199,49 @@ def print_scaling(layers: Layers, least_seconds: float) -> None:
     )
 
 
+def print_forms(layers: Layers) -> None:
+    """To a frame on the cluster, with attributes and the left geometry."""
+    shards = SHARDS[1]
+    forms: dict[str, tuple[str, str, dict[str, Any]]] = {
+        "highways x rivers, left": ("highways", "rivers", {"how": "left"}),
+        "cities x highways, nearest": ("cities", "highways", {"nearest": 1}),
+    }
+
+    def join(left: str, right: str, form: dict[str, Any]) -> int:
+        return len(
+            layers.sharded(left, shards).join(layers.sharded(right, shards), **form).to_dask()
+        )
+
+    def by_geopandas() -> int:
+        left, right = (dask_geopandas.read_parquet(layers.parts(it, shards)) for it in JOINS[1])
+        return len(left.sjoin(right).persist())
+
+    times: dict[str, list[float]] = {name: [] for name in forms}
+    for workers in (1, 2):
+        with cluster(workers):
+            for name, (left, right, form) in forms.items():
+                seconds, rows = median_time(partial(join, left, right, form))
+                agree(name, [rows, layers.single(left).join(layers.single(right), **form).count()])
+                times[name].append(seconds)
+    rows_of_times = [[it, f"{a:.2f}", f"{b:.2f}", f"{a / b:.2f}"] for it, (a, b) in times.items()]
+    header = ["Join", "One worker, s", "Two workers, s", "Speed-up"]
+    print_table(f"Other forms, in {shards} shards", header, rows_of_times)
+
+    with cluster(2):
+        theirs, their_rows = median_time(by_geopandas)
+        started = time.perf_counter()
+        for name in JOINS[1]:
+            strabo.dask.partition(layers.parts(name, shards), layers.scratch / name, shards=shards)
+        partitioning = time.perf_counter() - started
+        ours, our_rows = median_time(partial(join, *JOINS[1], {}))
+    figures = [f"{seconds:.2f}" for seconds in (ours, partitioning, theirs)]
+    print_table(
+        "An inner join of the same Parquet parts, on two workers",
+        ["Join", "Rows", "Strabo, s", "Partitioning once, s", "dask-geopandas, s"],
+        [[" x ".join(JOINS[1]), agree("the inner join", [our_rows, their_rows]), *figures]],
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="the folder that world.py fills")
@@ -202,6 +255,7 @@ def main() -> None:
             print_table("Sharding, in features", [*header, *rates], comparison(layers))
             header = ["Layer", *(f"{shards} shards" for shards in SHARDS)]
             print_table("By DT key: the largest file / the mean", header, file_sizes(layers))
+        print_forms(layers)
         print_scaling(layers, arguments.seconds)
 
 

@@ -1,12 +1,13 @@
 //! The two steps of partitioning that touch every feature.
 
+use std::fs::File;
+use std::io::{BufWriter, Write};
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
-use pyo3::types::PyBytes;
 use strabo::{Bounds, Cancel, Column, ColumnType, Crs, Error, Fetch, Geometry, ImportOptions};
-use strabo::{Options, Value, dt_key};
+use strabo::{Options, Row, Value, dt_key};
 
 use crate::failure::Outcome;
 use crate::interrupt;
@@ -15,28 +16,39 @@ use crate::layer::Layer;
 /// The column of a shard that has each feature's id in the whole layer.
 const GLOBAL_FID: &str = "global_fid";
 
-/// For each feature six words in the machine's byte order: the high 64 bits of its DT key, its
-/// fid, and its box. One without a box has the greatest key, and NaNs.
+/// About what a feature takes in a file beside its values and vertices: its records' slots, and
+/// its entries in the tree and the directory.
+const FEATURE_BYTES: usize = 80;
+
+/// Writes seven words for each feature, in the machine's byte order: the high 64 bits of its DT
+/// key, its fid, about its size, and its box. One without a box has the greatest key, and NaNs.
 #[pyfunction]
-pub fn keyed_boxes<'py>(
-    py: Python<'py>,
-    layer: Layer,
-    extent: [f64; 4],
-) -> Outcome<Bound<'py, PyBytes>> {
+pub fn keyed_boxes(py: Python, layer: Layer, extent: [f64; 4], path: PathBuf) -> Outcome<()> {
     let extent = Bounds::new(extent[0], extent[1], extent[2], extent[3]);
-    let words = interrupt::run_with(py, |cancel| {
-        let mut words = Vec::new();
+    interrupt::run_with(py, |cancel| {
+        let mut file = BufWriter::new(File::create(path)?);
         for row in layer.now()?.select().fetch(Fetch::FirstGeometry).cancel_with(cancel).rows()? {
             let row = row?;
             let bounds = row.geometry(0).and_then(Geometry::bounds);
             let key = bounds.map_or(u64::MAX, |bounds| (dt_key(&extent, &bounds) >> 32) as u64);
             let edges = bounds.map_or([f64::NAN; 4], |b| [b.min_x, b.min_y, b.max_x, b.max_y]);
-            words.extend([key, row.fid(0).unwrap_or(0)].map(u64::to_ne_bytes));
-            words.extend(edges.map(f64::to_ne_bytes));
+            let words = [key, row.fid(0).unwrap_or(0), size_of(&row) as u64];
+            file.write_all(words.map(u64::to_ne_bytes).as_flattened())?;
+            file.write_all(edges.map(f64::to_ne_bytes).as_flattened())?;
         }
-        Ok(words)
-    })?;
-    Ok(PyBytes::new(py, words.as_flattened()))
+        Ok(file.flush()?)
+    })
+}
+
+fn size_of(row: &Row) -> usize {
+    let of_value = |value: &Value| match value {
+        Value::Text(text) | Value::Json(text) => 2 + text.len(),
+        Value::Blob(bytes) => 2 + bytes.len(),
+        Value::Null => 1,
+        _ => 6,
+    };
+    let values: usize = row.values().map(|value| of_value(&value)).sum();
+    FEATURE_BYTES + values + row.geometry(0).map_or(0, |geometry| geometry.to_wkb().len())
 }
 
 /// What a shard takes from one input file.

@@ -6,6 +6,7 @@ import signal
 from pathlib import Path
 
 import dask
+import dask.dataframe
 import distributed
 import geopandas as gpd
 import numpy as np
@@ -48,7 +49,8 @@ def layers(client, left, right, tmp_path_factory):
 
 
 def in_order(frame):
-    return frame.sort_values(["left_fid", "right_fid"], ignore_index=True)
+    ids = [name for name in ("left_fid", "right_fid", "fid") if name in frame]
+    return frame.sort_values(ids, ignore_index=True)
 
 
 def assert_same_rows(join, single):
@@ -74,7 +76,8 @@ def test_each_feature_is_in_one_balanced_shard_under_its_id(layers, left):
             assert db.check(deep=True).is_sound
             parts.append(db["features"].select().to_geopandas())
     assert [len(part) for part in parts] == [shard.features for shard in layer.shards]
-    assert {len(part) for part in parts} == {214, 215}
+    sizes = [(layer.folder / shard.file).stat().st_size for shard in layer.shards]
+    assert max(sizes) <= 1.15 * min(sizes)
     keys = [key for shard in layer.shards for key in shard.keys]
     assert keys == sorted(keys)
     found = pd.concat(parts).set_index("global_fid").sort_index().rename_axis(None)
@@ -97,6 +100,62 @@ def test_the_sharded_join_equals_the_join_in_one_file(layers, db, condition):
     assert join.count() == single.count()
     assert join.cost.candidates == single.cost.candidates
     assert join.cost.total.reads > 0
+
+
+RELATIONS = [
+    {},
+    {"predicate": "covers"},
+    {"within": "1m", "show_direction": True},
+    {"within": "3m", "beyond": "2m", "direction": "N"},
+    {"nearest": 1},
+    {"nearest": 3, "direction": "E", "exact_direction": True},
+    {"nearest": 2, "within": "1m"},
+]
+FORMS = [{"how": how} for how in ("inner", "left", "semi", "anti")]
+FORMS += [{"count_by": "left"}, {"count_by": "right"}]
+FILTERS = ["true", "n < 3", "FID % 50 = 7 and name <> 'fid'"]
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("seed", range(len(RELATIONS)))
+def test_every_form_equals_the_join_in_one_file(layers, db, form, seed):
+    random = np.random.default_rng([seed, FORMS.index(form)])
+    fetch = str(random.choice(["ids", "attributes", "geometry", "all"]))
+    filters = [str(random.choice(FILTERS)), str(random.choice(FILTERS[1:]))]
+
+    def join(left, right):
+        arguments = RELATIONS[seed] | form | {"fetch": fetch}
+        return left.where(filters[0]).join(right.where(filters[1]), **arguments)
+
+    assert_same_rows(join(*layers), join(db["left"], db["right"]))
+
+
+def test_a_feature_is_not_its_own_neighbour(layers, db):
+    join, single = layers[0].join(layers[0], nearest=2), db["left"].join(db["left"], nearest=2)
+    assert_same_rows(join, single)
+    assert join.count() == single.count()
+
+
+def test_shards_are_balanced_by_bytes(client, tmp_path):
+    random = np.random.default_rng(5)
+    points = shapely.points(random.uniform(0, 100, (6000, 2)))
+    discs = shapely.buffer(shapely.points(random.uniform(0, 9, (60, 2))), 1, quad_segs=400)
+    layer = sharded(gpd.GeoDataFrame(geometry=[*points, *discs]), tmp_path / "uneven", 8)
+    sizes = [(layer.folder / shard.file).stat().st_size for shard in layer.shards]
+    assert max(sizes) <= 1.25 * np.mean(sizes)
+
+
+def test_patterns_folders_and_frames_are_sources(client, left, tmp_path):
+    files(left, tmp_path / "parts", 11)
+    (tmp_path / "parts" / "_SUCCESS").touch()
+    frame = dask.dataframe.from_pandas(pd.DataFrame(left.to_wkb()), npartitions=3)
+    sources = [(tmp_path / "parts", {}), (f"{tmp_path}/p*/*.parquet", {})]
+    for number, (source, more) in enumerate([*sources, (frame, {"geometry": "geometry"})]):
+        layer = strabo.dask.partition(source, tmp_path / f"{number}", shards=2, **more)
+        rows = layer.join(layer, count_by="left").to_dask().compute()
+        assert list(in_order(rows)["name"]) == list(left["name"])
+    with pytest.raises(FileNotFoundError, match="no file"):
+        strabo.dask.partition(f"{tmp_path}/*.shp", tmp_path / "none", shards=2)
 
 
 def test_geoparquet(client, layers, db, tmp_path):
@@ -123,7 +182,7 @@ class KillOne(distributed.WorkerPlugin):
             os.kill(os.getpid(), signal.SIGKILL)
 
 
-@pytest.mark.parametrize("step", ["partition", "to_dask", "write"])
+@pytest.mark.parametrize("step", ["partition", "to_dask", "write", "nearest"])
 def test_a_worker_that_is_killed_loses_nothing(client, layers, db, left, tmp_path, step):
     single = db["left"].join(db["right"])
     client.wait_for_workers(2)
@@ -133,6 +192,11 @@ def test_a_worker_that_is_killed_loses_nothing(client, layers, db, left, tmp_pat
             layers[0].join(layers[1]).write(tmp_path / "out")
             found = gpd.read_parquet(tmp_path / "out")
             assert_geodataframe_equal(in_order(found), in_order(single.to_geopandas()))
+        elif step == "nearest":
+            form = {"nearest": 1, "count_by": "right"}
+            assert_same_rows(
+                layers[0].join(layers[1], **form), db["left"].join(db["right"], **form)
+            )
         else:
             own = sharded(left, tmp_path / "left", 6, 4) if step == "partition" else layers[0]
             assert_same_rows(own.join(layers[1]), single)
@@ -161,6 +225,8 @@ def test_distances_across_the_antimeridian(client, tmp_path):
     db = strabo.open()
     single = db.load("east", east).join(db.load("west", west), within="20km")
     assert_same_rows(layers[0].join(layers[1], within="20km"), single)
+    nearest = {"nearest": 2, "how": "left"}
+    assert_same_rows(layers[0].join(layers[1], **nearest), db["east"].join(db["west"], **nearest))
     with pytest.raises(strabo.InvalidInputError, match="give a unit"):
         layers[0].join(layers[1], within=5)
 
@@ -178,7 +244,8 @@ def test_inputs_with_other_columns_and_more_shards_than_features(client, tmp_pat
         whole = db.load("whole", path, mode="append")
     layer = strabo.dask.partition(paths, tmp_path / "tiny", shards=4)
     assert sorted(shard.features for shard in layer.shards) == [0, 0, 1, 1]
-    assert_same_rows(layer.join(layer), whole.join(whole))
+    for form in [{}, {"nearest": 3}, {"count_by": "right"}, {"beyond": 1, "how": "left"}]:
+        assert_same_rows(layer.join(layer, **form), whole.join(whole, **form))
 
 
 def test_a_failed_partition_leaves_nothing(client, left, tmp_path):

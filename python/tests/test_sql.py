@@ -12,7 +12,9 @@ def cafes():
         db.sql("create table cafes (name text, opened date, geometry geometry(point, 3067))")
         for name, x in [("Ekberg", 1), ("Regatta", 9)]:
             opened = datetime.date(1850 + x, 2, 3)
-            added = db.sql("insert into cafes values (?, ?, ?)", [name, opened, shapely.Point(x, 0)])
+            added = db.sql(
+                "insert into cafes values (?, ?, ?)", [name, opened, shapely.Point(x, 0)]
+            )
             assert added.count() == added.count() == added.cost.rows == 1
         yield db
 

@@ -2,7 +2,9 @@
 
 import dataclasses
 import operator
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import dask.dataframe as dd
 import distributed
@@ -12,38 +14,53 @@ from .._errors import InvalidInputError
 from .._reports import Cost
 from . import _pairs
 from ._cluster import client_or_default, new_file, new_folder, run, submit
-from ._pair_join import PairJoin, geoparquet, to_frame
+from ._tables import geoparquet, to_frame
+from ._tasks import PairTask, ShardTask, Task
+from ._visit import Question
 
 
 class ShardedJoin:
-    """A task for each pair of shards that can match. Each method runs them anew.
+    """Tasks for the shards that can match. Each method runs them anew.
 
-    A feature is in one shard, so a pair of features is found by one task, and no row repeats.
+    A feature is in one shard, so each row comes from one task, and none repeats.
     """
 
     def __init__(
         self,
         sides: tuple[_pairs.Side, _pairs.Side],
-        condition: _pairs.Condition,
-        fetch: _values.Fetch,
+        question: Question,
         client: distributed.Client | None,
     ) -> None:
-        def task(*pair: int) -> PairJoin:
-            left, right = (
-                s.folder / s.manifest.shards[n].file for s, n in zip(sides, pair, strict=True)
-            )
-            utc_columns = (sides[0].manifest.utc_columns, sides[1].manifest.utc_columns)
-            return PairJoin((left, right), utc_columns, condition, fetch)
+        self._schema = schema = question.schema()
+        self._pairs = _pairs.matching(sides, question.condition)
 
-        self._pairs = _pairs.matching(sides, condition)
-        self._empty = task(0, 0).empty_table()
-        self._tasks = [task(*pair) for pair in self._pairs]
+        def shard_tasks(side: int) -> dict[str, ShardTask]:
+            shards = sides[side].manifest.shards
+            partners: list[list[int]] = [[] for _ in shards]
+            for pair in sorted(self._pairs):
+                partners[pair[side]].append(pair[1 - side])
+            return {
+                f"{number:05}": ShardTask(
+                    question, schema, number, shard.features, partners[number]
+                )
+                for number, shard in enumerate(shards)
+            }
+
+        is_nearest = question.condition.nearest is not None
+        self._tasks: dict[str, Task] = {}
+        if question.how == "inner" and question.count_by is None and not is_nearest:
+            for left, right in self._pairs:
+                self._tasks[f"{left:05}-{right:05}"] = PairTask(question, schema, (left, right))
+        else:
+            self._tasks |= shard_tasks(question.owner)
+        # Only the left shards know which right features are the nearest.
+        self._searches = list(shard_tasks(0).values()) if is_nearest and question.owner else []
         self._client = client
         self._cost: Cost | None = None
 
     @property
     def pairs(self) -> list[tuple[int, int]]:
-        """The numbers of the left and the right shard of each task."""
+        """The numbers of the left and the right shards that can match."""
         return list(self._pairs)
 
     @property
@@ -54,19 +71,20 @@ class ShardedJoin:
         return self._cost
 
     def count(self) -> int:
-        """The number of rows, without fetching any."""
+        """The number of rows."""
         client = client_or_default(self._client)
-        return self._book(run(client, PairJoin.count, [(task,) for task in self._tasks]))
+        calls, searching = self._calls(client, lambda _: ())
+        return self._book(run(client, _count, calls), searching)
 
     def to_dask(self) -> dd.DataFrame:
         """Runs the join, and leaves each task's rows on the cluster as a partition.
 
         Geometry is WKB. Dask computes a partition again if its worker is lost.
         """
-        client, meta = client_or_default(self._client), to_frame(self._empty)
-        both = submit(client, PairJoin.frame, [(task,) for task in self._tasks])
-        frames = submit(client, operator.getitem, [(future, 0) for future in both])
-        self._book(run(client, operator.getitem, [(future, 1) for future in both]))
+        client, meta = client_or_default(self._client), to_frame(self._schema.empty_table())
+        calls, searching = self._calls(client, lambda _: ())
+        frames, costs = _split(client, submit(client, Task.frame, calls))
+        self._book(costs, searching)
         result: dd.DataFrame = (
             dd.from_delayed(frames, meta) if frames else dd.from_pandas(meta, npartitions=1)
         )
@@ -77,19 +95,37 @@ class ShardedJoin:
 
         The folder appears when it is complete.
         """
+        client = client_or_default(self._client)
         with new_folder(Path(folder).absolute()) as (content, scratch):
-            names = [f"{left:05}-{right:05}.parquet" for left, right in self._pairs]
-            calls = [
-                (task, content / name, scratch)
-                for task, name in zip(self._tasks, names, strict=True)
-            ]
-            rows = self._book(run(client_or_default(self._client), PairJoin.write, calls))
+            calls, searching = self._calls(client, lambda it: (content / f"{it}.parquet", scratch))
+            rows = self._book(run(client, Task.write, calls), searching)
             if rows == 0:
                 with new_file(content / "empty.parquet", scratch) as attempt:
-                    geoparquet(attempt, self._empty.schema).close()
+                    geoparquet(attempt, self._schema).close()
         return rows
 
-    def _book(self, costs: list[Cost]) -> int:
-        plan = (f"join {len(costs)} pairs of shards",)
-        self._cost = dataclasses.replace(sum(costs, Cost()), plan=plan)
+    def _calls(
+        self, client: distributed.Client, more: Callable[[str], tuple[Path, ...]]
+    ) -> tuple[list[tuple[Any, ...]], Cost]:
+        """The arguments of each task, and the cost of the searches that they are given."""
+        searches = submit(client, ShardTask.neighbours, [(task,) for task in self._searches])
+        neighbours, costs = _split(client, searches)
+        calls = [(task, neighbours, *more(name)) for name, task in self._tasks.items()]
+        return calls, dataclasses.replace(sum(costs, Cost()), rows=0)
+
+    def _book(self, costs: list[Cost], searching: Cost) -> int:
+        plan = (f"join {len(self._pairs)} pairs of shards in {len(costs)} tasks",)
+        self._cost = dataclasses.replace(sum(costs, searching), plan=plan)
         return self._cost.rows
+
+
+def _count(task: Task, earlier: list[Any]) -> Cost:
+    return task.count(earlier)
+
+
+def _split(
+    client: distributed.Client, results: list[distributed.Future[Any]]
+) -> tuple[list[distributed.Future[Any]], list[Cost]]:
+    """The first of each result stays on the cluster, and its cost comes back."""
+    kept = submit(client, operator.getitem, [(result, 0) for result in results])
+    return kept, run(client, operator.getitem, [(result, 1) for result in results])

@@ -1,7 +1,8 @@
 """Which shards can match."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pyarrow as pa
@@ -20,18 +21,38 @@ _MARGIN = 1e-9
 class Side:
     folder: Path
     manifest: Manifest
+    filters: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Condition:
-    predicate: Predicate | None
-    within: str | None
-    planar: bool
+    """The arguments of `Layer.join` that say which features are a pair."""
 
-    def join(self, left: Layer, right: Layer, fetch: Fetch) -> Query:
-        return left.join(
-            right, predicate=self.predicate, within=self.within, planar=self.planar, fetch=fetch
-        )
+    predicate: Predicate | None = None
+    within: str | None = None
+    beyond: str | None = None
+    nearest: int | None = None
+    direction: str | None = None
+    exact_direction: bool = False
+    show_direction: bool = False
+    planar: bool = False
+
+    @property
+    def measures_distance(self) -> bool:
+        return (self.within, self.beyond, self.nearest) != (None, None, None)
+
+    def with_nearest(self, count: int) -> "Condition":
+        return replace(self, nearest=count)
+
+    def join(
+        self,
+        left: Layer,
+        right: Layer,
+        fetch: Fetch,
+        how: Literal["inner", "left", "semi", "anti"] = "inner",
+        count_by: Literal["left", "right"] | None = None,
+    ) -> Query:
+        return left.join(right, **asdict(self), how=how, count_by=count_by, fetch=fetch)
 
 
 def matching(sides: tuple[Side, Side], condition: Condition) -> list[tuple[int, int]]:
@@ -40,12 +61,18 @@ def matching(sides: tuple[Side, Side], condition: Condition) -> list[tuple[int, 
     The engine joins the boxes, so units, the ellipsoid, the antimeridian and a mismatch of systems
     are dealt with as in the join of the features.
     """
-    # Features in any predicate intersect, and their boxes need do no more.
-    of_boxes = Condition(condition.predicate and "intersects", condition.within, condition.planar)
+    shaped = [[n for n, shard in enumerate(side.manifest.shards) if shard.boxes] for side in sides]
+    if condition.predicate or not (condition.measures_distance or condition.direction):
+        # Features in any predicate intersect, and their boxes need do no more.
+        of_boxes = Condition()
+    elif condition.within is not None:
+        of_boxes = Condition(within=condition.within, planar=condition.planar)
+    else:
+        return [(left, right) for left in shaped[0] for right in shaped[1]]
     with _database.open() as db:
         left, right = (
-            db.load(name, _boxes(side.manifest), crs=side.manifest.crs)
-            for name, side in zip(("left", "right"), sides, strict=True)
+            db.load(name, covers(side.manifest, shards), crs=side.manifest.crs)
+            for name, side, shards in zip(("left", "right"), sides, shaped, strict=True)
         )
         found = of_boxes.join(left, right, "attributes").to_arrow()
     counted = found.group_by(["left_shard", "right_shard"]).aggregate([([], "count_all")])
@@ -53,9 +80,12 @@ def matching(sides: tuple[Side, Side], condition: Condition) -> list[tuple[int, 
     return [(left, right) for _, left, right in rows]
 
 
-def _boxes(manifest: Manifest) -> pa.Table:
-    numbers = [n for n, shard in enumerate(manifest.shards) for _ in shard.boxes]
-    boxes = np.array([box for shard in manifest.shards for box in shard.boxes]).reshape(-1, 4)
+def covers(manifest: Manifest, shards: list[int]) -> pa.Table:
+    """The boxes of those shards, each after its shard's number."""
+    numbers = [number for number in shards for _ in manifest.shards[number].boxes]
+    boxes = np.array([box for number in shards for box in manifest.shards[number].boxes]).reshape(
+        -1, 4
+    )
     boxes += _MARGIN * np.maximum(np.abs(boxes), 1) * [-1, -1, 1, 1]
     edges = pa.StructArray.from_arrays(list(boxes.T.copy()), ["xmin", "ymin", "xmax", "ymax"])
     geometry = pa.field("box", edges.type, metadata={"ARROW:extension:name": "geoarrow.box"})

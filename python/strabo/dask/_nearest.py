@@ -1,0 +1,118 @@
+"""The nearest features to those of one left shard, from as few right shards as can hold them.
+
+1. Each feature asks the shard that has the nearest covering box. That bounds its distances.
+2. The boxes within that bound say how near each other shard can come.
+3. Those shards are asked in turn, each only about the features that it can still improve.
+"""
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from .. import _database
+from .._errors import InvalidInputError
+from .._layer import Layer
+from ._manifest import Manifest
+from ._pairs import covers
+from ._visit import Fids, Visit, fids
+
+Distances = NDArray[np.float64]
+
+SLACK = 1.001
+"""A distance on the ellipsoid may be this much too long."""
+LISTED_FIDS = 20_000
+"""The most features that one filter names."""
+
+
+def _ranks(lefts: Fids) -> Fids:
+    """The position of each among its equals, which are side by side."""
+    return np.arange(len(lefts)) - np.searchsorted(lefts, lefts)
+
+
+def _subsets(layer: Layer, chosen: Fids) -> list[Layer]:
+    parts = (chosen[at : at + LISTED_FIDS] for at in range(0, len(chosen), LISTED_FIDS))
+    return [layer.where(f"fid IN ({','.join(map(str, part.tolist()))})") for part in parts]
+
+
+class Search:
+    def __init__(self, visit: Visit, shard: int, features: int, count: int) -> None:
+        self.visit, self.shard, self.count = visit, shard, count
+        self.tables: list[pa.Table] = []
+        self.rows = 0
+        # The best pairs so far, by the left fid in the shard, with their positions in the tables.
+        self.best = np.empty(0, [("left", "i8"), ("distance", "f8"), ("id", "i8"), ("row", "i8")])
+        self.bounds: Distances = np.full(features + 1, np.inf)
+
+    def run(self, partners: list[int]) -> tuple[Fids, pa.Table | None]:
+        """The pairs, if there are any, and the left fid in the shard of each."""
+        manifest = Manifest.read(self.visit.question.files[1].folder)
+        with _database.open(threads=1) as db, self.visit.shards((0, self.shard)) as (left,):
+            table = covers(manifest, partners)
+            boxes = db.load("boxes", table, crs=manifest.crs)
+            partner_of_box = np.searchsorted(partners, np.append(0, fids(table)))
+            planar = self.visit.question.condition.planar
+            found = self.visit.table(left.join(boxes, nearest=1, planar=planar, fetch="ids"))
+            shaped, homes = fids(found), partner_of_box[fids(found, 1)]
+            for partner in np.unique(homes):
+                self.ask(partners[partner], shaped[homes == partner])
+            least = np.full((len(partners), len(self.bounds)), np.nan)
+            for pairs in self.boxes_within_bounds(left, boxes, shaped):
+                places = (partner_of_box[fids(pairs, 1)], fids(pairs))
+                np.fmin.at(least, places, pairs.column("distance").to_numpy())
+        least[homes, shaped] = np.nan
+        for partner in np.argsort(np.fmin.reduce(least, axis=1)):
+            self.ask(partners[partner], np.flatnonzero(least[partner] <= SLACK * self.bounds))
+        rows = pa.concat_tables(self.tables).take(self.best["row"]) if self.tables else None
+        return self.best["left"], rows
+
+    def boxes_within_bounds(self, left: Layer, boxes: Layer, shaped: Fids) -> list[pa.Table]:
+        """A join has one distance, so features go in groups whose bounds are alike."""
+        planar = self.visit.question.condition.planar
+        try:
+            left.where("fid = 0").join(boxes, within=0, planar=planar).count()
+            unit = ""
+        except InvalidInputError:
+            unit = "m"
+        bounds = np.minimum(SLACK * self.bounds[shaped], 1e200)
+        groups = np.frexp(np.maximum(bounds, np.median(bounds) if len(bounds) else 0))[1] // 3
+        tables = []
+        for group in np.unique(groups):
+            within = np.format_float_positional(bounds[groups == group].max(), trim="0") + unit
+            for subset in _subsets(left, shaped[groups == group]):
+                near = subset.join(boxes, within=within, planar=planar, fetch="ids")
+                tables.append(self.visit.table(near))
+        return tables
+
+    def ask(self, partner: int, pending: Fids) -> None:
+        """A shard breaks ties by its own fids. So it is asked for more, until no tie is cut off."""
+        asked = self.count + 1
+        while len(pending):
+            with self.visit.pair(self.shard, partner) as (left, right):
+                condition = self.visit.question.condition.with_nearest(asked)
+                joins = (
+                    condition.join(it, right, self.visit.fetch) for it in _subsets(left, pending)
+                )
+                table = pa.concat_tables(map(self.visit.table, joins))
+                lefts = fids(table)
+                table = self.visit.arranged(table, {0: left, 1: right})
+            found = np.empty(len(table), self.best.dtype)
+            found["left"], found["id"] = lefts, fids(table, 1)
+            found["distance"] = table.column(2).to_numpy()
+            found["row"] = self.rows + np.arange(len(table))
+            self.tables.append(table)
+            self.rows += len(table)
+
+            found = found[np.lexsort((found["distance"], found["left"]))]
+            last = np.flatnonzero(_ranks(found["left"]) == asked - 1)
+            is_tied = found["distance"][last] == found["distance"][last - asked + self.count]
+            pending = found["left"][last[is_tied]]
+            self.keep(found[~np.isin(found["left"], pending)])
+            asked *= 4
+
+    def keep(self, found: NDArray[np.void]) -> None:
+        every = np.concatenate([self.best, found])
+        every = every[np.lexsort((every["id"], every["distance"], every["left"]))]
+        ranks = _ranks(every["left"])
+        self.best = every[ranks < self.count]
+        farthest = every[ranks == self.count - 1]
+        self.bounds[farthest["left"]] = farthest["distance"]
