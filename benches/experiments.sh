@@ -1,5 +1,5 @@
 #!/bin/sh
-# Runs the experiments of docs/experiments.md, and draws its plots again.
+# Runs the experiments of docs/experiments.md, and writes its tables and plots again.
 #
 #   benches/experiments.sh DC [WORLD]
 #
@@ -28,6 +28,17 @@ plot() {
     test -s "$root/docs/plots/$1-$2.svg"
 }
 
+# estimate DATABASE POOL LEFT RIGHT FLAGS...: notes what the planner expects of a join, and what it is.
+estimate() {
+    database=$1 pool=$2
+    shift 2
+    "$strabo" join "$out/$database.strabo" "$@" --count --explain --threads 1 --buffer-pages "$pool" \
+        >/dev/null 2>"$out/explained"
+    awk -v join="$*" -v pool="$pool" '
+        /^rows  / || /^filter and refine reads / { figures = figures "," $(NF - 1) "," $NF }
+        END { print join "," pool figures }' "$out/explained" >>"$out/estimates.csv"
+}
+
 for layer in roads blocks water tracts rails; do
     "$strabo" import "$out/dc.strabo" "$dc/$layer.shp"
 done
@@ -37,9 +48,18 @@ done
 
 run join join dc roads blocks
 plot join pools
+plot join estimates
+
+"$strabo" join "$out/dc.strabo" roads blocks --count --threads 1 --buffer-pages 32 --trace "$out/trace.csv"
+"$strabo" experiment pool "$out/trace.csv" --pools 16,24,32,64,128 --format table -o "$out/pool"
+plot pool phases
+
+echo join,pool_pages,estimated_rows,rows,estimated_reads,reads >"$out/estimates.csv"
+estimate dc 32 roads blocks
+estimate dc 16384 roads blocks
 
 run direction direction dc roads blocks --pools 32
-plot direction reads
+plot direction all-reads
 
 run distance distance dc water blocks --initial 2km --distances 1km,6km,4km --pools 2048 --repeat 11
 plot distance space
@@ -60,9 +80,16 @@ plot multiway-rails pools
 
 run dt dt dc roads blocks --pools 512 --repeat 5
 if [ -n "$world" ]; then
-    for layer in highways rivers; do
+    for layer in highways rivers cities counties shores points; do
         "$strabo" import "$out/world.strabo" "$world/$layer.shp"
     done
     run dt-world dt world highways rivers --pools 512 --repeat 3
     plot dt-world filter
+    for pair in 'cities shores' 'highways counties' 'highways rivers' 'rivers shores' 'counties shores' \
+        'points counties' 'cities rivers --within 0.05 --planar' 'cities highways --nearest 1 --planar'; do
+        # shellcheck disable=SC2086
+        estimate world 16384 $pair
+    done
 fi
+
+python3 "$root/benches/experiment_tables.py" "$out" "$root/docs/experiments.md"

@@ -54,6 +54,7 @@ opaque!(
     Rows,
     internal::ResultSet,
     Experiment,
+    Trace,
     Map
 );
 

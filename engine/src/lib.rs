@@ -67,6 +67,7 @@ mod query;
 mod salvage;
 #[cfg(feature = "sql")]
 mod sql;
+mod trace;
 mod transaction;
 
 pub use check::{CheckOptions, CheckReport};
@@ -76,9 +77,9 @@ pub use index_info::{IndexInfo, IndexKind, PartitionInfo};
 pub use layer::{Layer, LayerPages};
 pub use map::Map;
 pub use options::Options;
-pub use query::Multijoin;
 pub use query::{CostLimit, MatrixQuery, ReachArea, ReachQuery, RouteRows, Router};
 pub use query::{Count, Distance, Join, Route, RouteEnd, RouteQuery, Row, Rows, Select};
+pub use query::{Estimate, Multijoin};
 pub use salvage::SalvageReport;
 #[cfg(feature = "sql")]
 pub use sql::{Parameter, Sql, SqlColumn, SqlRow, SqlRows};
@@ -95,6 +96,7 @@ pub use strabo_query::select::SelectMethod;
 pub use strabo_query::value::{Column, ColumnType, Value};
 pub use strabo_storage::backend::{Backend, MemoryBackend};
 pub use strabo_storage::{Counts, Error, ErrorKind, FORMAT_VERSION, Phase, Problem, Result};
+pub use trace::Trace;
 pub use transaction::{
     DistanceIndexOptions, ImportMode, ImportOptions, ImportReport, Loader, NetworkOptions,
     NewFeature, Transaction,

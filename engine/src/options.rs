@@ -7,7 +7,7 @@ use std::time::Duration;
 use strabo_storage::backend::{Access, FileBackend, MappedBackend};
 use strabo_storage::{Meter, Pager, Pool, check_page_size};
 
-use crate::{Backend, Database, Error, Result};
+use crate::{Backend, Database, Error, Result, Trace};
 
 const DEFAULT_PAGE_SIZE: usize = 4096;
 pub(crate) const MAX_THREADS: usize = 256;
@@ -38,6 +38,7 @@ pub struct Options {
     is_shared: bool,
     creates: bool,
     maps: bool,
+    trace: Option<Trace>,
     pub(crate) lock_timeout: Duration,
 }
 
@@ -51,6 +52,7 @@ impl Default for Options {
             is_shared: false,
             creates: true,
             maps: false,
+            trace: None,
             lock_timeout: Duration::from_secs(5),
         }
     }
@@ -112,6 +114,11 @@ impl Options {
     /// Writers are shut out meanwhile: if a program shortened the file, the system would end this one.
     pub fn mmap(self, maps: bool) -> Self {
         Self { maps, ..self }
+    }
+
+    /// Records in `trace` the page requests of what is opened, from the first on.
+    pub fn trace(self, trace: &Trace) -> Self {
+        Self { trace: Some(trace.clone()), ..self }
     }
 
     /// How long to wait for the file's lock, and for another transaction. It is 5 seconds if not given.
@@ -177,10 +184,12 @@ impl Options {
     }
 
     pub(crate) fn pool(&self, page_size: usize, threads: usize) -> Arc<Pool> {
-        match &self.buffer {
+        let pool = match &self.buffer {
             Buffer::Bytes(bytes) => Pool::new(*bytes, threads),
             Buffer::Pages(pages) => Pool::new(pages.saturating_mul(page_size), threads),
             Buffer::Shared(pool) => pool.clone(),
-        }
+        };
+        self.trace.iter().for_each(|trace| trace.watch(&pool));
+        pool
     }
 }

@@ -11,6 +11,7 @@ use crate::failure::Outcome;
 use crate::handle::{Owner, Wishes};
 use crate::layer::Layer;
 use crate::sql::{self, GivenParameter};
+use crate::trace::Trace;
 use crate::{interrupt, reports};
 
 #[derive(FromPyObject)]
@@ -115,6 +116,13 @@ impl Database {
 
     fn backup(&self, py: Python, path: PathBuf) -> Outcome<reports::Cost> {
         interrupt::run_with(py, |cancel| self.get()?.backup_with(path, cancel)).map(Into::into)
+    }
+
+    fn trace(&self, path: PathBuf) -> Outcome<Trace> {
+        let database = self.0.get()?;
+        let trace = strabo::Trace::create(path)?;
+        database.trace(&trace);
+        Ok(Trace(trace))
     }
 
     fn close(&self, py: Python) -> Outcome<()> {

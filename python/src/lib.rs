@@ -17,6 +17,7 @@ mod route;
 mod run;
 mod shards;
 mod sql;
+mod trace;
 
 use pyo3::prelude::*;
 
@@ -43,6 +44,8 @@ mod _native {
     use crate::run::Run;
     #[pymodule_export]
     use crate::shards::{gather, keyed_boxes};
+    #[pymodule_export]
+    use crate::trace::Trace;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Self, TypedDict, Unpack
 
@@ -72,6 +73,18 @@ class Database:
     def backup(self, path: Path) -> Cost:
         """Copies the newest commit, with its indexes, to a new file. Writers go on meanwhile."""
         return reported(self._native.backup(path))
+
+    @contextmanager
+    def trace(self, path: Path) -> Iterator[None]:
+        """Records every page request within a `with` block, of any thread, as a CSV file.
+
+        Its columns are `file,page,phase,read`, and `strabo experiment pool` replays it.
+        """
+        trace = self._native.trace(path)
+        try:
+            yield
+        finally:
+            trace.finish()
 
     def close(self) -> None:
         """Frees the file, as soon as no transaction is open and no stream is half read."""

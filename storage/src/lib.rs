@@ -15,6 +15,7 @@ mod pool;
 pub mod rtree;
 mod sort;
 mod stored;
+mod watch;
 
 pub use audit::{Audit, Findings, Problem};
 pub use meter::{Counts, Meter, Phase};
@@ -23,3 +24,4 @@ pub use pager::{FORMAT_VERSION, Pager, Reader, Recovered, Snapshot, Writer};
 pub use pool::{MIN_POOL_PAGES, Pool, Reservation};
 pub use sort::{Run, RunBuilder, Sorted, Sorter};
 pub use strabo_model::{Error, ErrorKind, Record, Result, Scattered};
+pub use watch::{Request, Source, Watcher, Watchers};

@@ -177,6 +177,11 @@ impl Meter {
         self.accounts.iter().enumerate().filter_map(phase).collect()
     }
 
+    /// The phase that is open.
+    pub(crate) fn phase(&self) -> &'static str {
+        self.open().name.get().unwrap_or(&Self::IDLE)
+    }
+
     #[inline]
     pub(crate) fn requested(&self) {
         self.open().requests.add(1);

@@ -14,7 +14,7 @@ use lru::LruCache;
 use parking_lot::{Condvar, Mutex};
 
 use crate::page::PhysicalPage;
-use crate::{Error, ErrorKind, Page, Result};
+use crate::{Error, ErrorKind, Page, Result, Watchers};
 
 /// The smallest pool that every operation works in.
 pub const MIN_POOL_PAGES: usize = 24;
@@ -86,6 +86,7 @@ pub struct Pool {
     /// The bytes promised to running tasks as pins.
     reserved: Mutex<usize>,
     released: Condvar,
+    watchers: Watchers,
 }
 
 /// The right to pin some pages, until it is dropped.
@@ -114,6 +115,7 @@ impl Pool {
             files: AtomicU32::new(0),
             reserved: Mutex::new(0),
             released: Condvar::new(),
+            watchers: Watchers::default(),
         })
     }
 
@@ -135,6 +137,12 @@ impl Pool {
         self.released.wait_while(&mut reserved, |reserved| *reserved + bytes > self.pinnable());
         *reserved += bytes;
         Reservation { pool: self, bytes }
+    }
+
+    /// Those who are shown its requests.
+    #[inline]
+    pub fn watchers(&self) -> &Watchers {
+        &self.watchers
     }
 
     /// Forgets every page, so that the next query starts cold.

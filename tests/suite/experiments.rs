@@ -65,10 +65,13 @@ fn counts_repeat_however_the_original_is_stored() {
     load_town(&other, &ImportOptions::new().build(Build::Insert));
     let counts = |experiment: &Experiment| {
         let runs = experiment.run().unwrap().runs;
-        assert_eq!(runs.columns.last().unwrap().name, "ms");
+        let time = runs.columns.iter().position(|column| column.name == "ms").unwrap();
         assert!(found(&runs, &[], "reads").iter().all(|&reads| reads > 0.0));
         assert!(found(&runs, &[], "rows").iter().sum::<f64>() > 0.0);
-        runs.rows.into_iter().map(|row| row[..row.len() - 1].to_vec()).collect::<Vec<Vec<Value>>>()
+        runs.rows
+            .into_iter()
+            .map(|row| [&row[..time], &row[time + 1..]].concat())
+            .collect::<Vec<Vec<Value>>>()
     };
     for (one, other) in all_six(&town()).iter().zip(all_six(&layers(&other))) {
         assert_eq!(counts(one), counts(&other.repeat(2)));

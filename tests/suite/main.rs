@@ -29,3 +29,4 @@ mod selections;
 #[cfg(all(target_os = "linux", feature = "cli"))]
 mod sharing;
 mod support;
+mod traces;

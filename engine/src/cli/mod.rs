@@ -124,7 +124,7 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     };
     let mut session = Session::new(shared);
     let Err(error) = session
-        .check_stats()
+        .prepare_reports()
         .and_then(|()| command.run(&mut session))
         .and_then(|()| session.finish())
     else {

@@ -8,9 +8,9 @@ use serde_json::json;
 use strabo_formats::OutputFile;
 
 use super::{advice, table, terminal};
-use crate::{Column, ColumnType, Cost, Counts, Result, Value};
+use crate::{Column, ColumnType, Cost, Counts, Estimate, Result, Value};
 
-pub fn explain(cost: &Cost, page_size: usize) -> Result<()> {
+pub fn explain(cost: &Cost, estimate: Option<&Estimate>, page_size: usize) -> Result<()> {
     terminal::say(format_args!("method: {}", cost.method));
     cost.plan
         .iter()
@@ -35,6 +35,23 @@ pub fn explain(cost: &Cost, page_size: usize) -> Result<()> {
     terminal::say(format_args!(
         "rows: {}, in {:.2?}, with pages of {page_size} bytes",
         cost.rows, cost.elapsed
+    ));
+    estimate.map_or(Ok(()), |estimate| compare(estimate, cost))
+}
+
+fn compare(estimate: &Estimate, cost: &Cost) -> Result<()> {
+    let reads = cost.phase("filter").reads + cost.phase("refine").reads;
+    let numbers = ["estimated", "measured"].map(|name| Column::new(name, ColumnType::Int));
+    let columns = [&[Column::new("planner", ColumnType::Text)], &numbers[..]].concat();
+    let lines =
+        [("rows", estimate.rows, cost.rows), ("filter and refine reads", estimate.reads, reads)];
+    let lines = lines.map(|(name, estimated, measured)| {
+        Ok(vec![name.into(), Value::Int(estimated as i64), Value::Int(measured as i64)])
+    });
+    table::write(io::stderr(), &columns, lines.into_iter())?;
+    let Counts { requests, reads, .. } = estimate.cost.total();
+    terminal::say(format_args!(
+        "the estimate was made afterward, with {requests} requests and {reads} reads of its own"
     ));
     Ok(())
 }

@@ -11,7 +11,8 @@ use strabo_formats::OutputFile;
 
 use super::{INTERRUPTED, advice, report, terminal, values};
 use crate::{
-    Cancel, Cost, Database, Error, ErrorKind, Layer, Options, Result, Snapshot, Transaction,
+    Cancel, Cost, Database, Error, ErrorKind, Join, Layer, Options, Result, Snapshot, Trace,
+    Transaction,
 };
 
 #[derive(clap::Args)]
@@ -38,6 +39,9 @@ pub struct Shared {
     /// Write the measured cost to a file, as JSON
     #[arg(long, global = true, value_name = "FILE")]
     stats: Option<PathBuf>,
+    /// Write each page request to a file, as CSV, for `experiment pool`
+    #[arg(long, global = true, value_name = "FILE")]
+    trace: Option<PathBuf>,
 }
 
 pub struct Session {
@@ -47,6 +51,9 @@ pub struct Session {
     opened: Vec<(PathBuf, Database)>,
     interrupted: Arc<AtomicBool>,
     cost: Cost,
+    trace: Option<Trace>,
+    /// A join to estimate once it has run, and whether it was only counted.
+    explained: Option<(Join, bool)>,
     pub page_size: usize,
     pub has_found_damage: bool,
 }
@@ -63,6 +70,8 @@ impl Session {
             opened: Vec::new(),
             interrupted: Arc::default(),
             cost,
+            trace: None,
+            explained: None,
             page_size: 0,
             has_found_damage: false,
         }
@@ -73,6 +82,7 @@ impl Session {
         let Shared { buffer, buffer_pages, threads, mmap, wait, .. } = self.shared;
         let options =
             Options::new().create(false).mmap(mmap).lock_timeout(Duration::from_secs(wait.into()));
+        let options = self.trace.iter().fold(options, Options::trace);
         let options = threads.into_iter().fold(options, Options::threads);
         let options = buffer.into_iter().fold(options, Options::buffer_bytes);
         let options = buffer_pages.into_iter().fold(options, Options::buffer_pages);
@@ -153,13 +163,18 @@ impl Session {
         self.opened.iter().try_for_each(|(database, _)| keep_apart(database, output))
     }
 
-    /// Refuses to write the statistics over a file that the command uses.
+    /// Refuses to write the statistics or the trace over a file that the command uses.
     pub fn protect(&self, used: &Path) -> Result<()> {
-        self.shared.stats.iter().try_for_each(|stats| keep_apart(used, stats))
+        let mut reports = self.shared.stats.iter().chain(&self.shared.trace);
+        reports.try_for_each(|report| keep_apart(used, report))
     }
 
-    /// Fails now if the statistics cannot be written, and not after an edit is committed.
-    pub fn check_stats(&self) -> Result<()> {
+    /// Fails now if the statistics or the trace cannot be written, and not after an edit is committed.
+    pub fn prepare_reports(&mut self) -> Result<()> {
+        if let Some(path) = &self.shared.trace {
+            self.shared.stats.iter().try_for_each(|stats| keep_apart(path, stats))?;
+            self.trace = Some(Trace::create(path)?);
+        }
         // Opening a pipe twice would end it for its reader.
         let is_special =
             |path: &Path| path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir());
@@ -210,10 +225,23 @@ impl Session {
         (self.cost.method, self.cost.rows) = (method, rows);
     }
 
+    /// Has `--explain` show what the planner expects of a join.
+    pub fn explain_join(&mut self, join: &Join, only_counts: bool) {
+        self.explained = self.shared.explain.then(|| (join.clone(), only_counts));
+    }
+
+    /// Completes the trace, if one is being made.
+    pub fn end_trace(&mut self) -> Result<()> {
+        self.trace.take().map_or(Ok(()), |trace| trace.finish().map(drop))
+    }
+
     pub fn finish(&mut self) -> Result<()> {
         self.cost.elapsed = self.started.elapsed();
+        self.end_trace()?;
         if self.shared.explain {
-            report::explain(&self.cost, self.page_size)?;
+            // Made any sooner, the sample would warm the pool and change what is measured.
+            let estimate = self.explained.take().map(|(join, counts)| join.estimate_for(counts));
+            report::explain(&self.cost, estimate.transpose()?.as_ref(), self.page_size)?;
         }
         self.shared
             .stats
@@ -235,7 +263,7 @@ pub fn warn(warning: impl std::fmt::Display) {
     terminal::say(format_args!("warning: {}", advice::in_flags(&warning.to_string())));
 }
 
-fn keep_apart(used: &Path, output: &Path) -> Result<()> {
+pub fn keep_apart(used: &Path, output: &Path) -> Result<()> {
     if is_same_file(used, output) {
         return Err(Error::invalid(format_args!(
             "{} is a file that this command uses: write to another one",

@@ -73,6 +73,9 @@ fn summarise(lab: &mut Lab) {
             .titled("reads", format!("Page reads of the filter, in a pool of {pool} pages"))
             .plotted("Tile", "Page reads of the filter"),
         comparisons.titled("comparisons", "Comparisons").plotted("Tile", "Comparisons"),
+        by_tile("reads")
+            .titled("all-reads", format!("Page reads with refinement, in a pool of {pool} pages"))
+            .plotted("Tile", "Page reads"),
         runs.by_pool("method", "filter_reads", "Page reads of the filter")
             .titled("pools", "Page reads of the filter for all nine tiles, by pool size"),
     ]);

@@ -26,14 +26,21 @@ coordinates, with each lane of a vector counted. <b>Candidates</b> are the filte
 <b>refined</b> the exact tests. Counts repeat exactly. Times depend on the machine and its load, \
 and the operating system may have had the pages in memory.";
 
+const POLICIES: &str = "\
+<b>LRU</b> evicts the page that was used longest ago. <b>CLOCK</b> goes round the pool, and spares \
+once each page that was used since it last passed. <b>2Q</b> keeps a page for long only if it is \
+asked for again soon after it left. <b>Belady</b>'s optimum knows the future, and no policy reads \
+less. The <b>floor</b> is the number of distinct pages.";
+
 pub fn page(report: &ExperimentReport) -> String {
     let title = escaped(&report.title);
     let notes = report.notes.iter().map(|note| format!("<li>{}</li>\n", escaped(note)));
-    let sections = report.tables.iter().map(|table| {
+    let sections = report.tables.iter().filter(|table| !table.is_only_saved).map(|table| {
         let (title, plot) = (escaped(&table.title), plot::svg(table).unwrap_or_default());
         format!("<h2>{title}</h2>\n<section>\n{plot}{}</section>\n", grid(table))
     });
     let (notes, sections): (String, String) = (notes.collect(), sections.collect());
+    let glossary = if report.name == "pool" { POLICIES } else { GLOSSARY };
     let (runs, version) = (grid(&report.runs), env!("CARGO_PKG_VERSION"));
     format!(
         r#"<!DOCTYPE html>
@@ -52,7 +59,7 @@ pub fn page(report: &ExperimentReport) -> String {
 <section>
 {runs}</section>
 </details>
-<footer>{GLOSSARY} Made by Strabo {version}.</footer>
+<footer>{glossary} Made by Strabo {version}.</footer>
 </html>
 "#
     )

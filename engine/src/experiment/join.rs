@@ -2,10 +2,11 @@
 
 use super::ExperimentTable;
 use super::lab::Lab;
+use super::scatter::{Scatter, Series};
 use super::scratch::{Copying, Scratch};
 use super::table::{Cells, int, millis};
 use super::trees::tree_shapes;
-use crate::{Build, IndexInfo, JoinMethod, Layer, Result, Transaction};
+use crate::{Build, IndexInfo, Join, JoinMethod, Layer, Result, Transaction};
 
 const INDEXED: [JoinMethod; 3] = [JoinMethod::RTree, JoinMethod::Dt, JoinMethod::JoinIndex];
 
@@ -77,8 +78,11 @@ fn measure(
     method: JoinMethod,
     pool: usize,
 ) -> Result<()> {
-    let run =
-        lab.join(scratch, pool, |join| join.predicate(lab.settings.predicate).method(method))?;
+    let shape = |join: Join| join.predicate(lab.settings.predicate).method(method);
+    let run = lab.join(scratch, pool, shape)?;
+    let layers = scratch.layers(pool)?;
+    let join = shape(layers[0].join(&layers[1])).cancel_with(lab.settings.cancel.clone());
+    let estimate = join.estimate()?;
     let labels = vec![
         ("sweep", sweep.into()),
         ("method", method.name().into()),
@@ -86,7 +90,28 @@ fn measure(
         ("page_size", int(scratch.page_size)),
         ("pool_pages", int(pool)),
     ];
-    lab.record("", labels, &run)
+    lab.record("", labels, &run)?;
+    let runs = &mut lab.report.runs;
+    runs.set(runs.rows.len() - 1, "estimated_rows", int(estimate.rows));
+    runs.set(runs.rows.len() - 1, "estimated_reads", int(estimate.reads));
+    Ok(())
+}
+
+/// The planner's estimates beside what was measured, with a mark for each run.
+fn estimates(runs: &ExperimentTable) -> ExperimentTable {
+    let methods: Vec<String> = runs.values("method").iter().map(ToString::to_string).collect();
+    let series = methods.iter().map(|name| {
+        let own = runs.only("method", name.as_str());
+        let number = |row, column| own.get(row, column).as_f64().unwrap_or(0.0);
+        let point = |row| [number(row, "reads"), number(row, "estimated_reads")];
+        Series { name, points: (0..own.rows.len()).map(point).collect() }
+    });
+    let plot =
+        Scatter::comparing(["Measured page reads", "Estimated page reads"], series.collect());
+    runs.pick(&["method", "pool_pages", "rows", "estimated_rows", "reads", "estimated_reads"])
+        .with_percentage("reads_%", "estimated_reads", "reads")
+        .titled("estimates", "The planner's estimates against the measured rows and reads")
+        .drawn_as(plot.drawing())
 }
 
 fn summarise(lab: &mut Lab, pool_bytes: usize) {
@@ -102,6 +127,7 @@ fn summarise(lab: &mut Lab, pool_bytes: usize) {
             .titled("phases", format!("Filter against refinement, in a pool of {pool} pages"))
             .plotted("Method", "Page reads"),
         bulk.by_pool("method", "reads", "Page reads").titled("pools", "Page reads by pool size"),
+        estimates(&bulk),
         trees.by_pool("build", "reads", "Page reads").titled(
             "builds",
             "Page reads with bulk-loaded trees and with trees built by insertion",

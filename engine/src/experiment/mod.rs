@@ -9,13 +9,17 @@ mod join;
 mod lab;
 mod multiway;
 mod plot;
+mod pool;
 mod random;
 mod report;
 mod routes;
+mod scatter;
 mod scratch;
 mod shards;
 mod table;
 mod trees;
+
+use std::path::{Path, PathBuf};
 
 use strabo_storage::{MIN_POOL_PAGES, check_page_size};
 
@@ -64,6 +68,7 @@ enum Subject {
     Distance([Layer; 2]),
     Multiway(Multijoin),
     Dt([Layer; 2]),
+    Pool(PathBuf),
 }
 
 #[derive(Clone)]
@@ -123,6 +128,13 @@ impl Experiment {
         Self::of(Subject::Dt([left.clone(), right.clone()]))
     }
 
+    /// The reads that the requests of a [`Trace`](crate::Trace) would take in pools of many sizes,
+    /// under LRU, CLOCK, 2Q and Belady's optimum. They are simulated, and no database is opened.
+    /// It holds about 40 bytes for each request in memory.
+    pub fn pool(trace: impl AsRef<Path>) -> Self {
+        Self::of(Subject::Pool(trace.as_ref().into())).pools([])
+    }
+
     fn of(subject: Subject) -> Self {
         let settings = Settings {
             pools: vec![32, 128, 512, 2048],
@@ -151,7 +163,8 @@ impl Experiment {
     }
 
     /// The sizes of the buffer pool in pages, in place of 32, 128, 512 and 2048.
-    /// The summaries of other sweeps show the first.
+    /// The summaries of other sweeps show the first. For `pool` they are in place of a series from
+    /// 8 to the size that holds the whole trace.
     pub fn pools(self, pages: impl IntoIterator<Item = usize>) -> Self {
         self.with(|settings| settings.pools = distinct(pages))
     }
@@ -236,6 +249,7 @@ impl Experiment {
 
     /// Runs it. However it ends, its temporary files are gone.
     pub fn run(&self) -> Result<ExperimentReport> {
+        self.settings.check_pools(matches!(self.subject, Subject::Pool(_)))?;
         self.settings.check()?;
         let mut lab = Lab::new(self.name(), &self.settings);
         match &self.subject {
@@ -245,6 +259,7 @@ impl Experiment {
             Subject::Distance(layers) => distance::run(&mut lab, layers),
             Subject::Multiway(join) => multiway::run(&mut lab, join),
             Subject::Dt(layers) => dt::run(&mut lab, layers),
+            Subject::Pool(trace) => pool::run(&mut lab, trace),
         }?;
         Ok(lab.report)
     }
@@ -257,11 +272,22 @@ impl Experiment {
             Subject::Distance(_) => "distance",
             Subject::Multiway(_) => "multiway",
             Subject::Dt(_) => "dt",
+            Subject::Pool(_) => "pool",
         }
     }
 }
 
 impl Settings {
+    fn check_pools(&self, are_simulated: bool) -> Result<()> {
+        match (self.pools.iter().min(), are_simulated) {
+            (Some(0), true) => Err(Error::invalid("a pool has at least one page")),
+            (Some(MIN_POOL_PAGES..), _) | (_, true) => Ok(()),
+            _ => Err(Error::invalid(format_args!(
+                "give one or more pools, each of at least {MIN_POOL_PAGES} pages"
+            ))),
+        }
+    }
+
     fn check(&self) -> Result<()> {
         self.page_sizes
             .iter()
@@ -270,9 +296,7 @@ impl Settings {
         let are_percentages = |list: &[f64]| {
             !list.is_empty() && list.iter().all(|&percent| percent > 0.0 && percent <= 100.0)
         };
-        let problem = if self.pools.iter().min().is_none_or(|&least| least < MIN_POOL_PAGES) {
-            format!("give one or more pools, each of at least {MIN_POOL_PAGES} pages")
-        } else if !are_percentages(&self.sizes) || !are_percentages(&self.forbidden) {
+        let problem = if !are_percentages(&self.sizes) || !are_percentages(&self.forbidden) {
             "give one or more percentages, each above 0 and at most 100".into()
         } else if !(1..=shards::MAX_SHARDS).contains(&self.shards) {
             format!("choose from 1 to {} shards", shards::MAX_SHARDS)

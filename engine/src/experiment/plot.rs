@@ -9,16 +9,16 @@ use crate::map::text::{escaped, rounded, width};
 
 const WIDTH: f64 = 620.0;
 const HEIGHT: f64 = 350.0;
-const LEFT: f64 = 72.0;
-const RIGHT: f64 = WIDTH - 16.0;
+pub const LEFT: f64 = 72.0;
+pub const RIGHT: f64 = WIDTH - 16.0;
 const TOP: f64 = 44.0;
-const BOTTOM: f64 = HEIGHT - 52.0;
+pub const BOTTOM: f64 = HEIGHT - 52.0;
 const FONT: i64 = 13;
 /// Values that span more than this factor get a logarithmic axis.
 const LINEAR_SPAN: f64 = 30.0;
 
 /// Okabe and Ito's colours, which colour-blind readers can tell apart, each with its own mark.
-const PENS: [(&str, &str); 6] = [
+pub const PENS: [(&str, &str); 6] = [
     ("#0072b2", "m-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0"),
     ("#e69f00", "m-4-4h8v8h-8z"),
     ("#009e73", "m0-5.5l5.5 9.5h-11z"),
@@ -27,14 +27,14 @@ const PENS: [(&str, &str); 6] = [
     ("#56b4e9", "m-2-5h4v3h3v4h-3v3h-4v-3h-3v-4h3z"),
 ];
 
-/// The y axis, which runs from its first tick to its last.
-struct Scale {
-    ticks: Vec<f64>,
-    is_log: bool,
+/// An axis, which runs from its first tick to its last.
+pub struct Scale {
+    pub ticks: Vec<f64>,
+    pub is_log: bool,
 }
 
 impl Scale {
-    fn over(values: impl Iterator<Item = f64>) -> Self {
+    pub fn over(values: impl Iterator<Item = f64>) -> Self {
         let (least, most) = range(values);
         if least > 0.0 && most > least * LINEAR_SPAN {
             let powers = least.log10().floor() as i32..=most.log10().ceil() as i32;
@@ -48,10 +48,37 @@ impl Scale {
         Self { ticks: ticks.collect(), is_log: false }
     }
 
-    fn y(&self, value: f64) -> f64 {
+    pub fn x(&self, value: f64) -> f64 {
+        LEFT + (RIGHT - LEFT) * self.share(value)
+    }
+
+    pub fn y(&self, value: f64) -> f64 {
+        BOTTOM - (BOTTOM - TOP) * self.share(value)
+    }
+
+    fn share(&self, value: f64) -> f64 {
         let [low, high, value] = [self.ticks[0], self.ticks[self.ticks.len() - 1], value]
             .map(|value| if self.is_log { value.ln() } else { value });
-        BOTTOM - (BOTTOM - TOP) * (value - low) / (high - low)
+        (value - low) / (high - low)
+    }
+}
+
+/// The names of the series, in a line above the plot.
+#[derive(Default)]
+pub struct Legend {
+    used: f64,
+}
+
+impl Legend {
+    pub const SQUARE: &str = "m-5-5h10v10h-10z";
+
+    /// Draws the shapes of one series, and its key and name in the legend.
+    pub fn series(&mut self, name: &str, colour: &str, shapes: &str, key: &str) -> String {
+        let name = name.replace('_', " ");
+        let x = LEFT + self.used;
+        self.used += width(&name, FONT) as f64 * 1.1 + 36.0;
+        let path = format!("<path d=\"{shapes}M{:.1} 18{key}\" fill=\"{colour}\"/>\n", x + 5.0);
+        path + &text([x + 16.0, 22.5], "start", &name)
     }
 }
 
@@ -61,6 +88,9 @@ fn range(values: impl Iterator<Item = f64>) -> (f64, f64) {
 
 /// `None` for a table that is not to be drawn.
 pub fn svg(table: &ExperimentTable) -> Option<String> {
+    if table.drawing.is_some() {
+        return table.drawing.as_ref().map(|drawing| opening(table) + drawing + "</svg>\n");
+    }
     let ([x_label, y_label], rows) = (table.axes?, &table.rows);
     if rows.is_empty() || rows.iter().any(|row| row.len() != table.columns.len() || row.len() < 2) {
         return None;
@@ -83,23 +113,22 @@ pub fn svg(table: &ExperimentTable) -> Option<String> {
         Scale::over(rows.iter().flat_map(|row| &row[1..]).filter_map(|value| value.as_f64()));
     let has_bars = numbers.is_none() && !scale.is_log;
 
-    let mut out = format!(
-        r##"<svg id="{}" xmlns="http://www.w3.org/2000/svg" role="img" width="{WIDTH}" height="{HEIGHT}" viewBox="0 0 {WIDTH} {HEIGHT}" font-family="sans-serif" font-size="{FONT}" fill="#222">
-<title>{}</title>
-<rect width="{WIDTH}" height="{HEIGHT}" fill="#fff"/>
-"##,
-        escaped(&table.name),
-        escaped(&table.title)
-    );
+    let mut out = opening(table);
     out += &axes(&scale, [(x_label, numbers.is_some()), (y_label, scale.is_log)]);
+    let mut taken: Vec<(f64, f64)> = Vec::new();
     for (row, &x) in rows.iter().zip(&xs) {
         let label = row[0].as_f64().map_or(row[0].to_string(), |x| grouped(&rounded(x)));
-        out += &text([x, BOTTOM + 19.0], "middle", &label);
+        let half = width(&label, FONT) as f64 / 2.0 + 4.0;
+        // Where numbers crowd, some go without a label.
+        if numbers.is_none() || taken.iter().all(|(at, room)| (x - at).abs() >= half + room) {
+            taken.push((x, half));
+            out += &text([x, BOTTOM + 19.0], "middle", &label);
+        }
     }
 
     let series = table.columns.len() - 1;
     let lane = (slot * 0.8 / series as f64).min(if has_bars { 56.0 } else { 16.0 });
-    let mut legend_x = LEFT;
+    let mut legend = Legend::default();
     for (index, (colour, mark)) in (0..series).zip(PENS.into_iter().cycle()) {
         let shift =
             if numbers.is_some() { 0.0 } else { lane * (index as f64 + 0.5 - series as f64 / 2.0) };
@@ -118,17 +147,25 @@ pub fn svg(table: &ExperimentTable) -> Option<String> {
             false => format!("M{x:.1} {y:.1}{mark}"),
         };
         let shapes: String = points.iter().map(shape).collect();
-        let key = if has_bars { "m-5-5h10v10h-10z" } else { mark };
-        out += &format!("<path d=\"{shapes}M{:.1} 18{key}\" fill=\"{colour}\"/>\n", legend_x + 5.0);
-        let name = table.columns[index + 1].name.replace('_', " ");
-        out += &text([legend_x + 16.0, 22.5], "start", &name);
-        legend_x += width(&name, FONT) as f64 * 1.1 + 36.0;
+        let key = if has_bars { Legend::SQUARE } else { mark };
+        out += &legend.series(&table.columns[index + 1].name, colour, &shapes, key);
     }
     Some(out + "</svg>\n")
 }
 
+fn opening(table: &ExperimentTable) -> String {
+    format!(
+        r##"<svg id="{}" xmlns="http://www.w3.org/2000/svg" role="img" width="{WIDTH}" height="{HEIGHT}" viewBox="0 0 {WIDTH} {HEIGHT}" font-family="sans-serif" font-size="{FONT}" fill="#222">
+<title>{}</title>
+<rect width="{WIDTH}" height="{HEIGHT}" fill="#fff"/>
+"##,
+        escaped(&table.name),
+        escaped(&table.title)
+    )
+}
+
 /// The grid, and each axis's label with whether it is logarithmic.
-fn axes(scale: &Scale, labels: [(&str, bool); 2]) -> String {
+pub fn axes(scale: &Scale, labels: [(&str, bool); 2]) -> String {
     let mut out = String::new();
     for (index, &tick) in scale.ticks.iter().enumerate() {
         let (y, colour) = (scale.y(tick), if index == 0 { "#555" } else { "#e2e2e2" });
@@ -142,11 +179,11 @@ fn axes(scale: &Scale, labels: [(&str, bool); 2]) -> String {
     out + &format!("<g transform=\"rotate(-90)\">{upright}</g>\n")
 }
 
-fn text([x, y]: [f64; 2], anchor: &str, text: &str) -> String {
+pub fn text([x, y]: [f64; 2], anchor: &str, text: &str) -> String {
     format!("<text x=\"{x:.1}\" y=\"{y:.1}\" text-anchor=\"{anchor}\">{}</text>\n", escaped(text))
 }
 
-fn abbreviated(number: f64) -> String {
+pub fn abbreviated(number: f64) -> String {
     let units = [(1e9, "G"), (1e6, "M"), (1e3, "k")];
     let (unit, letter) = units.into_iter().find(|&(unit, _)| number >= unit).unwrap_or((1.0, ""));
     format!("{}{letter}", rounded(number / unit))

@@ -25,6 +25,10 @@ pub struct ExperimentTable {
     pub rows: Vec<Vec<Value>>,
     /// The labels of x and y, if the other columns are to be drawn against the first.
     pub(super) axes: Option<[&'static str; 2]>,
+    /// The inside of a picture to show instead.
+    pub(super) drawing: Option<String>,
+    /// Whether it is too long to show, and is only saved.
+    pub(crate) is_only_saved: bool,
     /// Whether it only sums up the runs.
     pub(super) is_summary: bool,
 }
@@ -76,6 +80,14 @@ impl ExperimentTable {
 
     pub(super) fn plotted(self, x: &'static str, y: &'static str) -> Self {
         Self { axes: Some([x, y]), ..self }
+    }
+
+    pub(super) fn drawn_as(self, drawing: String) -> Self {
+        Self { drawing: Some(drawing), ..self }
+    }
+
+    pub(super) fn only_saved(self) -> Self {
+        Self { is_only_saved: true, ..self }
     }
 
     pub(super) fn push(&mut self, cells: Cells) {

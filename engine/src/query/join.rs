@@ -4,13 +4,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use strabo_query::exec::{Context, Output, Stream};
-use strabo_query::join::{Answer, DistanceRange};
+use strabo_query::join::{Answer, DistanceRange, Relation};
 use strabo_query::layer::Input;
 
 use super::layout::{Extras, Layout};
 use super::spatial::{Spatial, spatial_methods};
 use super::{Query, Settings, Space, query_methods};
-use crate::{ErrorKind, Fetch, How, JoinMethod, JoinSide, Layer, Result, Transaction};
+use crate::{Cost, ErrorKind, Fetch, How, JoinMethod, JoinSide, Layer, Result, Transaction};
 
 /// A join of two layers. All its conditions must hold. Rows carry attributes unless told otherwise.
 ///
@@ -40,6 +40,18 @@ pub struct Join {
     answer: Answer,
     method: JoinMethod,
     settings: Settings,
+}
+
+/// What the planner expects of a [`Join`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The number of its rows.
+    pub rows: u64,
+    /// The pages that it reads from an empty pool, besides those that are fetched for the rows.
+    pub reads: u64,
+    /// What making the estimate cost.
+    pub cost: Cost,
 }
 
 impl Join {
@@ -78,6 +90,32 @@ impl Join {
 
     spatial_methods!();
     query_methods!();
+
+    /// Estimates its rows and page reads from a sample of both layers, without running it. The
+    /// sample is the same every time.
+    pub fn estimate(&self) -> Result<Estimate> {
+        self.estimate_for(false)
+    }
+
+    pub(crate) fn estimate_for(&self, only_counts: bool) -> Result<Estimate> {
+        let Settings { threads, cancel, .. } = self.settings.clone();
+        let context = self.home().snapshot.context(threads, cancel);
+        let relation = self.relation(only_counts, &context)?;
+        let expected = self.planned(relation).estimate(&context, only_counts)?;
+        let [rows, reads] = [expected.rows, expected.reads].map(|number| number.round() as u64);
+        Ok(Estimate { rows, reads, cost: context.cost(0) })
+    }
+
+    fn relation(&self, only_counts: bool, context: &Arc<Context>) -> Result<Relation> {
+        let is_listed = self.lists_pairs() && !only_counts;
+        self.spatial.resolve(&Space::of(&self.layers, context)?, is_listed, None, context)
+    }
+
+    fn planned(&self, relation: Relation) -> strabo_query::join::Join {
+        let Self { answer, method, .. } = *self;
+        let nearest = self.spatial.nearest;
+        strabo_query::join::Join { inputs: self.inputs(), relation, nearest, answer, method }
+    }
 
     fn lists_pairs(&self) -> bool {
         self.answer.sides().len() == 2
@@ -136,22 +174,12 @@ impl Query for Join {
     }
 
     fn start(&self, context: &Arc<Context>, output: Output) -> Result<Stream> {
-        let is_listed = self.lists_pairs() && !matches!(output, Output::Count);
-        let relation =
-            self.spatial.resolve(&Space::of(&self.layers, context)?, is_listed, None, context)?;
+        let relation = self.relation(matches!(output, Output::Count), context)?;
         if let (JoinMethod::Dji, Some(range), None) =
             (self.method, relation.range, self.spatial.nearest)
         {
             self.grow_distance_index(range, context)?;
         }
-        let Self { answer, method, .. } = *self;
-        strabo_query::join::Join {
-            inputs: self.inputs(),
-            relation,
-            nearest: self.spatial.nearest,
-            answer,
-            method,
-        }
-        .start(context, output)
+        self.planned(relation).start(context, output)
     }
 }

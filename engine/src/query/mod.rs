@@ -20,7 +20,7 @@ use strabo_query::exec::{Context, Output, Stream};
 use self::layout::Layout;
 use crate::{Cancel, Cost, Fetch, Layer, Result};
 
-pub use join::Join;
+pub use join::{Estimate, Join};
 pub use measure::Distance;
 pub(crate) use measure::{Space, is_in_range};
 pub use multijoin::Multijoin;

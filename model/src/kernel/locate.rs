@@ -1,4 +1,4 @@
-//! Where a point or a box lies in a shape.
+//! Where a point lies in a shape.
 //!
 //! A ray runs east from the site, and each ring counts its crossings. A stretch of a ring that lies
 //! wholly east of the site crosses an odd number of times exactly if one of its ends is north of
@@ -6,24 +6,13 @@
 
 use crate::Result;
 
+use super::bits::Bits;
 use super::edge::{Edge, Point};
 use super::layout::{Role, Span};
-use super::node::any;
+use super::node::Node;
 use super::run::Run;
 use super::shape::StoredShape;
 use super::site::Site;
-use crate::geometry::Bounds;
-
-/// Where a box lies in a shape.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum BoxLocation {
-    /// All of it is in the interior of an area of the shape.
-    Inside,
-    /// It shares no point with the shape.
-    Outside,
-    /// An edge or a point of the shape is in it.
-    Undecided,
-}
 
 /// What a ray from a point found.
 #[derive(Clone, Copy)]
@@ -35,32 +24,6 @@ pub(super) struct Probe {
 }
 
 impl StoredShape<'_> {
-    /// Settles a whole box at once, unless an edge passes through it.
-    pub fn locate_box(&self, window: &Bounds) -> Result<BoxLocation> {
-        Ok(if self.is_empty() || !self.extent.intersects(window) {
-            BoxLocation::Outside
-        } else if window.covers(&self.extent) || self.has_edge_in(&self.root(), window)? {
-            BoxLocation::Undecided
-        } else if self.has_area() && self.has_point(Point { x: window.min_x, y: window.min_y })? {
-            BoxLocation::Inside
-        } else {
-            BoxLocation::Outside
-        })
-    }
-
-    fn has_edge_in(&self, span: &Span, window: &Bounds) -> Result<bool> {
-        let mut scratch = None;
-        if span.is_run() {
-            let run = self.run(span, &mut scratch)?;
-            return Ok(run.meeting(window).any(|index| run.edge(index).meets_box(window)));
-        }
-        let node = self.node(span, &mut scratch)?;
-        let mut near = node.meeting(window);
-        let children = near;
-        Ok(near.any(|child| window.covers(&node.bounds(child)))
-            || any(children, |child| self.has_edge_in(&node.child(child), window))?)
-    }
-
     /// Whether `point` is in the shape or on its boundary.
     #[inline]
     pub(super) fn has_point(&self, point: Point) -> Result<bool> {
@@ -108,7 +71,24 @@ impl StoredShape<'_> {
         let mut scratch = None;
         let node = self.node(span, &mut scratch)?;
         let window = site.window();
-        let (mut starts, unsure) = node.starting_north_of(&window);
+        let (starts, ends) = self.north_ends(&node, span, site, ends_north)?;
+        let mut odd = node.crosses_east_of(window.max_x, starts, ends);
+        for child in node.meeting(&window) {
+            odd ^= self.cast(&node.child(child), site, Some(ends.0 >> child & 1 != 0), touch)?;
+        }
+        Ok(odd)
+    }
+
+    /// The children of the node of `span` that start north of the site, and those that end there.
+    #[inline(always)]
+    pub(super) fn north_ends(
+        &self,
+        node: &Node,
+        span: &Span,
+        site: &impl Site,
+        ends_north: Option<bool>,
+    ) -> Result<(Bits, Bits)> {
+        let (mut starts, unsure) = node.starting_north_of(&site.window());
         if span.part.role.is_ring() {
             for child in unsure {
                 let start = self.vertex(node.child(child).first)?;
@@ -119,11 +99,15 @@ impl StoredShape<'_> {
         let last_child = node.children().0 / 2 + 1;
         let ends =
             (starts.0 >> 1) | (u32::from(ends_north.unwrap_or(starts.0 & 1 != 0)) * last_child);
-        let mut odd = ((starts.0 ^ ends) & node.east_of(window.max_x).0).count_ones() % 2 == 1;
-        for child in node.meeting(&window) {
-            odd ^= self.cast(&node.child(child), site, Some(ends >> child & 1 != 0), touch)?;
-        }
-        Ok(odd)
+        Ok((starts, Bits(ends)))
+    }
+}
+
+impl Node<'_> {
+    /// Whether the children that lie wholly east of `x` cross the ray an odd number of times.
+    #[inline(always)]
+    pub fn crosses_east_of(&self, x: f64, starts: Bits, ends: Bits) -> bool {
+        ((starts.0 ^ ends.0) & self.east_of(x).0).count_ones() % 2 == 1
     }
 }
 

@@ -3,6 +3,7 @@
 //! Records are not trusted: nonsense gives an error or a meaningless answer, never a panic, and no
 //! walk over a shape takes more steps than the shape has vertices.
 
+mod bits;
 mod contact;
 mod cuts;
 mod decode;
@@ -14,6 +15,7 @@ mod intersects;
 mod layout;
 mod linework;
 mod locate;
+mod locate_boxes;
 mod matrix;
 mod node;
 mod pairs;
@@ -24,6 +26,7 @@ mod shape;
 mod site;
 mod star;
 mod validity;
+mod vertex_set;
 mod wkb;
 
 pub use cuts::{MAX_CROSSINGS, limit_crossings};
@@ -31,7 +34,8 @@ pub use direction::{BoxDirection, DirectionMatrix, Refinement, Side, Tile, direc
 pub use distance::{Ellipsoid, MAX_MEASURABLE, Metric, Reach};
 pub use encode::encode;
 pub use linework::{Linework, Operation};
-pub use locate::BoxLocation;
+pub use locate_boxes::{BoxLocation, BoxLocations};
 pub use matrix::{Matrix, relate};
 pub use predicate::Predicate;
 pub use shape::StoredShape;
+pub use vertex_set::VertexSet;

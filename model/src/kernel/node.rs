@@ -3,6 +3,7 @@
 use crate::{Record, Result};
 use wide::f32x16;
 
+use super::bits::Bits;
 use super::layout::{
     CHAIN_ENTRY_BYTES, FANOUT, GROUP_ENTRY_BYTES, Role, Span, child_shift, full_subtree_bytes,
 };
@@ -22,21 +23,6 @@ const FIRST_Y: usize = 4;
 const FIRST_VERTEX: usize = 4;
 const CHILD_NODE: usize = 5;
 const ROLE: usize = 6;
-
-/// A set of children or edges, a bit for each. It iterates over their indices.
-#[derive(Clone, Copy)]
-pub(super) struct Bits(pub u32);
-
-impl Iterator for Bits {
-    type Item = usize;
-
-    #[inline]
-    fn next(&mut self) -> Option<usize> {
-        let lowest = (self.0 != 0).then(|| self.0.trailing_zeros() as usize)?;
-        self.0 &= self.0 - 1;
-        Some(lowest)
-    }
-}
 
 /// Up to 16 children with their boxes.
 ///

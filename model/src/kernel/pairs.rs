@@ -2,9 +2,10 @@
 
 use crate::Result;
 
+use super::bits::Bits;
 use super::edge::Edge;
 use super::layout::Span;
-use super::node::{Bits, Node, any};
+use super::node::{Node, any};
 use super::run::Run;
 use super::shape::StoredShape;
 use crate::geometry::Bounds;

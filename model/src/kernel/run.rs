@@ -2,9 +2,9 @@
 
 use wide::f64x2;
 
+use super::bits::Bits;
 use super::edge::{Edge, Point};
 use super::layout::{Part, Role, Span, VERTEX_BYTES};
-use super::node::Bits;
 use crate::geometry::Bounds;
 
 /// From 1 to 32 vertices of one part. Each of a list of points counts as an edge of no length.

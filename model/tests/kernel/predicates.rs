@@ -192,6 +192,42 @@ fn boxes_are_located_exactly() {
 }
 
 #[test]
+fn boxes_located_together_lie_where_the_predicates_say() {
+    let mut random = fastrand::Rng::with_seed(5);
+    let holed = "MULTIPOLYGON (((0 0, 40 4, 36 40, 20 24, 4 36, 0 0), (8 8, 24 8, 8 20, 8 8)), \
+                 ((10 10, 16 10, 10 14, 10 10)))";
+    let mut seen = [0; 3];
+    for text in
+        [holed, "MULTILINESTRING ((0 0, 40 36, 0 20), (4 40, 8 0))", "MULTIPOINT (4 4, 9 9)"]
+    {
+        let shape: Geometry = text.parse().unwrap();
+        for stored in [1, 16, 512].map(|pieces| Stored::new(&densified(&shape, pieces))) {
+            let mut window = |_| {
+                let [x, y] = [0; 2].map(|_| f64::from(random.i32(-2..42)));
+                let [width, height] = [0; 2].map(|_| f64::from(random.i32(1..4)));
+                Bounds::new(x, y, x + width, y + height)
+            };
+            for count in [1, 7, 64, 64, 64] {
+                let windows: Vec<Bounds> = (0..count).map(&mut window).collect();
+                let found = stored.paged().locate_boxes(&windows).unwrap();
+                for (index, &window) in windows.iter().enumerate() {
+                    let relation = shape.to_geo().relate(&Geometry::from(window).to_geo());
+                    let expected = match (relation.is_intersects(), relation.is_contains_properly())
+                    {
+                        (false, _) => BoxLocation::Outside,
+                        (true, true) => BoxLocation::Inside,
+                        (true, false) => BoxLocation::Undecided,
+                    };
+                    seen[expected as usize] += 1;
+                    assert_eq!(found.of(index), expected, "{text} {window:?}");
+                }
+            }
+        }
+    }
+    assert!(seen.iter().all(|&count| count > 50), "{seen:?}");
+}
+
+#[test]
 fn questions_about_a_huge_shape_read_a_few_pages() {
     let islet = |index: u32| {
         let (x, y) = (f64::from(index * 7919 % 200) * 10.0, f64::from(index / 200) * 10.0);

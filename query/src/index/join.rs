@@ -10,7 +10,7 @@ use super::{Derived, Edit, INDEX, on_both};
 use crate::exec::{Context, Task};
 use crate::kernel::Predicate;
 use crate::layer::Input;
-use crate::pairing::{JoinSide, Pairing, Relation, stored_pairs};
+use crate::pairing::{JoinSide, Pairing, stored_pairs};
 
 /// The pairs, sorted by each side's fid, so that either side's partners are one short run.
 #[derive(Clone, Debug)]
@@ -65,17 +65,7 @@ impl JoinIndex {
     /// Answers a join whose left input is the index's `side`.
     pub(crate) fn answer(&self, pairing: Arc<Pairing>, side: JoinSide) -> Task {
         let relation = pairing.condition.relation;
-        let is_proved = matches!(
-            relation,
-            Relation {
-                predicate: Some(Predicate::Intersects),
-                range: None,
-                direction: None,
-                reports_direction: false,
-                ..
-            }
-        );
-        let rest = (!is_proved).then_some(relation);
+        let rest = (!relation.is_intersection()).then_some(relation);
         stored_pairs(
             pairing,
             &self.by_side[side as usize],

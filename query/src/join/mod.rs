@@ -1,5 +1,8 @@
 //! Joins of two layers, and the choice of how to answer them.
 
+mod estimate;
+mod survey;
+
 use std::sync::Arc;
 
 use strabo_storage::{Error, ErrorKind, Result};
@@ -10,6 +13,7 @@ use crate::kernel::Predicate;
 use crate::layer::Input;
 use crate::pairing::{Pairing, nearest, nested_loop, traverse};
 
+pub use self::estimate::Expected;
 pub use crate::pairing::{Answer, Direction, DistanceRange, How, JoinSide, Relation};
 
 /// How a join finds its pairs. All that can answer a join give the same rows.

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use strabo_storage::btree::BTreeCursor;
 use strabo_storage::heap::HeapCursor;
-use strabo_storage::{Error, Result};
+use strabo_storage::{Error, Record, Result};
 
 use super::{Feature, Handle};
 use crate::geometry::Geometry;
@@ -58,6 +58,12 @@ impl ShapeReader<'_> {
     #[inline]
     pub fn shape(&mut self, handle: &Handle) -> Result<StoredShape<'_>> {
         StoredShape::open(self.0.get(handle.shape, handle.fid)?)
+    }
+
+    /// The record of that shape, not yet opened.
+    #[inline]
+    pub(crate) fn record(&mut self, handle: &Handle) -> Result<Record<'_>> {
+        self.0.get(handle.shape, handle.fid)
     }
 
     /// The feature's geometry, decoded.

@@ -54,6 +54,13 @@ impl From<Predicate> for Relation {
 }
 
 impl Relation {
+    /// Whether all that is asked of a pair is that it intersects.
+    #[inline]
+    pub(crate) fn is_intersection(&self) -> bool {
+        self.predicate == Some(Predicate::Intersects)
+            && (self.range.is_none() && self.direction.is_none() && !self.reports_direction)
+    }
+
     /// What a feature's box must be like to be in this relation with one whose box is `known`,
     /// and which is on `known_side`. All boxes that will be probed lie in `extent`.
     #[inline]
@@ -103,9 +110,7 @@ impl From<Relation> for Condition {
             Some(Predicate::Contains | Predicate::Covers) => covers,
             Some(Predicate::Within | Predicate::CoveredBy) => covered,
             Some(Predicate::Equals) => covers | covered,
-            Some(_) => {
-                Rules::on_both_axes(|low, high| Rules::below(low, high) | Rules::above(high, low))
-            }
+            Some(_) => Rules::MEETING,
         };
         let mut sufficient =
             [(!relation.reports_direction).then_some(Rules::NONE), None, None, None];
@@ -125,6 +130,9 @@ impl Condition {
     /// All such boxes lie in `extent`.
     #[inline]
     pub fn probe(&self, known_side: JoinSide, known: &Operand, extent: &Rect) -> Probe {
+        if self.necessary == Rules::MEETING && self.relation.range.is_none() {
+            return Probe::meeting(&known.rect);
+        }
         let restricted = |mut range| {
             self.necessary.restrict(&mut range, known_side, known);
             range

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use strabo_storage::Result;
 use strabo_storage::rtree::{Entry, Share, hilbert_key};
 
+use super::block::VISIT_ENTRIES;
 use super::matcher::union_of;
-use super::traverse::VISIT_ENTRIES;
 use super::{JoinSide, Operand, Pairing};
 use crate::exec::Worker;
 

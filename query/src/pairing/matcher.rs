@@ -6,7 +6,8 @@ use std::sync::Arc;
 use strabo_storage::rtree::{BoxBuffer, Entry, Node, Rect};
 use strabo_storage::{Pages, Reader, Result};
 
-use super::refine::{Candidates, Refiner};
+use super::candidates::Candidates;
+use super::refine::Refiner;
 use super::{Condition, JoinSide, Operand, Pairing, Verdict};
 use crate::exec::Worker;
 use crate::scan::sieve;
@@ -17,7 +18,7 @@ pub(crate) struct Matcher<'a> {
     pairing: &'a Arc<Pairing>,
     pages: &'a [Reader<'a>; 2],
     refiner: Refiner<'a>,
-    candidates: Candidates,
+    pub(super) candidates: Candidates,
     boxes: BoxBuffer,
     proven: Vec<Entry>,
     pub comparisons: u64,
@@ -178,7 +179,7 @@ impl Matcher<'_> {
                 probe.scan(self.boxes.boxes(), |index| self.candidates.add(many[index]))
             };
             self.comparisons += comparisons;
-            worker.candidates += self.candidates.close_group(side, one.payload.into());
+            worker.candidates += self.candidates.close_group(side, *one);
             if !proven.is_empty() {
                 self.accept(worker, side.order(std::slice::from_ref(one), &proven));
                 proven.clear();

@@ -3,6 +3,9 @@
 //! A method finds candidate pairs by their boxes and hands them to the shared refinement, which
 //! hands matches to the collector. So all methods give the same rows, in every shape of answer.
 
+mod block;
+mod blocking;
+mod candidates;
 mod collect;
 mod condition;
 mod direction;
@@ -13,6 +16,7 @@ mod nearest;
 mod nested_loop;
 mod refine;
 mod rules;
+mod schedule;
 mod stored;
 mod traverse;
 
@@ -24,6 +28,7 @@ use self::collect::Collector;
 use crate::exec::Task;
 use crate::layer::Input;
 
+pub(crate) use blocking::Blocking;
 pub use collect::{Answer, How};
 pub(crate) use condition::{ClassCounts, Condition, Measures, Verdict};
 pub use condition::{DistanceRange, Relation};
@@ -31,11 +36,11 @@ pub use direction::Direction;
 pub(crate) use lookup::lookup;
 pub(crate) use matcher::union_of;
 pub(crate) use nearest::{Searcher, nearest};
-pub(crate) use nested_loop::nested_loop;
+pub(crate) use nested_loop::{nested_loop, nested_loop_block};
 pub(crate) use refine::tally_classes;
 pub(crate) use rules::Operand;
 pub(crate) use stored::{StoredPair, stored_pairs};
-pub(crate) use traverse::traverse;
+pub(crate) use traverse::{driver_of, traverse};
 
 /// One of the two layers of a join.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -8,14 +8,20 @@ use std::sync::Arc;
 use strabo_storage::Result;
 use strabo_storage::rtree::Branch;
 
-use super::traverse::VISIT_ENTRIES;
+use super::block::VISIT_ENTRIES;
 use super::{JoinSide, Pairing};
-use crate::exec::{Task, Worker, task};
+use crate::exec::{Context, Task, Worker, task};
 
 /// About how many pairs of boxes one task tests.
 const TASK_PAIRS: usize = 1 << 22;
 /// The room that right leaves and geometry need. With less they push the block out of the pool.
 const PASSING_PAGES: usize = 20;
+
+/// The most left leaves that one thread's share of the pool can keep.
+pub(crate) fn nested_loop_block(context: &Context) -> usize {
+    let pool = context.home().pool_pages() / context.threads();
+    pool.saturating_sub(PASSING_PAGES).clamp(pool * 3 / 8, pool * 3 / 4)
+}
 
 pub(crate) fn nested_loop(pairing: Arc<Pairing>) -> Task {
     task(move |worker| {
@@ -23,8 +29,7 @@ pub(crate) fn nested_loop(pairing: Arc<Pairing>) -> Task {
         let lefts = left.layer.tree.leaves(&left.pages(&worker.meter))?;
         let rights: Arc<[Branch]> = right.layer.tree.leaves(&right.pages(&worker.meter))?.into();
         let threads = worker.context.threads();
-        let pool = worker.context.home().pool_pages() / threads;
-        let fitting = pool.saturating_sub(PASSING_PAGES).clamp(pool * 3 / 8, pool * 3 / 4);
+        let fitting = nested_loop_block(&worker.context);
         for block in lefts.chunks(fitting.min(lefts.len().div_ceil(threads)).max(1)) {
             let pass = Pass {
                 pairing: pairing.clone(),

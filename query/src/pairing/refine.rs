@@ -6,58 +6,42 @@ use std::time::{Duration, Instant};
 use strabo_storage::rtree::{Entry, Rect};
 use strabo_storage::{Reader, Result};
 
+use super::candidates::Candidates;
 use super::locate::dwarfs;
-use super::{ClassCounts, JoinSide, Measures, Pairing, Verdict};
+use super::{ClassCounts, Condition, JoinSide, Measures, Pairing, Verdict};
 use crate::exec::{Context, REFINE, Worker};
+use crate::kernel::{StoredShape, VertexSet};
 use crate::layer::{Handle, ShapeReader};
 
 /// After this long, a task offers what is left of its candidates to other threads.
 const TIME_SLICE: Duration = Duration::from_millis(1);
 
-/// One feature, and the end of its partners in the list.
-#[derive(Clone, Copy)]
-struct Group {
-    side: JoinSide,
-    one: Handle,
-    end: usize,
-}
+/// How well looking for shared ends has paid in one task: a point for each pair that it proved,
+/// less one for each that it did not. In layers that were not drawn together it is soon given up.
+struct SharedEnds(i32);
 
-/// Candidate pairs, grouped by one of their features so that its shape is opened once.
-#[derive(Default)]
-pub(super) struct Candidates {
-    groups: Vec<Group>,
-    partners: Vec<Entry>,
-}
+impl SharedEnds {
+    /// At this score it is given up. From its negative on, no box is located first.
+    const HOPELESS: i32 = -8;
 
-impl Candidates {
-    #[inline]
-    pub fn add(&mut self, partner: Entry) {
-        self.partners.push(partner);
-    }
-
-    /// Pairs `one` with all that was added since the last group, and returns how many that is.
-    #[inline]
-    pub fn close_group(&mut self, side: JoinSide, one: Handle) -> u64 {
-        let added = self.partners.len() - self.start_of(self.groups.len());
-        if added > 0 {
-            self.groups.push(Group { side, one, end: self.partners.len() });
-        }
-        added as u64
+    fn new(condition: &Condition) -> Self {
+        Self(if condition.relation.is_intersection() { 0 } else { Self::HOPELESS })
     }
 
     #[inline]
-    fn start_of(&self, group: usize) -> usize {
-        group.checked_sub(1).map_or(0, |before| self.groups[before].end)
+    fn is_worth_trying(&self) -> bool {
+        self.0 > Self::HOPELESS
     }
 
-    fn split_off(&mut self, group: usize) -> Self {
-        let start = self.start_of(group);
-        let groups = self
-            .groups
-            .drain(group..)
-            .map(|group| Group { end: group.end - start, ..group })
-            .collect();
-        Self { groups, partners: self.partners.split_off(start) }
+    #[inline]
+    fn is_paying(&self) -> bool {
+        self.0 >= -Self::HOPELESS
+    }
+
+    #[inline]
+    fn note(&mut self, has_proved: bool) -> bool {
+        self.0 = if has_proved { (self.0 + 1).min(-8 * Self::HOPELESS) } else { self.0 - 1 };
+        has_proved
     }
 }
 
@@ -65,6 +49,7 @@ pub(super) struct Refiner<'a> {
     pairing: &'a Arc<Pairing>,
     shapes: [ShapeReader<'a>; 2],
     classes: ClassCounts,
+    ends: SharedEnds,
 }
 
 impl<'a> Refiner<'a> {
@@ -72,64 +57,87 @@ impl<'a> Refiner<'a> {
         let shapes = [0, 1].map(|side| {
             pairing.inputs[side].layer.shapes(&pages[side], worker.context.shape_pins())
         });
-        Self { pairing, shapes, classes: ClassCounts::default() }
+        Self {
+            pairing,
+            shapes,
+            classes: ClassCounts::default(),
+            ends: SharedEnds::new(&pairing.condition),
+        }
     }
 
     /// Tests and emits the candidates, and leaves none.
     pub fn refine(&mut self, worker: &mut Worker, candidates: &mut Candidates) -> Result<()> {
-        if candidates.groups.is_empty() {
+        if candidates.pair_count() == 0 {
             return Ok(());
         }
         let outer = worker.meter.enter(REFINE);
-        let (started, mut next) = (Instant::now(), 0);
-        while let Some(&Group { side, one, end }) = candidates.groups.get(next) {
-            let [left, right] = &mut self.shapes;
-            let (own, others) = if side == JoinSide::Left { (left, right) } else { (right, left) };
-            let shape = own.shape(&one)?;
-            let (Pairing { condition, collector, .. }, mut met_large) =
-                (&**self.pairing, shape.is_large());
-            let mut conclude = |partners: &[Entry], verdict| {
-                if verdict == Verdict::Yes {
-                    let one = [Entry { rect: Rect::EMPTY, payload: one.payload() }];
-                    collector.emit_all(
-                        &mut worker.out,
-                        side.order(&one, partners),
-                        Measures::default(),
-                    );
-                    return Ok(());
-                }
-                for partner in partners.iter().map(|partner| Handle::from(partner.payload)) {
-                    let pair = side.order(one, partner);
-                    if collector.is_done_with(pair[0].fid) {
-                        continue;
-                    }
-                    let other = others.shape(&partner)?;
-                    met_large |= other.is_large();
-                    worker.refined += 1;
-                    if let Some(measures) =
-                        condition.refine(side.order(&shape, &other), &mut self.classes)?
-                    {
-                        collector.emit(&mut worker.out, pair, measures);
-                    }
-                }
-                Ok(())
-            };
-            let partners = &candidates.partners[candidates.start_of(next)..end];
-            condition.settle((&shape, side), partners, &|partner| partner.rect, &mut conclude)?;
+        let started = Instant::now();
+        let mut next = 0;
+        while next < candidates.group_count() {
+            let met_large = self.refine_group(worker, candidates.group(next))?;
             next += 1;
-            if met_large && next + 1 < candidates.groups.len() && started.elapsed() > TIME_SLICE {
+            if met_large && next + 1 < candidates.group_count() && started.elapsed() > TIME_SLICE {
                 worker.context.check_cancelled()?;
                 if worker.context.threads() > 1 {
-                    let later = candidates.split_off(next.midpoint(candidates.groups.len()));
-                    self.defer(worker, candidates.split_off(next));
-                    self.defer(worker, later);
+                    let later = candidates.split_off(next.midpoint(candidates.group_count()));
+                    refine_later(worker, self.pairing, candidates.split_off(next));
+                    refine_later(worker, self.pairing, later);
                 }
             }
         }
-        candidates.groups.clear();
-        candidates.partners.clear();
+        candidates.clear();
         worker.meter.enter(outer);
         Ok(())
+    }
+
+    /// Tests one feature against its partners, and says whether any of the shapes was large.
+    #[inline]
+    fn refine_group(
+        &mut self,
+        worker: &mut Worker,
+        (side, entry, partners): (JoinSide, &Entry, &[Entry]),
+    ) -> Result<bool> {
+        let Pairing { condition, collector, .. } = &**self.pairing;
+        let [left, right] = &mut self.shapes;
+        let [own, others] = side.order(left, right);
+        let one = Handle::from(entry.payload);
+        let shape = own.shape(&one)?;
+        let vertices = if self.ends.is_worth_trying() { VertexSet::of(&shape) } else { None };
+        let locates = vertices.is_none() || !self.ends.is_paying();
+        let mut met_large = shape.is_large();
+        let mut conclude = |partners: &[Entry], verdict| {
+            if verdict == Verdict::Yes {
+                let pairs = side.order(std::slice::from_ref(entry), partners);
+                collector.emit_all(&mut worker.out, pairs, Measures::default());
+                return Ok(());
+            }
+            for partner in partners.iter().map(|partner| Handle::from(partner.payload)) {
+                let pair = side.order(one, partner);
+                if collector.is_done_with(pair[0].fid) {
+                    continue;
+                }
+                worker.refined += 1;
+                let record = others.record(&partner)?;
+                if vertices.as_ref().is_some_and(|set| self.ends.note(set.has_an_end_of(&record))) {
+                    collector.emit(&mut worker.out, pair, Measures::default());
+                    continue;
+                }
+                let other = StoredShape::open(record)?;
+                met_large |= other.is_large();
+                if let Some(measures) =
+                    condition.refine(side.order(&shape, &other), &mut self.classes)?
+                {
+                    collector.emit(&mut worker.out, pair, measures);
+                }
+            }
+            Ok(())
+        };
+        if locates {
+            condition.settle((&shape, side), partners, &|partner| partner.rect, &mut conclude)?;
+        } else {
+            conclude(partners, Verdict::Maybe)?;
+        }
+        Ok(met_large)
     }
 
     /// Locates a whole leaf, which has the box `leaf`, in those of `entries` that dwarf it. Takes
@@ -168,18 +176,23 @@ impl<'a> Refiner<'a> {
     pub fn finish(self, worker: &Worker) {
         tally_classes(&worker.context, self.classes);
     }
+}
 
-    fn defer(&self, worker: &mut Worker, mut candidates: Candidates) {
-        let pairing = self.pairing.clone();
-        worker.spawn(move |worker| {
-            let meter = worker.meter.clone();
-            let pages = pairing.inputs.each_ref().map(|input| input.pages(&meter));
-            let mut refiner = Refiner::new(&pairing, &pages, worker);
-            refiner.refine(worker, &mut candidates)?;
-            refiner.finish(worker);
-            Ok(())
-        });
-    }
+/// Leaves the refinement of some candidates to a task of its own.
+pub(super) fn refine_later(
+    worker: &mut Worker,
+    pairing: &Arc<Pairing>,
+    mut candidates: Candidates,
+) {
+    let pairing = pairing.clone();
+    worker.spawn(move |worker| {
+        let meter = worker.meter.clone();
+        let pages = pairing.inputs.each_ref().map(|input| input.pages(&meter));
+        let mut refiner = Refiner::new(&pairing, &pages, worker);
+        refiner.refine(worker, &mut candidates)?;
+        refiner.finish(worker);
+        Ok(())
+    });
 }
 
 /// Books how many pairs of each class of direction were refined.

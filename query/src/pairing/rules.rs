@@ -91,6 +91,8 @@ impl std::ops::BitOr for Rules {
 
 impl Rules {
     pub const NONE: Self = Self(0);
+    /// The boxes share a point: on both axes, each low edge is below the other's high one.
+    pub const MEETING: Self = Self(0b0011_0000_0011_0000);
 
     /// The left box's edge is below the right box's.
     pub fn below(left: Edge, right: Edge) -> Self {

@@ -51,6 +51,7 @@ impl Device {
         let key = (cache_id, link.physical);
         // Another process may have put a new page where the cached one was.
         if let Some(page) = self.pool.get(key).filter(|page| page.checksum() == link.checksum) {
+            self.pool.watchers().stored(self.cache_id, link.physical.0, false, meter);
             return Ok(page);
         }
         let mut frame = self.pool.frame(link.physical.0 as usize, self.page_size)?;
@@ -71,7 +72,9 @@ impl Device {
     }
 
     pub fn read(&self, physical: PhysicalPage, page: &mut [u8], meter: &Meter) -> Result<()> {
-        match self.backend.read_at(physical.offset(self.page_size), page) {
+        let outcome = self.backend.read_at(physical.offset(self.page_size), page);
+        self.pool.watchers().stored(self.cache_id, physical.0, outcome.is_ok(), meter);
+        match outcome {
             Ok(()) => {
                 meter.read();
                 Ok(())

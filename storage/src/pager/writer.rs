@@ -243,6 +243,8 @@ impl Pages for Writer {
         let page = match self.dirty.peek(&id) {
             Some(page) => {
                 self.meter.requested();
+                let device = &self.pager.device;
+                device.pool.watchers().dirty(device.cache_id, id, &self.meter);
                 page.clone()
             }
             None => self.state.fetch(id, &self.pager.device, &self.meter)?,

@@ -8,7 +8,7 @@ use clap::Subcommand;
 use super::import::progress_bar;
 use super::multijoin::Graph;
 use crate::cli::output::{Form, ListFlags};
-use crate::cli::session::Session;
+use crate::cli::session::{Session, keep_apart};
 use crate::cli::table;
 use crate::cli::terminal::{self, printable, say};
 use crate::cli::values::{self, predicate_help};
@@ -128,6 +128,21 @@ pub enum Experiment {
         #[command(flatten)]
         common: Common,
     },
+    /// The reads of a trace by pool size, simulated for LRU, CLOCK, 2Q and Belady's optimum
+    #[command(after_help = "\
+Example:
+  strabo join city.strabo roads buildings --count --threads 1 --trace requests.csv
+  strabo experiment pool requests.csv -o pool.html")]
+    Pool {
+        /// A file that --trace wrote
+        #[arg(value_name = "TRACE")]
+        requests: PathBuf,
+        /// The pools to simulate, in pages [default: from 8 to all pages of the trace]
+        #[arg(long, value_name = "N,...", value_delimiter = ',')]
+        pools: Option<Vec<usize>>,
+        #[command(flatten)]
+        report: ReportFlags,
+    },
 }
 
 #[derive(clap::Args)]
@@ -167,6 +182,12 @@ pub struct Common {
     /// Also run the baselines that on large layers take hours or fill the disk
     #[arg(long)]
     force: bool,
+    #[command(flatten)]
+    report: ReportFlags,
+}
+
+#[derive(clap::Args)]
+pub struct ReportFlags {
     /// Write STEM.html with plots and STEM.csv. It may have either extension, or be a folder
     #[arg(short, long, value_name = "STEM")]
     output: Option<PathBuf>,
@@ -208,15 +229,36 @@ impl Experiment {
                 let dt = given(pair.open(session, TWO, E::dt)?, sizes.sizes, E::sizes);
                 (given(dt, shards, E::shards), common)
             }
+            Self::Pool { requests, pools, report } => {
+                session.protect(&requests)?;
+                return report.run(
+                    session,
+                    given(E::pool(&requests), pools, E::pools),
+                    Some(&requests),
+                );
+            }
         };
         let experiment = given(experiment.force(common.force), common.pools, E::pools);
         let experiment =
             given(given(experiment, common.page_size, E::page_size), common.repeat, E::repeat);
+        common.report.run(session, experiment, None)
+    }
+}
+
+impl ReportFlags {
+    /// Runs an experiment, and shows and saves its report, though never over its `input`.
+    fn run(
+        self,
+        session: &mut Session,
+        experiment: crate::Experiment,
+        input: Option<&Path>,
+    ) -> Result<()> {
         let experiment = experiment.cancel_with(session.interruptible());
-        common
-            .output
-            .iter()
-            .try_for_each(|path| ExperimentReport::check_saving(path, experiment.name()))?;
+        if let Some(path) = &self.output {
+            ExperimentReport::check_saving(path, experiment.name())?;
+        }
+        // The runs have pools and books of their own.
+        session.end_trace()?;
 
         let bar = progress_bar();
         let report = experiment.run();
@@ -225,14 +267,16 @@ impl Experiment {
         session.set_outcome("experiment", report.runs.rows.len() as u64);
         say(&report.title);
         report.notes.iter().for_each(|note| say(crate::cli::advice::in_flags(note)));
-        if let Some(path) = &common.output {
-            report.files(path).iter().try_for_each(|(file, _)| session.check_output(file))?;
-            report
-                .save(path)?
-                .iter()
-                .for_each(|file| say(format_args!("wrote {}", file.display())));
+        if let Some(path) = &self.output {
+            for (file, _) in report.files(path) {
+                session.check_output(&file)?;
+                input.iter().try_for_each(|input| keep_apart(input, &file))?;
+            }
+            for file in report.save(path)? {
+                say(format_args!("wrote {}", file.display()));
+            }
         }
-        print(report, &common.list)
+        print(report, &self.list)
     }
 }
 
@@ -268,7 +312,7 @@ fn print(report: ExperimentReport, list: &ListFlags) -> Result<()> {
         return list.print(report.runs.columns, report.runs.rows.into_iter().map(Ok)).map(drop);
     }
     let mut stdout = terminal::stdout();
-    report.tables.iter().try_for_each(|summary| {
+    report.tables.iter().filter(|table| !table.is_only_saved).try_for_each(|summary| {
         writeln!(stdout, "\n{}\n", printable(&summary.title))?;
         let rows = summary.shown_rows().into_iter();
         let rows = rows.map(|row| Ok(row.into_iter().map(Value::Text).collect()));

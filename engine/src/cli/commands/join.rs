@@ -60,6 +60,7 @@ impl Join {
         let right = session.layer(&home, &self.right, self.right_where.as_deref())?;
         let join = relate!(left.join(&right).how(self.how).method(self.method), self.relation);
         let join = self.count_by.into_iter().fold(join, crate::Join::count_by);
+        session.explain_join(&join, self.rows.count);
         let only_counts = self.count_by.is_some() && self.rows.is_plain();
         // People want to know what was counted, and programs only its fid.
         let is_named = only_counts && !self.rows.ids && self.rows.to.form()? == Form::Table;

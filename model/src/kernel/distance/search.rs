@@ -7,9 +7,9 @@ use crate::Result;
 
 use crate::geometry::{Bounds, lesser};
 use crate::kernel::StoredShape;
+use crate::kernel::bits::Bits;
 use crate::kernel::edge::{Edge, Point};
 use crate::kernel::layout::{FANOUT, RUN_VERTICES};
-use crate::kernel::node::Bits;
 use crate::kernel::pairs::Branch;
 use crate::kernel::run::Run;
 

@@ -58,6 +58,9 @@ pub struct DistanceIndex {
 }
 
 impl DistanceIndex {
+    /// What one pair takes.
+    pub(crate) const PAIR_BYTES: usize = KEY;
+
     /// The budget unless another is given.
     pub const DEFAULT_BUDGET: u64 = 256 << 20;
 
