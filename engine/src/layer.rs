@@ -111,13 +111,8 @@ impl Layer {
         LayerPages { geometry, attributes, tree, directory }
     }
 
-    /// The position of the column that names its features: the shortest of text with `name` in it.
     pub(crate) fn name_column(&self) -> Option<usize> {
-        let is_name = |column: &Column| {
-            column.kind == crate::ColumnType::Text && column.name.to_lowercase().contains("name")
-        };
-        let names = self.columns().iter().enumerate().filter(|(_, column)| is_name(column));
-        names.min_by_key(|(_, column)| column.name.len()).map(|(position, _)| position)
+        name_column(self.columns())
     }
 
     pub(crate) fn parse_filter(&self, condition: &str) -> Result<Filter> {
@@ -164,6 +159,15 @@ impl Layer {
     pub(crate) fn with_least_pool(layers: &[Self]) -> &Self {
         layers.iter().min_by_key(|layer| layer.input.snapshot.pool_pages()).unwrap_or(&layers[0])
     }
+}
+
+/// The position of the column that names a row: the shortest of text with `name` in it.
+pub(crate) fn name_column(columns: &[Column]) -> Option<usize> {
+    let is_name = |column: &Column| {
+        column.kind == crate::ColumnType::Text && column.name.to_lowercase().contains("name")
+    };
+    let names = columns.iter().enumerate().filter(|(_, column)| is_name(column));
+    names.min_by_key(|(_, column)| column.name.len()).map(|(position, _)| position)
 }
 
 fn are_together(inputs: &[Input]) -> bool {

@@ -156,3 +156,50 @@ fn the_command_reads_files_and_leaves_none_behind_in_vain() {
         assert_eq!(run(&[":memory:", &text]).unwrap(), "a,z,s\n1,3,4326\n", "{file}");
     }
 }
+
+#[test]
+fn routes_matrices_and_reach_give_rows() {
+    let database = crate::answer::tiny_database();
+    let tables = "
+        create table roads (geometry geometry);
+        insert into roads values ('LINESTRING(0 0, 8 0)'), ('LINESTRING(0 0, 4 3, 8 0)'), ('LINESTRING(8 5, 9 5)');
+        create table floods as select st_makeenvelope(3, -1, 5, 1) as geometry;
+        create table ends (geometry geometry);
+        insert into ends values ('POINT(0 0)'), ('POINT(8 0)'), ('POINT(9 5)')";
+    let mut edit = database.begin().unwrap();
+    edit.sql(tables, &[]).unwrap();
+    edit.create_network("roads", &strabo::NetworkOptions::new()).unwrap();
+    edit.commit().unwrap();
+    let to_each = "select e.fid, cost, st_npoints(r.geometry) from ends e
+                   left join lateral route('roads', st_point(0, 0), e.geometry, avoid => 'floods') r on true
+                   where e.fid > 1 order by 1";
+    assert_eq!(lines(&database, to_each), ["2|10.0|3", "3|null|null"]);
+    let matrix = "select * from matrix('roads', 'ends', 'ends', nearest => 1) order by 1";
+    assert_eq!(lines(&database, matrix), ["1|2|8.0|8.0", "2|1|8.0|8.0"]);
+    let reach = "select round(sum(st_length(geometry))) from reach('roads', st_point(0, 0), 2)";
+    assert_eq!(lines(&database, reach), ["4.0"]);
+    let area = "select e.fid from ends e, reach_area('roads', st_point(0, 0), 2, margin => 1) a
+                where st_contains(a.geometry, e.geometry)";
+    assert_eq!(lines(&database, area), ["1"]);
+    let misspelt = database.sql("select * from matrix('roads', 'ends', 'ends', avod => 'x')", &[]);
+    assert!(misspelt.unwrap_err().to_string().contains("avoid"));
+}
+
+#[test]
+fn a_map_has_a_colour_for_each_class_and_text_stays_text() {
+    let database = cafes(Database::in_memory().unwrap());
+    let text = "select geometry, '<script>' || name as name, seats from cafes";
+    let draw = |column| {
+        let mut svg = Vec::new();
+        database.sql(text, &[])?.into_map(Some(column))?.write(&mut svg)?;
+        strabo::Result::Ok(String::from_utf8(svg).unwrap())
+    };
+    for (column, colour, words) in
+        [("seats", "#253494", "seats: 25"), ("name", "#e69f00", "&lt;script&gt;")]
+    {
+        let svg = draw(column).unwrap();
+        assert_eq!(svg.matches(colour).count(), 2, "once on the map, and once in the legend");
+        assert!(svg.contains(words) && !svg.contains("<script"));
+    }
+    assert!(draw("seets").unwrap_err().to_string().contains("seats"));
+}

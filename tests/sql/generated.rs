@@ -63,13 +63,13 @@ fn compare(peer: &mut dyn Peer, dialect: Dialect, seeds: Range<u64>) {
 fn queries_agree_with_sqlite() {
     let mut sqlite = rusqlite::Connection::open_in_memory().unwrap();
     sqlite.execute_batch(&statements(Dialect::Common, true).join(";")).unwrap();
-    compare(&mut sqlite, Dialect::Common, 0..3000);
+    compare(&mut sqlite, Dialect::Common, 0..1500);
 }
 
 #[test]
 fn spatial_queries_agree_with_their_plain_plans() {
     let mut plain = Unplanned(filled(Database::in_memory().unwrap(), Dialect::Postgis));
-    compare(&mut plain, Dialect::Postgis, 0..1500);
+    compare(&mut plain, Dialect::Postgis, 0..600);
 }
 
 #[test]

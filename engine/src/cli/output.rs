@@ -96,6 +96,11 @@ impl OutputFlags {
         Ok(())
     }
 
+    /// The output file, if it is to be a map.
+    pub fn map_file(&self) -> Option<&Path> {
+        map_file(self.format, self.output.as_deref())
+    }
+
     pub fn form(&self) -> Result<Form> {
         Form::choose(self.format, self.output.as_deref())
     }
@@ -178,7 +183,7 @@ impl RowFlags {
 
     /// The output file, if it is to be a map.
     pub fn map_file(&self) -> Option<&Path> {
-        map_file(self.to.format, self.to.output.as_deref())
+        self.to.map_file()
     }
 }
 

@@ -1,5 +1,9 @@
 //! Maps, as SVG.
 
+#[cfg(feature = "sql")]
+mod answer;
+#[cfg(feature = "sql")]
+mod classes;
 mod frame;
 mod labels;
 mod pen;
@@ -46,8 +50,8 @@ impl Track {
     }
 }
 
-/// A map of a [route](crate::RouteQuery::map), a [reach](crate::ReachQuery::map) or a
-/// [selection](Select::map), to be saved as SVG.
+/// A map of a [route](crate::RouteQuery::map), a [reach](crate::ReachQuery::map), a
+/// [selection](Select::map) or the answer of SQL, to be saved as SVG.
 ///
 /// It has no script and needs no other file. Names from the data are labels and tooltips, and are
 /// only ever text. Detail finer than a pixel is left out, so it stays small.
@@ -58,6 +62,8 @@ pub struct Map {
     /// From the bottom up.
     sheets: Vec<Sheet>,
     overlays: Vec<Overlay>,
+    #[cfg(feature = "sql")]
+    answer: Option<answer::Answer>,
     tracks: Vec<Track>,
     credit: String,
     cancel: Option<Cancel>,
@@ -68,10 +74,16 @@ pub struct Map {
 impl Map {
     fn new(subject: Option<Bounds>, layer: &Layer, cost: Cost) -> Self {
         let frame = Frame::around(subject.or(layer.bounds()), layer.crs().map(Crs::units));
+        Self::in_frame(frame, cost)
+    }
+
+    fn in_frame(frame: Frame, cost: Cost) -> Self {
         Self {
             frame,
             sheets: Vec::new(),
             overlays: Vec::new(),
+            #[cfg(feature = "sql")]
+            answer: None,
             tracks: Vec::new(),
             credit: String::new(),
             cancel: None,
@@ -145,6 +157,8 @@ impl Map {
             cost.append(sheet.draw(&mut out, &self.frame, &mut labels, self.cancel.as_ref())?);
         }
         self.overlays.iter().try_for_each(|overlay| overlay.draw(&mut out, &self.frame))?;
+        #[cfg(feature = "sql")]
+        self.answer.iter().try_for_each(|it| it.draw(&mut out, &self.frame, &mut labels))?;
         for track in &self.tracks {
             self.draw_track(&mut out, track, &mut labels)?;
         }
@@ -207,6 +221,10 @@ impl Map {
         let sheets = sheets.map(|sheet| (&sheet.legend, AREA_SAMPLE, sheet.style.paint()));
         let overlays = self.overlays.iter().rev();
         let overlays = overlays.map(|overlay| (&overlay.legend, overlay.sample, &*overlay.paint));
+        #[cfg(feature = "sql")]
+        let sheets = sheets.chain(self.answer.iter().flat_map(|answer| {
+            answer.legend.iter().map(|(paint, words)| (words, AREA_SAMPLE, paint.as_str()))
+        }));
         let ([width, height], margin) = (self.frame.size, 28);
         let (mut legend, mut x, mut lines) = (String::new(), margin, 1);
         for (words, sample, paint) in tracks.chain(overlays).chain(sheets) {

@@ -6,7 +6,7 @@ use super::frame::{Dot, Frame, UNITS};
 use super::labels::Labels;
 use super::pen::Pen;
 use super::text::{escaped, shortened};
-use crate::{Cancel, ColumnType, Coord, Cost, Geometry, Layer, Result, Select, Shape, Value};
+use crate::{Cancel, Coord, Cost, Geometry, Layer, Result, Select, Shape, Value};
 
 /// So many features of a sheet get a tooltip with their name.
 const MAX_TOOLTIPS: usize = 2000;
@@ -54,17 +54,10 @@ pub(super) struct Sheet {
 
 impl Sheet {
     pub fn new(select: Select, layer: &Layer, style: Style, legend: String) -> Self {
-        let texts = layer
-            .columns()
-            .iter()
-            .enumerate()
-            .filter(|(_, column)| column.kind == ColumnType::Text);
-        let names = texts.filter(|(_, column)| column.name.to_lowercase().contains("name"));
-        let names = names.min_by_key(|(_, column)| column.name.len()).map(|(position, _)| position);
         Self {
             select,
             style,
-            names: names.filter(|_| !legend.is_empty()),
+            names: layer.name_column().filter(|_| !legend.is_empty()),
             legend,
             is_crowded: false,
         }
@@ -80,45 +73,100 @@ impl Sheet {
         // One thread gives the features in one order, so the same map is the same file.
         let select =
             cancel.cloned().into_iter().fold(self.select.clone().threads(1), Select::cancel_with);
-        let (mut rows, mut inked, mut lines, mut tooltips) =
-            (select.rows()?, Inked::new(frame), Pen::default(), 0);
-        writeln!(out, "<g {}>", self.style.paint())?;
+        let mut rows = select.rows()?;
+        let mut drawing = Drawing::begin(out, self.style, frame, labels, self.is_crowded)?;
         for row in &mut rows {
             let row = row?;
             let (Some(feature), Some(geometry)) = (row.feature(0), row.geometry(0)) else {
                 continue;
             };
-            let mut outline = Outline::default();
-            outline.add(&geometry.shape, frame);
-            let Some(extent) =
-                outline.extent().filter(|&extent| inked.is_worth_drawing(&outline, extent))
-            else {
-                continue;
+            let name = match self.names.map(|column| &feature.values[column]) {
+                Some(Value::Text(name)) => Some(name.as_str()),
+                _ => None,
             };
-            let mut tooltip = String::new();
-            if let Some(Value::Text(name)) = self.names.map(|column| &feature.values[column]) {
-                if !self.is_crowded {
-                    labels.offer(name, extent, !outline.points.is_empty());
-                }
-                if tooltips < MAX_TOOLTIPS {
-                    (tooltip, tooltips) = (escaped(&shortened(name, 200)), tooltips + 1);
-                }
+            drawing.add(geometry, name, None)?;
+        }
+        drawing.end().map(|()| rows.cost())
+    }
+}
+
+/// A group of features that is being written.
+pub(super) struct Drawing<'a> {
+    out: &'a mut dyn Write,
+    frame: &'a Frame,
+    labels: &'a mut Labels,
+    is_crowded: bool,
+    inked: Inked,
+    /// The lines that need no path of their own.
+    lines: Pen,
+    tooltips: usize,
+}
+
+/// The attributes of an area in that colour. Neighbours of one colour need their borders.
+pub(super) fn area_paint(colour: &str) -> String {
+    format!(r##" fill="{colour}" fill-opacity=".92" stroke="#4b505a" stroke-width=".7""##)
+}
+
+impl<'a> Drawing<'a> {
+    pub fn begin(
+        out: &'a mut dyn Write,
+        style: Style,
+        frame: &'a Frame,
+        labels: &'a mut Labels,
+        is_crowded: bool,
+    ) -> Result<Self> {
+        writeln!(out, "<g {}>", style.paint())?;
+        let (inked, lines) = (Inked::new(frame), Pen::default());
+        Ok(Self { out, frame, labels, is_crowded, inked, lines, tooltips: 0 })
+    }
+
+    /// Draws a feature, in the group's style unless it has a colour.
+    pub fn add(
+        &mut self,
+        geometry: &Geometry,
+        name: Option<&str>,
+        colour: Option<&str>,
+    ) -> Result<()> {
+        let mut outline = Outline::default();
+        outline.add(&geometry.shape, self.frame);
+        let extent = outline.extent();
+        let Some(extent) = extent.filter(|&it| self.inked.is_worth_drawing(&outline, it)) else {
+            return Ok(());
+        };
+        let mut tooltip = String::new();
+        if let Some(name) = name {
+            if !self.is_crowded {
+                self.labels.offer(name, extent, !outline.points.is_empty());
             }
-            let (mut areas, mut own_lines) = (Pen::default(), Pen::default());
-            outline.rings.iter().for_each(|ring| areas.trace(ring, true));
-            let radius = if self.is_crowded { UNITS } else { 4 * UNITS };
-            outline.points.iter().for_each(|&point| areas.disc(point, radius));
-            let pen = if tooltip.is_empty() { &mut lines } else { &mut own_lines };
-            outline.lines.iter().for_each(|line| pen.trace(line, false));
-            write_path(out, &mut areas, "", &tooltip)?;
-            write_path(out, &mut own_lines, UNFILLED, &tooltip)?;
-            if lines.len() > MAX_PATH_BYTES {
-                write_path(out, &mut lines, UNFILLED, "")?;
+            if self.tooltips < MAX_TOOLTIPS {
+                tooltip = escaped(&shortened(name, 200));
+                self.tooltips += 1;
             }
         }
-        write_path(out, &mut lines, UNFILLED, "")?;
-        writeln!(out, "</g>")?;
-        Ok(rows.cost())
+        let (mut areas, mut own_lines) = (Pen::default(), Pen::default());
+        outline.rings.iter().for_each(|ring| areas.trace(ring, true));
+        let radius = match (self.is_crowded, colour) {
+            (true, None) => UNITS,
+            (true, Some(_)) => 2 * UNITS,
+            (false, _) => 4 * UNITS,
+        };
+        outline.points.iter().for_each(|&point| areas.disc(point, radius));
+        let shares_path = tooltip.is_empty() && colour.is_none();
+        let pen = if shares_path { &mut self.lines } else { &mut own_lines };
+        outline.lines.iter().for_each(|line| pen.trace(line, false));
+        let stroke =
+            colour.map(|colour| format!(r#"{UNFILLED} stroke="{colour}" stroke-width="3""#));
+        write_path(self.out, &mut areas, &colour.map(area_paint).unwrap_or_default(), &tooltip)?;
+        write_path(self.out, &mut own_lines, stroke.as_deref().unwrap_or(UNFILLED), &tooltip)?;
+        if self.lines.len() > MAX_PATH_BYTES {
+            write_path(self.out, &mut self.lines, UNFILLED, "")?;
+        }
+        Ok(())
+    }
+
+    pub fn end(mut self) -> Result<()> {
+        write_path(self.out, &mut self.lines, UNFILLED, "")?;
+        Ok(writeln!(self.out, "</g>")?)
     }
 }
 

@@ -10,7 +10,7 @@ use strabo_sql::{HostFunction, System, Table, TableFunction, Type};
 
 use super::run::Place;
 use super::transform::Transform;
-use super::{Settings, files};
+use super::{Settings, files, routes};
 use crate::catalog::{Catalog, Entry};
 use crate::{Cost, Crs, Dimensions, Layer, Result};
 
@@ -37,6 +37,8 @@ pub(super) struct Referents {
     pub sources: Vec<Source>,
     pub systems: Vec<Arc<Crs>>,
     pub transforms: Vec<Arc<Transform>>,
+    /// A function has layers as they are now, so the plan cannot be used again.
+    pub holds_layers: bool,
     /// What reading the files cost.
     pub imports: Cost,
 }
@@ -160,10 +162,17 @@ impl strabo_sql::Host for Host<'_> {
 
     fn table_function(
         &mut self,
-        _name: &str,
-        _leading: &mut dyn Iterator<Item = Datum>,
-        _named: &[(String, Datum)],
+        name: &str,
+        leading: &mut dyn Iterator<Item = Datum>,
+        named: &[(String, Datum)],
     ) -> Result<Option<TableFunction>> {
-        Ok(None)
+        if !routes::NAMES.contains(&name) {
+            return Ok(None);
+        }
+        self.referents.holds_layers = true;
+        let mut arguments = routes::Arguments { snapshot: self.place.snapshot()?, leading, named };
+        let roads = arguments.layer("roads")?;
+        let system = roads.crs().map(|crs| self.referents.number_of(&Arc::new(crs.clone())));
+        arguments.function(name, &roads, Type::new(Kind::Geometry, system)).map(Some)
     }
 }

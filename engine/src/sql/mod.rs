@@ -7,6 +7,7 @@ mod explain;
 mod files;
 mod host;
 mod planned;
+mod routes;
 mod rows;
 mod run;
 mod transform;

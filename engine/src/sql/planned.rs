@@ -66,6 +66,7 @@ impl Planned {
     /// Whether it is still right, and still about as good as a new one.
     pub fn holds(&self, catalog: &Catalog, arguments: &[Datum], rules: Rules) -> bool {
         self.action.query().is_some_and(|query| query.is_reusable)
+            && !self.referents.holds_layers
             && self.rules == rules
             && arguments.iter().map(type_of).eq(self.types.iter().copied())
             && self.referents.sources.iter().all(|source| self.is_as_it_was(source, catalog))

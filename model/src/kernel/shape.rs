@@ -87,6 +87,12 @@ impl<'a> StoredShape<'a> {
         Ok(())
     }
 
+    /// Its record, unless that spans pages.
+    #[inline]
+    pub fn whole_record(&self) -> Option<&'a [u8]> {
+        if let Record::Whole(bytes) = self.record { Some(bytes) } else { None }
+    }
+
     /// The exact box, or `None` for an empty shape.
     #[inline]
     pub fn bounds(&self) -> Option<Bounds> {

@@ -2,11 +2,12 @@
 
 use strabo_storage::Result;
 
+use super::points;
 use super::spatial::{check_measurable, ellipsoid};
 use crate::columns::Cell;
 use crate::expr::Kind::{Blob, Bool, Float, Geography, Geometry as G, Int, Text};
 use crate::expr::{Call, Function};
-use crate::geometry::{Bounds, Coord, Dimensions, Geometry, Shape};
+use crate::geometry::{Bounds, Coord, Dimensions, Geometry, GeometryType, Shape};
 use crate::kernel::Metric;
 use crate::shapes::{self, BufferStyle};
 
@@ -25,10 +26,16 @@ pub static FINGERPRINT: Function = Function::new("fingerprint", &[G], Blob, |cal
     .map(Cell::Blob)
 });
 
-/// A function of one geometry, whose answer becomes a cell.
+/// A function of one geometry, whose answer becomes a cell. It may have a short cut to try first.
 macro_rules! of_one {
-    ($name:literal, [$($parameter:expr),*], $result:expr, |$call:ident, $geometry:ident| $answer:expr) => {
+    (
+        $name:literal, [$($parameter:expr),*], $result:expr,
+        |$call:ident, $geometry:ident| $answer:expr $(, $short_cut:expr)?
+    ) => {
         Function::new($name, &[$($parameter),*], $result, |$call| {
+            $(if let Some(cell) = $short_cut? {
+                return Ok(cell);
+            })?
             let $geometry = &$call.geometry(0)?;
             $answer.give($call)
         })
@@ -38,7 +45,7 @@ macro_rules! of_one {
 pub(super) static FUNCTIONS: &[Function] = &[
     // Measures
     of_one!("st_area", [G], Float, |call, g| shapes::area(g)),
-    of_one!("st_length", [G], Float, |call, g| shapes::length(g)),
+    of_one!("st_length", [G], Float, |call, g| shapes::length(g), points::length(call)),
     of_one!("st_perimeter", [G], Float, |call, g| shapes::perimeter(g)),
     of_one!("st_azimuth", [G, G], Float, |call, g| shapes::azimuth(g, &call.geometry(1)?)?),
     of_one!("st_linelocatepoint", [G, G], Float, |call, g| shapes::line_locate_point(
@@ -130,7 +137,10 @@ pub(super) static FUNCTIONS: &[Function] = &[
         shapes::make_envelope(call.float(0), call.float(1), call.float(2), call.float(3))?
             .give(call)
     }),
-    Function::new("st_makeline", &[G, G], G, |call| shapes::make_line(given(call)?)?.give(call)),
+    Function::new("st_makeline", &[G, G], G, |call| {
+        let short = points::joined::<2>(call, GeometryType::LineString)?;
+        short.map_or_else(|| shapes::make_line(given(call)?)?.give(call), Ok)
+    }),
     Function::new("st_collect", &[G, G], G, |call| match given(call)? {
         members if members.len() < 2 => members.into_iter().next().give(call),
         members => shapes::collect(members)?.give(call),
@@ -142,8 +152,8 @@ pub(super) static FUNCTIONS: &[Function] = &[
     }),
     Function::new("st_geomfromwkb", &[Blob], G, |call| from_wkb(call, call.bytes(0))),
     // Parts
-    of_one!("st_x", [G], Float, |call, g| shapes::x(g)?),
-    of_one!("st_y", [G], Float, |call, g| shapes::y(g)?),
+    of_one!("st_x", [G], Float, |call, g| shapes::x(g)?, points::coordinate(call, 0)),
+    of_one!("st_y", [G], Float, |call, g| shapes::y(g)?, points::coordinate(call, 1)),
     of_one!("st_z", [G], Float, |call, g| shapes::z(g)?),
     Function::new("st_xmin", &[G], Float, |call| edge(call, |bounds| bounds.min_x)),
     Function::new("st_ymin", &[G], Float, |call| edge(call, |bounds| bounds.min_y)),
@@ -209,7 +219,7 @@ impl<T: Answer> Answer for Option<T> {
 
 #[inline]
 pub(super) fn from_wkb<'a>(call: &Call<'a, '_>, wkb: &[u8]) -> Result<Cell<'a>> {
-    call.give_geometry(&Geometry::from_wkb(wkb)?)
+    points::from_wkb(call, wkb)?.map_or_else(|| call.give_geometry(&Geometry::from_wkb(wkb)?), Ok)
 }
 
 /// The arguments that are not null.

@@ -4,9 +4,12 @@
 use strabo_storage::{Error, Result};
 
 use super::interval::{scaled, sum};
+use super::points;
 use crate::columns::Cell;
 use crate::expr::Kind::{Float, Geometry, Interval, Mixed, Text};
 use crate::expr::{Call, Function};
+use crate::geometry::GeometryType;
+use crate::kernel::Vertex;
 use crate::shapes;
 
 /// They are not among [`all`](super::all), since they are no functions of one row.
@@ -40,7 +43,8 @@ pub static LISTS: &[Function] = &[
         call.give_geometry(&shapes::union_all(geometries(call)?)?)
     }),
     Function::new("st_collect", &[Geometry], Geometry, |call| {
-        call.give_geometry(&shapes::collect(geometries(call)?)?)
+        let short = points::joined::<{ Vertex::MOST }>(call, GeometryType::MultiPoint)?;
+        short.map_or_else(|| call.give_geometry(&shapes::collect(geometries(call)?)?), Ok)
     }),
     Function::new("st_makeline", &[Geometry], Geometry, |call| {
         shapes::make_line(geometries(call)?)?

@@ -8,6 +8,7 @@ mod lists;
 mod numbers;
 mod patterns;
 mod planned;
+mod points;
 mod spatial;
 mod text;
 mod time;

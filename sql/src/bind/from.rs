@@ -426,7 +426,8 @@ impl<'a> Binder<'a> {
                     names::unknown(
                         "function that gives rows",
                         name,
-                        ["generate_series", "st_dump", "route", "matrix", "reach"].into_iter(),
+                        ["generate_series", "st_dump", "route", "matrix", "reach", "reach_area"]
+                            .into_iter(),
                     )
                 })?
             }

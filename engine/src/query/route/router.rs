@@ -53,6 +53,8 @@ pub struct Router {
     strategy: RouteStrategy,
     snap: Option<Snap>,
     max_snap: Option<Distance>,
+    /// That of a statement which its queries are a part of.
+    context: Option<Arc<Context>>,
 }
 
 /// A query that has begun.
@@ -76,6 +78,7 @@ impl Layer {
             strategy: RouteStrategy::Auto,
             snap: None,
             max_snap: None,
+            context: None,
         }
     }
 }
@@ -135,14 +138,20 @@ impl Router {
         Self { max_snap: Some(distance), ..self }
     }
 
+    /// Its queries take their threads from `context`, and count their pages to it.
+    pub(crate) fn charging(self, context: &Arc<Context>) -> Self {
+        Self { context: Some(context.clone()), ..self }
+    }
+
     /// Checks the rules, and that they and the layers of the `ends` fit together.
     pub(super) fn begin(&self, ends: &[&Layer], settings: &Settings) -> Result<Job<'_>> {
         let areas = self.rules.iter().map(|(areas, _)| areas).chain(&self.inside);
         let layers: Vec<Layer> =
             [&self.roads].into_iter().chain(areas).chain(ends.iter().copied()).cloned().collect();
-        let context = Layer::with_least_pool(&layers)
-            .snapshot
-            .context(settings.threads, settings.cancel.clone());
+        let context = self.context.clone().unwrap_or_else(|| {
+            let home = &Layer::with_least_pool(&layers).snapshot;
+            home.context(settings.threads, settings.cancel.clone())
+        });
         Space::of(&layers, &context)?;
         let network = self.network()?;
         let ruler = Space::of(std::slice::from_ref(&self.roads), &context)?

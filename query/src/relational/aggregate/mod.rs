@@ -71,7 +71,9 @@ impl Grouping {
         let mut key = Vec::new();
         let find = |row: usize| {
             key.clear();
-            chunk.row(row).take(self.keys).for_each(|cell| put_group_key(cell, &mut key));
+            for column in &chunk.columns[..self.keys] {
+                put_group_key(column.get(row), &mut key);
+            }
             groups.find(&key)
         };
         (0..chunk.rows).map(find).collect()

@@ -186,7 +186,7 @@ impl Aggregate {
     /// The arguments in a list, in its order.
     fn listed<'a>(&self, mut list: &'a [u8]) -> Result<Vec<Cell<'a>>> {
         let mut keys = Vec::new();
-        let mut cells = Vec::new();
+        let mut cells = Vec::with_capacity(list.len() / 16);
         while !list.is_empty() {
             let key = take_part(&mut list)?;
             keys.extend((!self.order.is_empty()).then_some((key, cells.len())));
@@ -219,7 +219,7 @@ impl State {
             _ => Vec::new(),
         };
         let before = bytes.capacity();
-        bytes.reserve(32);
+        bytes.reserve(24);
         write(&mut bytes);
         let grown = bytes.capacity() - before;
         *self = Self::Bytes(bytes);

@@ -5,7 +5,7 @@ mod shell;
 use std::io::{self, IsTerminal, Read};
 use std::path::{Path, PathBuf};
 
-use crate::cli::output::OutputFlags;
+use crate::cli::output::{OutputFlags, save_map};
 use crate::cli::session::Session;
 use crate::cli::{table, terminal};
 use crate::sql::Connection;
@@ -24,6 +24,7 @@ or in a shell if that is a terminal.
 Examples:
   strabo sql city.strabo \"select p.name, count(*) from parks p join cafes c on st_contains(p.geometry, c.geometry) group by 1\"
   strabo sql city.strabo \"select name, st_buffer(geometry::geography, 50) from rivers\" -o banks.gpkg
+  strabo sql city.strabo \"select * from districts\" -o people.svg --color-by population
   strabo sql :memory: \"select count(*) from 'roads.shp'\"
   strabo sql city.strabo --file report.sql")]
 pub struct Sql {
@@ -37,10 +38,18 @@ pub struct Sql {
     file: Option<PathBuf>,
     #[command(flatten)]
     to: OutputFlags,
+    /// Colour the map by a column, if the output file ends in .svg
+    #[arg(long, alias = "colour-by", value_name = "COLUMN", requires = "output")]
+    color_by: Option<String>,
 }
 
 impl Sql {
     pub fn run(self, session: &mut Session) -> Result<()> {
+        if self.color_by.is_some() && self.to.map_file().is_none() {
+            return Err(Error::invalid(
+                "--color-by is for a map: give -o a file that ends in .svg",
+            ));
+        }
         let text = match (&self.sql, &self.file) {
             (Some(text), _) => text.clone(),
             (None, Some(path)) => {
@@ -100,6 +109,9 @@ impl Sql {
         if rows.columns().is_empty() {
             session.add_cost(rows.cost());
             return Ok(());
+        }
+        if let Some(path) = self.to.map_file() {
+            return save_map(session, path, |_| rows.into_map(self.color_by.as_deref()));
         }
         self.to.print(session, |_| Ok(rows.into())).map_err(|error| match error.io() {
             // A reader that goes away ends a query quietly, but here it costs the edits.
