@@ -182,4 +182,7 @@ def test_xml_from_gdal(strabo, extension):
     sites.to_file(path, driver=extension.upper())
     strabo.load(path)
     [feature] = features(strabo)
-    assert (feature["properties"]["name"], shape(feature["geometry"])) == ("a & b", sites.geometry[0])
+    assert (feature["properties"]["name"], shape(feature["geometry"])) == (
+        "a & b",
+        sites.geometry[0],
+    )

@@ -71,7 +71,6 @@ def test_positions(strabo, system, area):
     # PROJ's Robinson works in single precision, and its inverse stops short.
     metres = 2 if "robin" in system else 0.005
 
-
     for spelling in (system, crs.to_wkt()):
         assert np.abs(converted(strabo, angles, globe.to_wkt(), spelling) - plane).max() < metres
     found = converted(strabo, plane, system, globe.to_wkt()) * unit

@@ -2,6 +2,7 @@
 //! file's system, wraps and converts coordinates, drops geometry, and skips bad features.
 
 use super::doubts::Doubts;
+use super::memory::check_room_to_store;
 use super::notes::Tally;
 use super::{GeometrySource, ReadOptions};
 use crate::crs::{Transformer, Units, antimeridian};
@@ -90,6 +91,7 @@ impl<'a> Intake<'a> {
             if let Some(transformer) = &mut self.transformer {
                 transformer.apply(geometry)?;
             }
+            check_room_to_store(&geometry.shape)?;
         }
         self.sink.push(geometry, values)
     }

@@ -20,6 +20,7 @@ mod gzip;
 #[cfg(feature = "projections")]
 mod intake;
 mod layers;
+mod memory;
 mod notes;
 #[cfg(feature = "osm")]
 mod osm;

@@ -34,6 +34,8 @@ impl ShapeReader {
     }
 
     pub fn wkt(&self, wkt: &str) -> Result<Geometry> {
+        // A vertex takes at least four characters.
+        super::memory::check_room(wkt.len() / 4 * size_of::<crate::Coord>())?;
         Geometry::read_wkt(wkt).map(|read| self.noting(read))
     }
 

@@ -172,7 +172,10 @@ def esri(forms: dict[str, int]) -> Iterator[Row]:
     query = "SELECT code, geodetic_crs_auth_name, geodetic_crs_code FROM projected_crs"
     planes = DB.execute(f"{query} WHERE auth_name = 'ESRI'").fetchall()
     query = "SELECT auth_name, code FROM geodetic_crs WHERE type = 'geographic 2D'"
-    globes = {*DB.execute(f"{query} AND auth_name = 'ESRI'"), *(row[1:] for row in planes if row[2])}
+    globes = {
+        *DB.execute(f"{query} AND auth_name = 'ESRI'"),
+        *(row[1:] for row in planes if row[2]),
+    }
 
     def row(code: int, base: object, wkt: str) -> Row:
         form = forms.setdefault(value.sub("{}", wkt), len(forms) + 1)
