@@ -166,11 +166,15 @@ impl Query for Join {
             direction: pairs && self.spatial.shows_direction,
             count,
         };
-        Layout::new(
+        let mut layout = Layout::new(
             parts.collect(),
             extras,
             fetch.unwrap_or(if count { Fetch::Ids } else { Fetch::Attributes }),
-        )
+        );
+        if let [side] = *self.answer.sides() {
+            layout.partner = Some(self.layers[1 - side as usize].clone());
+        }
+        layout
     }
 
     fn start(&self, context: &Arc<Context>, output: Output) -> Result<Stream> {

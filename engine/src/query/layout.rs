@@ -29,6 +29,8 @@ pub(super) enum Measure {
 pub(super) struct Layout {
     /// The layer of each feature in a row, and what its columns are prefixed with where need be.
     pub parts: Vec<(String, Layer)>,
+    /// The layer of a join that has chosen or counted the rows, but is no part of them.
+    pub partner: Option<Layer>,
     pub fetch: Fetch,
     /// The first columns. The attributes of each part follow.
     pub measures: SmallVec<[Measure; 4]>,
@@ -42,7 +44,7 @@ impl Layout {
         measures.extend(extras.distance.then_some(Measure::Distance));
         measures.extend(extras.direction.then_some(Measure::Direction));
         measures.extend(extras.count.then_some(Measure::Count));
-        Self { parts, fetch, measures, columns: OnceLock::new() }
+        Self { parts, partner: None, fetch, measures, columns: OnceLock::new() }
     }
 
     pub fn output(&self) -> Output {

@@ -71,7 +71,9 @@ impl From<Rows> for ResultSet {
     fn from(mut rows: Rows) -> Self {
         let layout = rows.layout.clone();
         let context = rows.context.clone();
-        let name = rows.layers().map(Layer::name).collect::<Vec<_>>().join("_");
+        // A join is named after both layers, so that its export replaces neither.
+        let layers = rows.layers().chain(&layout.partner);
+        let name = layers.map(Layer::name).collect::<Vec<_>>().join("_");
         let given = rows.given;
         let mut set = if rows.is_begun {
             let chunks = std::iter::from_fn(move || repack(&mut rows).transpose());

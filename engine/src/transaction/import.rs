@@ -1,13 +1,14 @@
 //! Importing a file as a layer.
 
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use strabo_formats::{self as formats, GeometrySource, ReadOptions, Source};
+use strabo_formats::{self as formats, FeatureSink, GeometrySource, ReadOptions, Source};
 
 use super::Transaction;
-use crate::{Build, Crs, Result};
+use super::fids::KeptFids;
+use crate::{Build, Crs, Error, Loader, Result};
 
 /// What an import does about a layer that exists.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -129,7 +130,7 @@ pub struct ImportReport {
     pub features: u64,
     /// Of those, the ones with a null or empty geometry.
     pub empty_geometries: u64,
-    /// The fid of the first; the others follow it.
+    /// The fid of the first; the others follow it, unless an export has brought its own.
     pub first_fid: u64,
     /// What was guessed, renamed or not kept.
     pub warnings: Vec<String>,
@@ -147,7 +148,7 @@ impl Transaction {
         path: impl AsRef<Path>,
         options: &ImportOptions,
     ) -> Result<ImportReport> {
-        self.import_source(layer, Source::Path(path.as_ref().into()), options)
+        self.import_all(layer, [path], options)
     }
 
     /// The same from several files, in order. Their columns are matched by name.
@@ -157,8 +158,29 @@ impl Transaction {
         paths: impl IntoIterator<Item = impl AsRef<Path>>,
         options: &ImportOptions,
     ) -> Result<ImportReport> {
-        let paths = paths.into_iter().map(|path| path.as_ref().into()).collect();
-        self.import_source(layer, Source::Paths(paths), options)
+        let paths: Vec<PathBuf> = paths.into_iter().map(|path| path.as_ref().into()).collect();
+        let read = |sink: &mut dyn FeatureSink| {
+            formats::read(Source::Paths(paths.clone()), &options.read, sink)
+        };
+        let is_new = options.mode != ImportMode::Append || self.catalog.position(layer).is_err();
+        // A pipe cannot be read twice.
+        if is_new && paths.iter().all(|path| path.is_file() || path.is_dir()) {
+            let mut are_refuted = false;
+            let outcome = self.load(layer, options, |loader| {
+                let mut fids = KeptFids::new(loader);
+                let notes = read(&mut fids);
+                are_refuted = fids.are_refuted(notes.is_ok());
+                if are_refuted {
+                    Err(Error::invalid("its column fid holds no fids"))
+                } else {
+                    notes
+                }
+            });
+            if !are_refuted {
+                return outcome;
+            }
+        }
+        self.load(layer, options, |loader| read(loader))
     }
 
     /// The same from a stream, whose format is told by its content.
@@ -168,18 +190,35 @@ impl Transaction {
         stream: impl Read + 'static,
         options: &ImportOptions,
     ) -> Result<ImportReport> {
-        self.import_source(layer, Source::Stream(Box::new(stream)), options)
+        let source = Source::Stream(Box::new(stream));
+        self.load(layer, options, |loader| formats::read(source, &options.read, loader))
     }
 
-    fn import_source(
+    /// The same from the rows that `push` gives to a sink. Unless they come with a geometry,
+    /// theirs is found among their columns.
+    #[doc(hidden)]
+    pub fn import_rows(
         &mut self,
         layer: &str,
-        source: Source,
+        has_geometry: bool,
         options: &ImportOptions,
+        push: impl FnOnce(&mut dyn FeatureSink) -> Result<()>,
+    ) -> Result<ImportReport> {
+        self.load(layer, options, |loader| {
+            formats::read_rows(has_geometry, &options.read, loader, push)
+        })
+    }
+
+    /// Stores what `read` gives to a loader. It returns the report's notes.
+    fn load(
+        &mut self,
+        layer: &str,
+        options: &ImportOptions,
+        read: impl FnOnce(&mut Loader) -> Result<Vec<String>>,
     ) -> Result<ImportReport> {
         let meter = self.context.meter().clone();
         let mut loader = self.loader(layer, options)?;
-        let notes = meter.during("read", || formats::read(source, &options.read, &mut loader))?;
+        let notes = meter.during("read", || read(&mut loader))?;
         Ok(ImportReport { notes, ..loader.finish()? })
     }
 }

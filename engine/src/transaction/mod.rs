@@ -5,6 +5,7 @@ mod batches;
 mod columns;
 mod compact;
 mod features;
+mod fids;
 mod import;
 mod indexes;
 mod loader;
