@@ -64,24 +64,26 @@ impl Edit {
         &self,
         py: Python,
         layer: &str,
-        path: PathBuf,
+        paths: Vec<PathBuf>,
         loading: Loading,
     ) -> Outcome<reports::Loaded> {
         let options = loading.options()?;
-        self.long(py, |edit| edit.import(layer, path, &options)).map(Into::into)
+        self.long(py, |edit| edit.import_all(layer, paths, &options)).map(Into::into)
     }
 
     fn load_stream(
         &self,
         layer: &str,
         stream: &Bound<PyAny>,
-        geometry: Option<&str>,
-        mut loading: Loading,
+        loading: Loading,
     ) -> Outcome<reports::Loaded> {
-        let incoming = Incoming::take(stream, geometry)?;
-        loading.crs = loading.crs.or_else(|| incoming.crs());
+        let incoming = Incoming::take(stream, &loading)?;
+        let has_geometry = incoming.has_geometry();
         let options = loading.options()?;
-        self.long(stream.py(), |edit| incoming.load(edit.loader(layer, &options)?)).map(Into::into)
+        let import = |edit: &mut Transaction| {
+            edit.import_rows(layer, has_geometry, &options, |sink| incoming.load(sink))
+        };
+        self.long(stream.py(), import).map(Into::into)
     }
 
     fn create_layer(&self, py: Python, name: &str, crs: Option<String>) -> Outcome<()> {

@@ -83,6 +83,11 @@ pub struct Loading {
     to_crs: Option<String>,
     source_layer: Option<String>,
     encoding: Option<String>,
+    pub geometry: Option<String>,
+    pub xy: Option<(String, String)>,
+    pub no_geometry: bool,
+    skip_bad: bool,
+    wrap: bool,
 }
 
 impl Loading {
@@ -93,6 +98,9 @@ impl Loading {
         let options = parse(&self.crs)?.into_iter().fold(options, ImportOptions::crs);
         let options = parse(&self.to_crs)?.into_iter().fold(options, ImportOptions::to_crs);
         let options = self.source_layer.into_iter().fold(options, ImportOptions::source_layer);
+        let options = self.geometry.into_iter().fold(options, ImportOptions::geometry_column);
+        let options = self.xy.into_iter().fold(options, |options, (x, y)| options.xy(x, y));
+        let options = options.no_geometry(self.no_geometry).skip_bad(self.skip_bad).wrap(self.wrap);
         Ok(self.encoding.into_iter().fold(options, ImportOptions::encoding))
     }
 }

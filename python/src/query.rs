@@ -212,11 +212,19 @@ impl Query {
     }
 
     /// The cost, with what the format could not hold among its warnings.
-    fn write(&self, py: Python, path: PathBuf) -> Outcome<reports::Cost> {
+    fn write(
+        &self,
+        py: Python,
+        path: PathBuf,
+        output_layer: Option<String>,
+        rewind: bool,
+    ) -> Outcome<reports::Cost> {
         interrupt::run_with(py, |cancel| {
             let format = OutputFormat::from_path(&path)?;
             let mut rows = (self.rows)(cancel)?;
-            let notes = rows.export(&path, format, &WriteOptions::default())?;
+            let options = WriteOptions::new().rewind(rewind);
+            let options = output_layer.into_iter().fold(options, WriteOptions::output_layer);
+            let notes = rows.export(&path, format, &options)?;
             let mut cost = rows.cost();
             cost.warnings.extend(notes);
             Ok(cost.into())

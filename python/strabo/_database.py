@@ -20,6 +20,10 @@ class _Loading(TypedDict, total=False):
     crs: Crs | None
     to_crs: Crs | None
     geometry: str | None
+    xy: tuple[str, str] | None
+    no_geometry: bool
+    skip_bad: bool
+    wrap: bool
     source_layer: str | None
     encoding: str | None
 

@@ -61,6 +61,7 @@ _BY_KIND: dict[str, type[Exception]] = {
 _CALL = re.compile(r"`([a-z_]+)\(([^`]*)\)`")
 _ARGUMENTS = {
     "buffer_bytes": "`buffer_size`",
+    "geometry_column": "`geometry`",
     "nodes": "`source` and `target`",
     "planar": "planar=True",
 }

@@ -65,13 +65,14 @@ class Query:
             raise InvalidInputError(f"n is a number of rows, 0 or more, not {n}")
         return self._to_frame(n)
 
-    def write(self, path: Path) -> int:
+    def write(self, path: Path, *, output_layer: str | None = None, rewind: bool = False) -> int:
         """Writes the rows with their geometry, and returns how many there are.
 
-        The extension chooses the format: .csv, .json, .geojson, .fgb, .parquet or .gpkg. The file
-        appears or changes only if all goes well.
+        The extension chooses the format: .csv, .json, .geojson, .fgb, .parquet, .gpkg or .shp.
+        The file appears or changes only if all goes well. `output_layer` is what it calls the
+        layer, and `rewind` gives the rings of GeoJSON the directions of RFC 7946.
         """
-        self._last = cost = reported(self._native.write(path))
+        self._last = cost = reported(self._native.write(path, output_layer, rewind))
         return cost.rows
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:

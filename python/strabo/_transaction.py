@@ -28,7 +28,7 @@ from ._values import (
 if TYPE_CHECKING:
     import geopandas
 
-Source: TypeAlias = "Path | geopandas.GeoDataFrame | ArrowStream"
+Source: TypeAlias = "Path | list[Path] | geopandas.GeoDataFrame | ArrowStream"
 
 
 class Transaction:
@@ -53,6 +53,10 @@ class Transaction:
         crs: Crs | None = None,
         to_crs: Crs | None = None,
         geometry: str | None = None,
+        xy: tuple[str, str] | None = None,
+        no_geometry: bool = False,
+        skip_bad: bool = False,
+        wrap: bool = False,
         source_layer: str | None = None,
         encoding: str | None = None,
     ) -> LoadReport:
@@ -60,36 +64,51 @@ class Transaction:
 
         Args:
             layer: The layer to make or change.
-            source: A file of any supported format, a GeoDataFrame or an Arrow stream.
+            source: A file, a folder or list of them, a data frame or an Arrow stream.
             mode: What to do if the layer exists: refuse, add to it, or take its place.
             crs: What the coordinates are, whatever the source says.
-            to_crs: The system to convert those of a file or a GeoDataFrame to.
-            geometry: The geometry column of a GeoDataFrame or stream, if not the obvious one.
+            to_crs: The system to convert them to.
+            geometry: The column that holds the geometry, if not the obvious one.
+            xy: The columns that hold a point: longitude or easting first.
+            no_geometry: Loads a plain table, whose rows have no geometry.
+            skip_bad: Leaves out the features that cannot be read, with a warning.
+            wrap: Moves longitudes into -180..180, and cuts shapes at the antimeridian.
             source_layer: The layer to read, of a file that has several.
             encoding: That of a file's text, such as `windows-1250`.
         """
-        loading = {
+        if (geometry is not None) + (xy is not None) + no_geometry > 1:
+            raise InvalidInputError("give only one of `geometry`, `xy` and `no_geometry`")
+        crs, to_crs = crs_of(crs), crs_of(to_crs)
+        loading: dict[str, object] = {
             "mode": mode,
-            "crs": crs_of(crs),
-            "to_crs": crs_of(to_crs),
+            "crs": crs,
+            "to_crs": to_crs,
+            "geometry": geometry,
+            "xy": xy and tuple(xy),
+            "no_geometry": no_geometry,
+            "skip_bad": skip_bad,
+            "wrap": wrap,
             "source_layer": source_layer,
             "encoding": encoding,
         }
         if isinstance(source, str | os.PathLike):
-            _refuse("a file", geometry=geometry)
+            report = self._native.load_file(layer, [source], loading)
+        elif isinstance(source, list) and all(isinstance(s, str | os.PathLike) for s in source):
             report = self._native.load_file(layer, source, loading)
         else:
             _refuse("a table", source_layer=source_layer, encoding=encoding)
             if hasattr(source, "active_geometry_name"):
-                stream, geometry = _to_arrow(source, geometry, loading["crs"], loading["to_crs"])
-                loading |= {"crs": None, "to_crs": None}
+                # GeoPandas knows every system, but does not cut what it converts.
+                converted = None if wrap or xy else to_crs
+                stream, name = _to_arrow(source, geometry, None if xy else crs, converted)
+                if xy is None and not no_geometry:
+                    loading |= {"geometry": name, "crs": None, "to_crs": to_crs if wrap else None}
             elif isinstance(source, ArrowStream):
-                _refuse("an Arrow stream", to_crs=to_crs)
                 stream = source
             else:
                 kind = type(source).__name__
-                raise TypeError(f"expected a path, a GeoDataFrame or an Arrow stream, not {kind}")
-            report = self._native.load_stream(layer, stream.__arrow_c_stream__(), geometry, loading)
+                raise TypeError(f"expected a path, a data frame or an Arrow stream, not {kind}")
+            report = self._native.load_stream(layer, stream.__arrow_c_stream__(), loading)
         warn(report["warnings"])
         return LoadReport(**report)
 

@@ -5,6 +5,7 @@ import decimal
 from xml.etree import ElementTree
 
 import geopandas as gpd
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -101,7 +102,7 @@ def test_converting_a_frame(left):
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        (pa.table({"x": [1]}), "geometry column was not found"),
+        (pa.table({"x": [1]}), "no geometry column"),
         (pa.table({"geometry": [1]}), "convert it to WKB"),
         (pa.table({"wkb": [shapely.Point(0, 0).wkb, b"\1\2"]}), "feature 2"),
         (with_points(pa.array([2**63], pa.uint64())), 'feature 1: column "value".*too large'),
@@ -219,3 +220,15 @@ def test_a_preview_has_a_table_and_a_map_and_no_markup_of_the_data(db):
     many = db["left"].join(db["right"], within=1000)._repr_html_()
     assert "over 50000 rows; the map shows the first" in many
     assert len(many) < 500_000
+
+
+def test_a_plain_frame_finds_its_points_or_is_told():
+    frame = pd.DataFrame({"latitude": [2.0, 95.0], "longitude": [181.0, 1.0], "n": [3, 4]})
+    db = strabo.open()
+    with pytest.raises(strabo.InvalidInputError, match="skip_bad=True"):
+        db.load("t", frame)
+    with pytest.warns(strabo.StraboWarning, match="skipped row 2"):
+        layer = db.load("t", frame, skip_bad=True, wrap=True)
+    assert (layer.to_geopandas().geometry[0].wkt, layer.crs) == ("POINT (-179 2)", "EPSG:4326")
+    assert db.load("xy", frame[:1], xy=("n", "latitude")).to_geopandas().geometry[0].x == 3
+    assert len(db.load("plain", frame, no_geometry=True)) == 2

@@ -9,10 +9,11 @@ use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
 use serde_json::Value as Json;
 use strabo::internal::{Batch, BatchEnd, Chunk, FeatureSink, Features};
-use strabo::{ColumnType, Error, ImportReport, Loader, Result};
+use strabo::{ColumnType, Error, Result};
 
 use super::{EXTENSION_METADATA, EXTENSION_NAME, STREAM, attributes, geometry};
 use crate::failure::Outcome;
+use crate::given::Loading;
 
 /// What one thread stores at a time.
 const BATCH_ROWS: usize = 1 << 13;
@@ -23,7 +24,8 @@ const MIN_BATCH_ROWS: usize = 64;
 /// A stream, and which of its columns is the geometry.
 pub struct Incoming {
     reader: RecordBatchStreamReader,
-    geometry: usize,
+    /// Unless it is to be found among the attributes, or there is none.
+    geometry: Option<usize>,
     /// Such as `wkb` or `polygon`, if the stream says.
     encoding: Option<String>,
     crs: Option<String>,
@@ -35,7 +37,7 @@ fn unreadable(error: ArrowError) -> Error {
 
 impl Incoming {
     /// Takes the stream out of what `__arrow_c_stream__` has returned.
-    pub fn take(capsule: &Bound<PyAny>, geometry: Option<&str>) -> Outcome<Self> {
+    pub fn take(capsule: &Bound<PyAny>, loading: &Loading) -> Outcome<Self> {
         let capsule = capsule.cast::<PyCapsule>().map_err(PyErr::from)?;
         let stream = capsule.pointer_checked(Some(STREAM))?.cast().as_ptr();
         #[allow(unsafe_code, reason = "Arrow's C interface")]
@@ -46,7 +48,11 @@ impl Incoming {
         let schema = reader.schema();
         // A table that was read from GeoParquet describes its geometry as that format does.
         let geo = json_in(schema.metadata().get("geo"));
-        let geometry = find_geometry(&schema, geometry.or(geo["primary_column"].as_str()))?;
+        let named = loading.geometry.as_deref().or(geo["primary_column"].as_str());
+        let is_one_column = loading.xy.is_none() && !loading.no_geometry;
+        let Some(geometry) = find_geometry(&schema, named).filter(|_| is_one_column) else {
+            return Ok(Self { reader, geometry: None, encoding: None, crs: None });
+        };
         let field = schema.field(geometry);
         let described = &geo["columns"][field.name()];
         let encoding =
@@ -62,22 +68,25 @@ impl Incoming {
             },
             (None, None) => described.is_object().then(|| "OGC:CRS84".into()),
         };
-        Ok(Self { reader, geometry, encoding, crs })
+        let crs = crs.filter(|_| loading.crs.is_none());
+        Ok(Self { reader, geometry: Some(geometry), encoding, crs })
     }
 
-    /// The system that the stream says its coordinates are in.
-    pub fn crs(&self) -> Option<String> {
-        self.crs.clone()
+    pub fn has_geometry(&self) -> bool {
+        self.geometry.is_some()
     }
 
-    pub fn load(self, mut loader: Loader) -> Result<ImportReport> {
+    pub fn load(self, sink: &mut dyn FeatureSink) -> Result<()> {
+        if let Some(crs) = &self.crs {
+            sink.set_crs(crs.parse()?)?;
+        }
         let schema = self.reader.schema();
         let mut columns = Vec::new();
         for (column, field) in
-            schema.fields().iter().enumerate().filter(|&(at, _)| at != self.geometry)
+            schema.fields().iter().enumerate().filter(|&(at, _)| Some(at) != self.geometry)
         {
             let kind = attributes::column_type(field).map_err(|error| about(field, error))?;
-            loader.add_column(field.name(), kind)?;
+            sink.add_column(field.name(), kind)?;
             columns.push((column, kind));
         }
         let layout = Arc::new(Layout { columns, geometry: self.geometry, encoding: self.encoding });
@@ -93,12 +102,14 @@ impl Incoming {
                 let before = begun;
                 begun += part.num_rows();
                 let bytes = row_bytes * part.num_rows();
-                loader.begin_batch(Batch::new(bytes, move || layout.features(&part, before)));
-                end_batches(&mut loader, false, &mut ended)?;
+                let batch = Batch::new(bytes, move || layout.features(&part, before));
+                if let Some(refused) = sink.begin_batch(batch) {
+                    push_each(sink, refused.decode()?, &mut ended)?;
+                }
+                end_batches(sink, false, &mut ended)?;
             }
         }
-        end_batches(&mut loader, true, &mut ended)?;
-        loader.finish()
+        end_batches(sink, true, &mut ended)
     }
 }
 
@@ -106,7 +117,7 @@ impl Incoming {
 struct Layout {
     /// The position and type of each attribute.
     columns: Vec<(usize, ColumnType)>,
-    geometry: usize,
+    geometry: Option<usize>,
     encoding: Option<String>,
 }
 
@@ -114,33 +125,43 @@ impl Layout {
     /// The rows of a batch that comes after so many others.
     fn features(&self, batch: &RecordBatch, before: usize) -> Result<Features> {
         let field = |column: usize| batch.schema_ref().field(column);
-        let shapes = geometry::reader(batch.column(self.geometry), self.encoding.as_deref());
-        let shapes = shapes.map_err(|error| about(field(self.geometry), error))?;
+        let rows = batch.num_rows();
+        let geometries = match self.geometry {
+            Some(column) => {
+                let shapes = geometry::reader(batch.column(column), self.encoding.as_deref());
+                (0..rows).map(shapes.map_err(|error| about(field(column), error))?).collect()
+            }
+            None => (0..rows).map(|_| Ok(None)).collect(),
+        };
         let column = |&(column, kind): &(usize, ColumnType)| {
             attributes::column(batch.column(column), kind).map_err(|(row, error)| {
                 about(field(column), error).context(format_args!("feature {}", before + row + 1))
             })
         };
-        let rows = batch.num_rows();
         let columns = self.columns.iter().map(column).collect::<Result<_>>()?;
-        Ok(Features::new((0..rows).map(shapes).collect(), Chunk { rows, columns }))
+        Ok(Features::new(geometries, Chunk { rows, columns }))
     }
 }
 
 /// `ended` counts the features of the batches that have.
-fn end_batches(loader: &mut Loader, all: bool, ended: &mut u64) -> Result<()> {
-    while let Some(end) = loader.end_batch(all)? {
+fn end_batches(sink: &mut dyn FeatureSink, all: bool, ended: &mut u64) -> Result<()> {
+    while let Some(end) = sink.end_batch(all)? {
         match end {
             BatchEnd::Added(features) => *ended += features,
-            BatchEnd::Returned(features) => features.push_each(|geometry, values| {
-                *ended += 1;
-                let geometry =
-                    geometry.map_err(|error| error.context(format_args!("feature {ended}")))?;
-                loader.push(geometry.as_ref(), values).map(drop)
-            })?,
+            BatchEnd::Returned(features) => push_each(sink, features, ended)?,
         }
     }
     Ok(())
+}
+
+fn push_each(sink: &mut dyn FeatureSink, features: Features, ended: &mut u64) -> Result<()> {
+    features.push_each(|geometry, values| {
+        *ended += 1;
+        match geometry {
+            Ok(geometry) => sink.push(geometry, values),
+            Err(error) => sink.reject(error.context(format_args!("feature {ended}"))),
+        }
+    })
 }
 
 /// The bytes of its rows. Its buffers may hold those of other batches too.
@@ -162,18 +183,12 @@ fn geoarrow_name(field: &Field) -> Option<&str> {
 }
 
 /// The column that is named, or else the first that is marked or called as a geometry.
-fn find_geometry(schema: &Schema, named: Option<&str>) -> Result<usize> {
+fn find_geometry(schema: &Schema, named: Option<&str>) -> Option<usize> {
     let find = |test: &dyn Fn(&Field) -> bool| schema.fields().iter().position(|field| test(field));
     let is_usual =
         |field: &Field| ["geometry", "geom", "wkb", "wkt"].contains(&&*field.name().to_lowercase());
-    let found = match named {
+    match named {
         Some(name) => find(&|field| field.name() == name),
         None => find(&|field| geoarrow_name(field).is_some()).or_else(|| find(&is_usual)),
-    };
-    found.ok_or_else(|| {
-        let names: Vec<_> = schema.fields().iter().map(|field| field.name()).collect();
-        Error::invalid(format_args!(
-            "the geometry column was not found: with `geometry`, name one of {names:?}"
-        ))
-    })
+    }
 }
