@@ -119,7 +119,7 @@ impl Database {
     }
 
     fn trace(&self, path: PathBuf) -> Outcome<Trace> {
-        let database = self.0.get()?;
+        let database = self.get()?;
         let trace = strabo::Trace::create(path)?;
         database.trace(&trace);
         Ok(Trace(trace))

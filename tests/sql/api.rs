@@ -192,7 +192,7 @@ fn a_map_has_a_colour_for_each_class_and_text_stays_text() {
     let draw = |column| {
         let mut svg = Vec::new();
         database.sql(text, &[])?.into_map(Some(column))?.write(&mut svg)?;
-        strabo::Result::Ok(String::from_utf8(svg).unwrap())
+        strabo::Result::<_>::Ok(String::from_utf8(svg).unwrap())
     };
     for (column, colour, words) in
         [("seats", "#253494", "seats: 25"), ("name", "#e69f00", "&lt;script&gt;")]

@@ -64,7 +64,9 @@ impl Census {
         let mut classes = Classes::default();
         if let (Some([least, most]), true) = (self.range, self.texts.is_empty()) {
             self.numbers.sort_by(f64::total_cmp);
-            let top = |class| self.numbers[(self.numbers.len() * class).div_ceil(RISING.len()) - 1];
+            let top = |class: usize| {
+                self.numbers[(self.numbers.len() * class).div_ceil(RISING.len()) - 1]
+            };
             classes.tops = (1..RISING.len()).map(top).chain([most]).collect();
             classes.tops.dedup();
             for (class, &top) in classes.tops.iter().enumerate() {

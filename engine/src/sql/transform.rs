@@ -23,13 +23,13 @@ impl Transform {
         let idle = self.idle.lock().pop();
         let [from, to] = &self.ends;
         let mut transformer = idle.map_or_else(|| Transformer::new(from, to), Ok)?;
-        let outcome = transformer.apply(&mut geometry);
+        let outcome = transformer.apply_to_vertices(&mut geometry);
         self.idle.lock().push(transformer);
         outcome.map(|()| geometry)
     }
 
     /// What the user should know of the datum shifts so far.
     pub fn notes(&self) -> Vec<String> {
-        self.idle.lock().iter().flat_map(Transformer::notes).collect()
+        self.idle.lock().iter().flat_map(Transformer::warnings).collect()
     }
 }

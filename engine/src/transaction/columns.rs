@@ -19,12 +19,18 @@ impl Transaction {
         if self.catalog.position(name).ok() != Some(position) {
             self.catalog.check_new_name(name)?;
         }
-        self.mutate(EDIT, |this| Ok(this.catalog.layers[position].name = name.into()))
+        self.mutate(EDIT, |this| {
+            this.catalog.layers[position].name = name.into();
+            Ok(())
+        })
     }
 
     pub(crate) fn name_geometry(&mut self, position: usize, name: &str) -> Result<()> {
         check_column_name(name)?;
-        self.mutate(EDIT, |this| Ok(this.catalog.layers[position].name_geometry(Some(name))))
+        self.mutate(EDIT, |this| {
+            this.catalog.layers[position].name_geometry(Some(name));
+            Ok(())
+        })
     }
 
     /// Adds a column of nulls, whose name is free.

@@ -47,8 +47,6 @@ pub struct Loader<'a> {
     /// The layer's column for each of the source's, and their names in lower case.
     columns: Vec<usize>,
     names: HashSet<String>,
-    /// The greatest fid that was given with its feature.
-    last_given_fid: u64,
     staged: layer::Loader,
     batches: Batches,
     extent: Option<Bounds>,
@@ -91,7 +89,6 @@ impl Transaction {
             schema: kept.map(|layer| layer.schema.clone()).unwrap_or_default(),
             columns: Vec::new(),
             names: HashSet::from(["fid".into()]),
-            last_given_fid: 0,
             staged: layer::Loader::new(&self.context),
             batches: Batches::new(&self.context),
             extent: None,

@@ -25,7 +25,10 @@ fn give<'a>(
     kind: GeometryType,
     vertices: &[Vertex],
 ) -> Result<Option<Cell<'a>>> {
-    let record = call.keep_bytes(|record| Ok(encode_plain(kind, vertices, record)))?;
+    let record = call.keep_bytes(|record| {
+        encode_plain(kind, vertices, record);
+        Ok(())
+    })?;
     Ok(Some(Cell::Shape(record)))
 }
 

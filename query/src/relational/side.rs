@@ -31,6 +31,7 @@ pub(super) struct OpenSide {
     pub stages: Vec<Stage>,
 }
 
+#[allow(clippy::large_enum_variant, reason = "most are layers, and a box would slow a look-up")]
 pub(super) enum OpenOrigin {
     Layer(LayerRows),
     Store(Arc<Lookup>),

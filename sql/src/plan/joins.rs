@@ -53,6 +53,9 @@ fn reuse(conditions: &mut [Expr], added: &[(ColumnId, Expr)]) {
     conditions.iter_mut().for_each(|condition| condition.replace(&mut column));
 }
 
+/// Says what to index, once the positions of the stored columns are known.
+type Indexing<'a> = &'a dyn Fn(&Layout) -> Result<IndexOn>;
+
 impl Planner {
     /// A join that is not inner, so that its sides cannot change places.
     pub(super) fn fixed_join(&mut self, join: &Join, needed: &Columns) -> Result<Planned> {
@@ -154,7 +157,7 @@ impl Planner {
         &mut self,
         node: &Node,
         added: &[(ColumnId, Expr)],
-        index: Option<&dyn Fn(&Layout) -> Result<IndexOn>>,
+        index: Option<Indexing>,
         how: &str,
         needed: &Columns,
     ) -> Result<Right> {
@@ -216,7 +219,7 @@ impl Planner {
             pretest = all.map(|all| self.resolve(&all, &layout)).transpose()?;
         }
         let wanted = with(needed, &conditions);
-        let mut stored = |how, index: Option<&dyn Fn(&Layout) -> Result<IndexOn>>| {
+        let mut stored = |how, index: Option<Indexing>| {
             let wanted = wanted.iter().chain(&right_keys).copied().collect();
             self.stored(&leaf.filtered(), &added_right, index, how, &wanted)
         };

@@ -22,6 +22,7 @@ struct Region<'n> {
     conditions: Vec<(Expr, Vec<usize>)>,
 }
 
+#[allow(clippy::large_enum_variant, reason = "there is one for each order that is tried")]
 enum Start {
     Leaf(usize),
     Together([usize; 2], Together),

@@ -52,6 +52,14 @@ impl Transformer {
         Ok(())
     }
 
+    /// Converts only the vertices that it has, as ST_Transform does.
+    pub fn apply_to_vertices(&mut self, geometry: &mut Geometry) -> Result<()> {
+        let point = |point| Ok(self.station(point)?.target);
+        let mut line = |line: &[Coord]| line.iter().copied().map(point).collect();
+        geometry.shape = map_shape(&geometry.shape, &point, &mut line)?;
+        Ok(())
+    }
+
     /// What the user should know: where a datum shift was rough, or there was none.
     pub fn warnings(&self) -> Vec<String> {
         self.shift.iter().flat_map(|shift| shift.warnings(&self.between)).collect()
