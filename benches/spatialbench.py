@@ -18,7 +18,7 @@ import sedonadb
 from harness import Strabo, connect_duckdb, median_time, print_table
 
 GEOMETRY = {"trip": "t_pickuploc", "zone": "z_boundary", "building": "b_boundary", "customer": None}
-LARGE_POOL = ("--buffer", "1GiB")
+LARGE_POOL = ("--buffer", "256MiB")
 # A query that takes longer than this is timed once.
 LONG_SECONDS = 3
 
@@ -85,7 +85,9 @@ def run_peer(
     timings: list[Timing | str] = []
     while len(timings) < len(queries):
         line, its_end = multiprocessing.Pipe()
-        peer = multiprocessing.get_context("spawn").Process(target=serve, args=(load, data, its_end))
+        peer = multiprocessing.get_context("spawn").Process(
+            target=serve, args=(load, data, its_end)
+        )
         peer.start()
         loading: float = line.recv()
         for sql in queries[len(timings) :]:
@@ -159,8 +161,8 @@ def draw(path: Path, engines: dict[str, list[float | None]], patience: float) ->
             if number == 0:
                 parts.append(f'<text x="10" y="{y + 4}">query {query + 1}</text>')
             paint = f'fill="{colour}"' if seconds else f'fill="none" stroke="{colour}"'
-            left = x(seconds) if seconds else x(patience) + 12 * (number - 1)
-            parts.append(f'<circle cx="{left}" cy="{y}" r="5" {paint}/>')
+            at = x(seconds) if seconds else x(patience) + 12 * (number - 1)
+            parts.append(f'<circle cx="{at}" cy="{y}" r="5" {paint}/>')
     parts.append('<text x="410" y="20">a ring: no answer in that time</text>')
     start = f'<svg xmlns="http://www.w3.org/2000/svg" width="700" height="{height}"'
     font = 'font-family="Helvetica,Arial,sans-serif" font-size="13">'

@@ -24,3 +24,11 @@ mypy --cache-dir /dev/null
 cd "$work"
 pytest -q -p no:cacheprovider "$root/python/tests"
 STRABO=$work/venv/bin/strabo pytest -q -p no:cacheprovider "$root/tests/interop"
+
+acceptance=$root/../shared/acceptance
+if [ -x "$acceptance/scenarios" ]; then
+    python "$acceptance/scenarios" "$root/target/debug/strabo" python
+    python "$acceptance/drives" "$root/target/debug/strabo"
+else
+    echo "skipped the scenarios and the drives: there is no ../shared"
+fi

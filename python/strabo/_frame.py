@@ -87,7 +87,8 @@ def geo_frame(table: pyarrow.Table, shapes: Shapes) -> pandas.DataFrame:
         else:
             columns[field.name] = GeometryArray(by_number.take(column.to_numpy()), _crs(crs))
             geometries.append(field.name)
-    return geopandas.GeoDataFrame(columns, geometry=geometries[0], copy=False)
+    built: pandas.DataFrame = geopandas.GeoDataFrame(columns, geometry=geometries[0], copy=False)
+    return built
 
 
 def _values(column: "pyarrow.ChunkedArray") -> object:

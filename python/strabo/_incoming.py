@@ -32,7 +32,8 @@ def stream_of(frame: "geopandas.GeoDataFrame", index: bool) -> ArrowStream:
     is_only_geometry = sum(str(kind) == "geometry" for kind in frame.dtypes) == 1
     found = _single_chains(shapes) if is_only_geometry else None
     if found is None:
-        return frame.to_arrow(index=index, geometry_encoding="WKB")
+        stream: ArrowStream = frame.to_arrow(index=index, geometry_encoding="WKB")
+        return stream
 
     kind, lengths = found
     encoding, layout = _LAYOUTS[kind]
