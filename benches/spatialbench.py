@@ -4,6 +4,7 @@ import argparse
 import csv
 import datetime
 import io
+import itertools
 import math
 import multiprocessing
 import re
@@ -115,8 +116,8 @@ def plain(value: object) -> float | str:
         return text.replace("T", " ").removesuffix(" 00:00:00") if text[:1].isdigit() else text
 
 
-def check(what: str, ours: Rows, theirs: Rows) -> None:
-    """Peers average decimals to fewer digits, and durations to milliseconds."""
+def differences(what: str, ours: Rows, theirs: Rows) -> list[str]:
+    """The first row that differs. Peers average decimals and durations to fewer digits."""
 
     def is_same(one: float | str, other: float | str) -> bool:
         if isinstance(one, str) or isinstance(other, str):
@@ -125,9 +126,10 @@ def check(what: str, ours: Rows, theirs: Rows) -> None:
             return one == other
         return math.isclose(one, other, rel_tol=1e-6, abs_tol=1e-9)
 
-    for row, other in zip(ours, theirs, strict=True):
-        if not all(is_same(plain(a), plain(b)) for a, b in zip(row, other, strict=True)):
-            raise RuntimeError(f"{what} gives {other}, and Strabo {row}")
+    for row, other in itertools.zip_longest(ours, theirs, fillvalue=[]):
+        if len(row) != len(other) or not all(map(is_same, map(plain, row), map(plain, other))):
+            return [f"{what} gives {other}, and Strabo {row}"]
+    return []
 
 
 def import_all(strabo: Strabo, data: Path, database: Path) -> float:
@@ -194,16 +196,21 @@ def main() -> None:
     }
 
     rows: Rows = []
-    ratios = []
+    ratios: list[float] = []
+    problems: list[str] = []
     for number, (seconds, answer) in enumerate(large):
         name, official = f"query {number + 1}", options.bench / f"answers/q{number + 1}.csv"
         theirs = {peer: timings[number] for peer, (_, timings) in peers.items()}
         finished = {peer: it for peer, it in theirs.items() if not isinstance(it, str)}
         if official.exists():
-            check(f"{name} officially", answer, list(csv.reader(official.open()))[1:])
+            problems += differences(
+                f"{name} officially", answer, list(csv.reader(official.open()))[1:]
+            )
+        elif "SedonaDB" in finished:
+            problems += differences(f"{name} in SedonaDB", answer, finished["SedonaDB"][1])
         else:
-            check(f"{name} in SedonaDB", answer, finished["SedonaDB"][1])
-        check(f"{name} in the default pool", answer, small[number][1])
+            problems.append(f"{name} has no answer to be held to")
+        problems += differences(f"{name} in the default pool", answer, small[number][1])
         ratios.append(min([it[0] for it in finished.values()] or [options.patience]) / seconds)
         cells = [it if isinstance(it, str) else f"{it[0]:.3f}" for it in theirs.values()]
         ratio = f"{'' if finished else '> '}{ratios[-1]:.1f}x"
@@ -220,6 +227,8 @@ def main() -> None:
         for peer, (_, timings) in peers.items():
             engines[peer] = [None if isinstance(it, str) else it[0] for it in timings]
         draw(options.chart, engines, options.patience)
+    if problems:
+        raise SystemExit("\n".join(problems))
 
 
 if __name__ == "__main__":
