@@ -81,7 +81,7 @@ fn stats_have_phases_that_sum_to_the_totals() {
 #[test]
 fn bad_input_is_explained_and_changes_nothing() {
     let town = town();
-    town.write("nan.csv", "wkt\nPOINT(1 1)\nPOINT(NaN 1)\n");
+    town.write("nan.csv", "wkt\nPOINT(1 1)\n\"LINESTRING(NaN 1, 2 2)\"\n");
     town.write(
         "cut.geojson",
         r#"{"type": "FeatureCollection", "features": [{"type": "Feature", "geom"#,

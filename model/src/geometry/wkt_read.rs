@@ -198,6 +198,8 @@ impl<'a> Parser<'a> {
         let word = self.token();
         self.at += word.len();
         let name = word.trim_end_matches(['M', 'm']).trim_end_matches(['Z', 'z']);
+        // JTS and Shapely write a ring by itself under a name of their own.
+        let name = if name.eq_ignore_ascii_case("LINEARRING") { "LINESTRING" } else { name };
         let position = TYPES.iter().position(|known| known.eq_ignore_ascii_case(name));
         let position = position.ok_or_else(|| self.not_wkt("it names no type of geometry"))?;
         let suffix = &word[name.len()..];

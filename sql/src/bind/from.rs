@@ -377,8 +377,10 @@ impl<'a> Binder<'a> {
             );
             rows.node = subqueries.joined(rows.node, JoinKind::Inner, Vec::new());
         }
-        // An only column goes by its table's name.
-        if let ([only], Some(alias)) = (&mut rows.fields[..], alias) {
+        // An only column that has its function's name goes by its table's.
+        if let ([only], Some(alias)) = (&mut rows.fields[..], alias)
+            && names::same(&only.name, &name.value)
+        {
             only.name.clone_from(&alias.name.value);
         }
         Ok(rows)

@@ -98,8 +98,9 @@ impl Sql {
             changed = rows.changed().into_iter().chain(changed).reduce(|one, other| one + other);
             self.print(rows, writes, session)
         })?;
+        let is_kept = connection.has_begun() || cost.phase("commit").writes > 0;
         session.add_cost(cost);
-        if let Some(changed) = changed {
+        if let Some(changed) = changed.filter(|&changed| is_kept || changed == 0) {
             terminal::say(format_args!("changed {}", table::counted(changed, "row")));
         }
         Ok(())
