@@ -71,6 +71,8 @@ impl Staged {
 /// Appends a feature, and returns its key.
 #[inline]
 pub(super) fn write(fid: u32, Records { rect, shape, row }: Records, out: &mut Vec<u8>) -> u128 {
+    // Growing once more, for the row, would double the room of a huge shape.
+    out.reserve(HEADER + shape.len() + row.len());
     out.extend(header(fid, rect, shape.len()));
     out.extend_from_slice(shape);
     out.extend_from_slice(row);

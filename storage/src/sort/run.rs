@@ -80,6 +80,11 @@ impl RunBuilder {
     pub fn take_sorted(&mut self) -> Run {
         let count = self.order.len() as u64;
         self.order.sort_by_key(|&(key, _)| key);
+        if count == 1 {
+            // It may be huge, and needs no copy to be in order.
+            self.order.clear();
+            return Run { items: std::mem::take(&mut self.items), count };
+        }
         let mut items = Vec::with_capacity(self.items.len());
         for (_, start) in self.order.drain(..) {
             let rest = &self.items[start..];
