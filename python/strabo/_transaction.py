@@ -107,7 +107,9 @@ class Transaction:
                 stream = source
             else:
                 kind = type(source).__name__
-                raise TypeError(f"expected a path, a data frame or an Arrow stream, not {kind}")
+                raise TypeError(
+                    f"expected a path, a GeoDataFrame, a DataFrame or an Arrow stream, not {kind}"
+                )
             report = self._native.load_stream(layer, stream.__arrow_c_stream__(), loading)
         warn(report["warnings"])
         return LoadReport(**report)

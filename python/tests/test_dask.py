@@ -77,7 +77,8 @@ def test_each_feature_is_in_one_balanced_shard_under_its_id(layers, left):
             parts.append(db["features"].select().to_geopandas())
     assert [len(part) for part in parts] == [shard.features for shard in layer.shards]
     sizes = [(layer.folder / shard.file).stat().st_size for shard in layer.shards]
-    assert max(sizes) <= 1.15 * min(sizes)
+    # Geometry, rows and the tree are each rounded up to whole pages.
+    assert max(sizes) - min(sizes) <= 3 * 4096
     keys = [key for shard in layer.shards for key in shard.keys]
     assert keys == sorted(keys)
     found = pd.concat(parts).set_index("global_fid").sort_index().rename_axis(None)
@@ -148,7 +149,8 @@ def test_shards_are_balanced_by_bytes(client, tmp_path):
 def test_patterns_folders_and_frames_are_sources(client, left, tmp_path):
     files(left, tmp_path / "parts", 11)
     (tmp_path / "parts" / "_SUCCESS").touch()
-    frame = dask.dataframe.from_pandas(pd.DataFrame(left.to_wkb()), npartitions=3)
+    as_wkb = pd.DataFrame(left.to_wkb()).astype({"geometry": "binary[pyarrow]"})
+    frame = dask.dataframe.from_pandas(as_wkb, npartitions=3)
     sources = [(tmp_path / "parts", {}), (f"{tmp_path}/p*/*.parquet", {})]
     for number, (source, more) in enumerate([*sources, (frame, {"geometry": "geometry"})]):
         layer = strabo.dask.partition(source, tmp_path / f"{number}", shards=2, **more)

@@ -9,7 +9,7 @@ import strabo
 @pytest.fixture
 def cafes():
     with strabo.open() as db:
-        db.sql("create table cafes (name text, opened date, geometry geometry(point, 3067))")
+        db.sql("create table cafes (name text, opened date, geometry geometry(geometry, 3067))")
         for name, x in [("Ekberg", 1), ("Regatta", 9)]:
             opened = datetime.date(1850 + x, 2, 3)
             added = db.sql(

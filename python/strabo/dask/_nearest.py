@@ -13,7 +13,7 @@ from .. import _database
 from .._errors import InvalidInputError
 from .._layer import Layer
 from ._manifest import Manifest
-from ._pairs import covers
+from ._pairs import load_covers
 from ._visit import Fids, Visit, fids
 
 Distances = NDArray[np.float64]
@@ -47,9 +47,9 @@ class Search:
         """The pairs, if there are any, and the left fid in the shard of each."""
         manifest = Manifest.read(self.visit.question.files[1].folder)
         with _database.open(threads=1) as db, self.visit.shards((0, self.shard)) as (left,):
-            table = covers(manifest, partners)
-            boxes = db.load("boxes", table, crs=manifest.crs)
-            partner_of_box = np.searchsorted(partners, np.append(0, fids(table)))
+            boxes = load_covers(db, "boxes", manifest, partners)
+            counts = [len(manifest.shards[partner].boxes) for partner in partners]
+            partner_of_box = np.append(0, np.repeat(np.arange(len(partners)), counts))
             planar = self.visit.question.condition.planar
             found = self.visit.table(left.join(boxes, nearest=1, planar=planar, fetch="ids"))
             shaped, homes = fids(found), partner_of_box[fids(found, 1)]

@@ -71,7 +71,7 @@ def matching(sides: tuple[Side, Side], condition: Condition) -> list[tuple[int, 
         return [(left, right) for left in shaped[0] for right in shaped[1]]
     with _database.open() as db:
         left, right = (
-            db.load(name, covers(side.manifest, shards), crs=side.manifest.crs)
+            load_covers(db, name, side.manifest, shards)
             for name, side, shards in zip(("left", "right"), sides, shaped, strict=True)
         )
         found = of_boxes.join(left, right, "attributes").to_arrow()
@@ -80,8 +80,16 @@ def matching(sides: tuple[Side, Side], condition: Condition) -> list[tuple[int, 
     return [(left, right) for _, left, right in rows]
 
 
-def covers(manifest: Manifest, shards: list[int]) -> pa.Table:
-    """The boxes of those shards, each after its shard's number."""
+def load_covers(db: _database.Database, name: str, manifest: Manifest, shards: list[int]) -> Layer:
+    """A layer of the boxes of those shards, one after another, with the column `shard`."""
+    with db.edit() as edit:
+        # Appending raises no doubts about the system: partitioning has told of any.
+        edit.create_layer(name, manifest.crs)
+        edit.load(name, _covers(manifest, shards), mode="append")
+    return db[name]
+
+
+def _covers(manifest: Manifest, shards: list[int]) -> pa.Table:
     numbers = [number for number in shards for _ in manifest.shards[number].boxes]
     boxes = np.array([box for number in shards for box in manifest.shards[number].boxes]).reshape(
         -1, 4
