@@ -37,9 +37,9 @@
 //!
 //! | feature | adds |
 //! |---|---|
-//! | `csv`, `geojson`, `shapefile`, `osm` | reading that format |
-//! | `geopackage`, `flatgeobuf`, `geoparquet` | reading and writing that format |
-//! | `formats` | all seven |
+//! | `csv`, `geojson`, `osm`, `xlsx`, `kml`, `gpx`, `gzip` | reading that format |
+//! | `shapefile`, `geopackage`, `flatgeobuf`, `geoparquet` | reading and writing that format |
+//! | `formats` | all of those |
 //! | `projections` | the EPSG table, and converting coordinates on import |
 //! | `sql` | [`Database::sql`], and `projections` |
 //! | `cli` | the `strabo` command, and `sql` |
