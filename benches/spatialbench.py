@@ -126,7 +126,8 @@ def differences(what: str, ours: Rows, theirs: Rows) -> list[str]:
             return one == other
         return math.isclose(one, other, rel_tol=1e-6, abs_tol=1e-9)
 
-    for row, other in itertools.zip_longest(ours, theirs, fillvalue=[]):
+    missing: list[Any] = []
+    for row, other in itertools.zip_longest(ours, theirs, fillvalue=missing):
         if len(row) != len(other) or not all(map(is_same, map(plain, row), map(plain, other))):
             return [f"{what} gives {other}, and Strabo {row}"]
     return []
