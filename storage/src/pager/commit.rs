@@ -96,11 +96,12 @@ impl Writer {
     fn write_pages(&mut self) -> Result<()> {
         self.start_writing()?;
         self.flush()?;
-        let Self { pager, state, held, meter, .. } = self;
+        let Self { pager, state, held, behind, meter, .. } = self;
         let commit = state.header.commit;
         state.table.flush(&mut |old, page| {
-            replace(&mut held.space, &pager.device, meter, commit, old, page)
+            replace(&mut held.space, behind.get_mut(), &pager.device, meter, commit, old, page)
         })?;
+        behind.get_mut().drain(&pager.device, meter)?;
         state.header.file_pages = held.space.file_pages();
         state.header.table_height = state.table.height;
         state.header.table_root = state.table.root_link;

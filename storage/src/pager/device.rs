@@ -89,10 +89,10 @@ impl Device {
         }
     }
 
-    pub fn write(&self, physical: PhysicalPage, page: &[u8], meter: &Meter) -> Result<()> {
-        debug_assert!(physical.0 >= SLOTS && page.len() == self.page_size);
-        self.pool.forget((self.cache_id, physical));
-        self.write_pages(physical, page, meter)
+    /// Writes consecutive pages. The pool must hold no other version of them.
+    pub fn write(&self, first: PhysicalPage, pages: &[u8], meter: &Meter) -> Result<()> {
+        debug_assert!(first.0 >= SLOTS && pages.len().is_multiple_of(self.page_size));
+        self.write_pages(first, pages, meter)
     }
 
     /// Writes one header slot, or from slot 0 both.

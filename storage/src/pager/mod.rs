@@ -21,6 +21,7 @@
 //! 8. Only the process that began a transaction writes for it, and only under the write lock.
 
 mod backup;
+mod behind;
 mod catalog;
 mod commit;
 mod device;

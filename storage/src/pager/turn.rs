@@ -28,6 +28,7 @@ impl Writer {
             base,
             held,
             dirty: LruCache::unbounded(),
+            behind: Default::default(),
             meter,
             stage: Stage::Untouched,
             process: Process::current(),

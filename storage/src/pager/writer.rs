@@ -3,8 +3,10 @@
 use std::sync::Arc;
 
 use lru::LruCache;
+use parking_lot::Mutex;
 
 use super::Pager;
+use super::behind::WriteBehind;
 use super::commit::WriteState;
 use super::device::Device;
 use super::snapshot::{Snapshot, State};
@@ -25,6 +27,7 @@ pub struct Writer {
     pub(super) state: State,
     pub(super) held: WriteState,
     pub(super) dirty: LruCache<PageId, Page>,
+    pub(super) behind: Mutex<WriteBehind>,
     pub(super) meter: Arc<Meter>,
     pub(super) stage: Stage,
     pub(super) process: Process,
@@ -49,7 +52,7 @@ impl Writer {
         self.held.space.take_ids(count)
     }
 
-    /// Writes page `id` at once, past the pool. Zeros follow `body`.
+    /// Writes page `id` past the pool. Zeros follow `body`.
     pub fn put(&mut self, id: PageId, tag: Tag, body: &[u8]) -> Result<()> {
         self.dirty.pop(&id);
         let mut page = vec![0; self.pager.device.page_size];
@@ -102,6 +105,7 @@ impl Writer {
     /// The transaction's pages as they are now. The snapshot does not see later edits.
     pub fn savepoint(&mut self) -> Result<Snapshot> {
         self.flush()?;
+        self.catch_up()?;
         self.state.header.file_pages = self.held.space.file_pages();
         let state = Arc::new(self.state.clone());
         self.held.space.savepoint(&state);
@@ -160,13 +164,28 @@ impl Writer {
         })
     }
 
-    pub(super) fn start_writing(&mut self) -> Result<()> {
-        if !self.process.is_current() {
-            return Err(Error::new(
-                ErrorKind::ReadOnly,
-                "the transaction belongs to the parent of this forked process",
-            ));
+    fn check_process(&self) -> Result<()> {
+        if self.process.is_current() {
+            return Ok(());
         }
+        Err(Error::new(
+            ErrorKind::ReadOnly,
+            "the transaction belongs to the parent of this forked process",
+        ))
+    }
+
+    /// Puts every page that is linked into the file.
+    pub(super) fn catch_up(&self) -> Result<()> {
+        let mut behind = self.behind.lock();
+        if behind.is_empty() {
+            return Ok(());
+        }
+        self.check_process()?;
+        behind.drain(&self.pager.device, &self.meter)
+    }
+
+    pub(super) fn start_writing(&mut self) -> Result<()> {
+        self.check_process()?;
         self.held.settle(&self.pager.device, &self.meter)?;
         self.held.has_written = true;
         self.stage = Stage::WritingPages;
@@ -214,7 +233,8 @@ impl Writer {
         let (device, meter) = (&self.pager.device, &self.meter);
         let old = self.state.table.get(id, device, meter)?;
         let commit = self.state.header.commit;
-        let link = replace(&mut self.held.space, device, meter, commit, old, Some(page))?;
+        let (space, behind) = (&mut self.held.space, self.behind.get_mut());
+        let link = replace(space, behind, device, meter, commit, old, Some(page))?;
         self.state.table.set(id, link, device, meter)?;
         Ok(link.physical)
     }
@@ -223,6 +243,7 @@ impl Writer {
 /// Releases `old`'s physical page, and writes `page`, if there is one, to a free one.
 pub(super) fn replace(
     space: &mut Space,
+    behind: &mut WriteBehind,
     device: &Device,
     meter: &Meter,
     commit: u64,
@@ -234,7 +255,7 @@ pub(super) fn replace(
     }
     let Some(page) = page else { return Ok(Link::NONE) };
     let link = space.take_page(seal(page, commit))?;
-    device.write(link.physical, page, meter)?;
+    behind.push(link.physical, page, device, meter)?;
     Ok(link)
 }
 
@@ -247,7 +268,10 @@ impl Pages for Writer {
                 device.pool.watchers().dirty(device.cache_id, id, &self.meter);
                 page.clone()
             }
-            None => self.state.fetch(id, &self.pager.device, &self.meter)?,
+            None => {
+                self.catch_up()?;
+                self.state.fetch(id, &self.pager.device, &self.meter)?
+            }
         };
         page.expect(id, tag)
     }
