@@ -51,6 +51,7 @@ impl<'a> Record<'a> {
     }
 
     /// All the bytes, copied only if they span pages.
+    #[inline(always)]
     pub fn bytes(&self) -> Result<std::borrow::Cow<'a, [u8]>> {
         match *self {
             Self::Whole(bytes) => Ok(bytes.into()),

@@ -5,7 +5,7 @@
 
 use strabo_storage::{Error, Result};
 
-use crate::columns::Cell;
+use crate::columns::{Cell, VectorBuilder};
 use crate::value::Value;
 
 const NULL: u8 = 0;
@@ -22,6 +22,9 @@ const BLOB: u8 = 10;
 // These two are only ever in temporary files.
 const INTERVAL: u8 = 254;
 const SHAPE: u8 = 255;
+
+/// In each of eight bytes of a number, the bit that says that another follows.
+const CONTINUES: u64 = 0x8080_8080_8080_8080;
 
 /// Appends the stored form of `values` to `out`.
 pub fn encode(values: &[Value], out: &mut Vec<u8>) {
@@ -42,7 +45,7 @@ pub fn encode_cells<'a>(cells: impl Iterator<Item = Cell<'a>>, out: &mut Vec<u8>
 }
 
 /// Appends one value.
-#[inline]
+#[inline(always)]
 pub fn put_cell(cell: Cell, out: &mut Vec<u8>) {
     match cell {
         Cell::Null => out.push(NULL),
@@ -70,9 +73,18 @@ pub fn put_cell(cell: Cell, out: &mut Vec<u8>) {
 }
 
 /// A zigzag LEB128 number, so that small ones of either sign are short.
+#[inline(always)]
 fn put_int(tag: u8, int: i64, out: &mut Vec<u8>) {
     out.push(tag);
     let mut rest = (int << 1 ^ int >> 63) as u64;
+    if rest >> 56 == 0 {
+        // Lengths vary from row to row, so a loop over the bytes would be mispredicted.
+        let length = ((rest | 1).ilog2() / 7 + 1) as usize;
+        let word = spread(rest) | CONTINUES & ((1 << (8 * (length - 1))) - 1);
+        let end = out.len() + length;
+        out.extend_from_slice(&word.to_le_bytes());
+        return out.truncate(end);
+    }
     while rest >= 0x80 {
         out.push(rest as u8 | 0x80);
         rest >>= 7;
@@ -80,6 +92,23 @@ fn put_int(tag: u8, int: i64, out: &mut Vec<u8>) {
     out.push(rest as u8);
 }
 
+/// Seven bits into each byte.
+#[inline(always)]
+fn spread(bits: u64) -> u64 {
+    let halves = bits & 0x0fff_ffff | (bits & 0x00ff_ffff_f000_0000) << 4;
+    let quarters = halves & 0x0000_3fff_0000_3fff | (halves & 0x0fff_c000_0fff_c000) << 2;
+    quarters & 0x007f_007f_007f_007f | (quarters & 0x3f80_3f80_3f80_3f80) << 1
+}
+
+/// The inverse of [`spread`].
+#[inline(always)]
+fn squeeze(word: u64) -> u64 {
+    let quarters = word & 0x007f_007f_007f_007f | (word & 0x7f00_7f00_7f00_7f00) >> 1;
+    let halves = quarters & 0x0000_3fff_0000_3fff | (quarters & 0x3fff_0000_3fff_0000) >> 2;
+    halves & 0x0fff_ffff | (halves & 0x0fff_ffff_0000_0000) >> 4
+}
+
+#[inline]
 fn put_bytes(tag: u8, bytes: &[u8], out: &mut Vec<u8>) {
     put_int(tag, bytes.len() as i64, out);
     out.extend_from_slice(bytes);
@@ -108,7 +137,30 @@ pub fn take<'a>(row: &mut &'a [u8]) -> Result<Cell<'a>> {
     if row.is_empty() { Ok(Cell::Null) } else { take_cell(row).ok_or_else(damaged) }
 }
 
-/// The same for a row that a query has set aside, which may hold intervals and shapes too.
+/// The same, straight into a column. Numbers are asked for first, which is quicker than a jump by tag.
+#[inline(always)]
+pub fn take_into(row: &mut &[u8], column: &mut VectorBuilder) -> Result<()> {
+    match *row {
+        [INT, rest @ ..] => {
+            *row = rest;
+            column.push(Cell::Int(take_int(row).ok_or_else(damaged)?));
+        }
+        [FLOAT, rest @ ..] => {
+            *row = rest;
+            column.push(Cell::Float(f64::from_le_bytes(take_array(row).ok_or_else(damaged)?)));
+        }
+        _ => *row = take_other(row, column)?,
+    }
+    Ok(())
+}
+
+#[inline(never)]
+fn take_other<'a>(mut row: &'a [u8], column: &mut VectorBuilder) -> Result<&'a [u8]> {
+    column.push(take(&mut row)?);
+    Ok(row)
+}
+
+/// As [`take`], for a row that a query has set aside, which may hold intervals and shapes too.
 #[inline(always)]
 pub fn take_spilled<'a>(row: &mut &'a [u8]) -> Result<Cell<'a>> {
     let cell = match row.first() {
@@ -151,17 +203,23 @@ pub fn skip(row: &mut &[u8], values: usize) -> Result<()> {
 
 #[inline(always)]
 fn skip_value(tag: u8, row: &mut &[u8]) -> Option<()> {
-    let int_length = || Some(row.iter().position(|&byte| byte < 0x80)? + 1);
+    const INTEGERS: u32 = 1 << INT | 1 << DATE | 1 << LOCAL_TIME;
+    if tag < 32 && INTEGERS >> tag & 1 == 1 {
+        return take_int(row).map(drop);
+    }
+    *row = if tag == FLOAT { row.get(8..)? } else { after_other(tag, row)? };
+    Some(())
+}
+
+#[inline(never)]
+fn after_other(tag: u8, mut row: &[u8]) -> Option<&[u8]> {
     let length = match tag {
         NULL | FALSE | TRUE => 0,
-        INT | DATE | LOCAL_TIME => int_length()?,
-        ZONED_TIME => int_length()? + 2,
-        FLOAT => 8,
-        TEXT | JSON | BLOB => usize::try_from(take_int(row)?).ok()?,
+        ZONED_TIME => take_int(&mut row).map(|_| 2)?,
+        TEXT | JSON | BLOB => usize::try_from(take_int(&mut row)?).ok()?,
         _ => return None,
     };
-    *row = row.get(length..)?;
-    Some(())
+    row.get(length..)
 }
 
 #[inline(always)]
@@ -182,20 +240,26 @@ fn take_cell<'a>(row: &mut &'a [u8]) -> Option<Cell<'a>> {
     })
 }
 
-#[inline]
+#[inline(always)]
 fn take_int(row: &mut &[u8]) -> Option<i64> {
-    let mut zigzag = 0u64;
-    for shift in (0..64).step_by(7) {
-        let byte = *row.split_off_first()?;
-        zigzag |= u64::from(byte & 0x7f) << shift;
-        if byte < 0x80 {
-            return Some((zigzag >> 1) as i64 ^ -((zigzag & 1) as i64));
-        }
-    }
-    None
+    let word = row.first_chunk().map_or(u64::MAX, |bytes| u64::from_le_bytes(*bytes));
+    let ends = !word & CONTINUES;
+    let (zigzag, length) = match ends {
+        0 => by_bytes(row)?,
+        _ => (squeeze(word & (ends ^ (ends - 1))), ends.trailing_zeros() as usize / 8 + 1),
+    };
+    *row = row.get(length..)?;
+    Some((zigzag >> 1) as i64 ^ -((zigzag & 1) as i64))
 }
 
-#[inline]
+/// A number that is long, or near the row's end, and its length.
+fn by_bytes(row: &[u8]) -> Option<(u64, usize)> {
+    let length = row.iter().take(10).position(|&byte| byte < 0x80)? + 1;
+    let number = row[..length].iter().rfold(0, |high, byte| high << 7 | u64::from(byte & 0x7f));
+    Some((number, length))
+}
+
+#[inline(always)]
 fn take_bytes<'a>(row: &mut &'a [u8]) -> Option<&'a [u8]> {
     let len = usize::try_from(take_int(row)?).ok()?;
     row.split_off(..len)
@@ -214,6 +278,26 @@ fn damaged() -> Error {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn integers_of_every_length_are_stored_as_leb128() {
+        for int in (0..64).flat_map(|bits| [i64::MAX >> bits, i64::MIN >> bits, 1 << bits]) {
+            let mut expected = vec![INT];
+            let mut rest = (int << 1 ^ int >> 63) as u64;
+            while rest > 0x7f {
+                expected.push(rest as u8 | 0x80);
+                rest >>= 7;
+            }
+            expected.push(rest as u8);
+            let mut row = Vec::new();
+            put_cell(Cell::Int(int), &mut row);
+            assert_eq!(row, expected);
+            assert_eq!(cell(&row, 0).unwrap(), Cell::Int(int));
+            put_cell(Cell::Float(-1.5), &mut row);
+            assert_eq!(decode(&row, 2).unwrap(), [Value::Int(int), Value::Float(-1.5)]);
+            assert_eq!(cell(&row, 1).unwrap(), Cell::Float(-1.5));
+        }
+    }
 
     #[test]
     fn every_type_comes_back_and_no_prefix_panics() {

@@ -43,7 +43,7 @@ pub fn all(input: Input, visit: impl Visit) -> Task {
 /// Gives a row for every feature of `input`.
 pub fn listing(input: Input) -> Task {
     all(input, |worker, entries| {
-        entries.iter().for_each(|entry| worker.out.push(&[entry.payload.into()]));
+        worker.out.push_each(entries);
         Ok(())
     })
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Cell;
 
 /// A [`Cell`] in 16 bytes. Text and bytes are a length and a start in the [`Buffers`].
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 enum Slot {
     Null,
     Bool(bool),
@@ -46,20 +46,21 @@ impl Buffers {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn keep_text(&mut self, text: &str, slot: fn(u32, usize) -> Slot) -> Slot {
         let start = self.text.len();
         self.text.push_str(text);
         slot(length(text.len()), start)
     }
 
-    #[inline]
+    #[inline(always)]
     fn keep_bytes(&mut self, bytes: &[u8], slot: fn(u32, usize) -> Slot) -> Slot {
         let start = self.bytes.len();
         self.bytes.extend_from_slice(bytes);
         slot(length(bytes.len()), start)
     }
 
+    #[inline]
     fn memory(&self) -> usize {
         self.text.capacity() + self.bytes.capacity()
     }
@@ -120,6 +121,7 @@ impl VectorBuilder {
     }
 
     /// The bytes that it takes.
+    #[inline]
     pub fn memory(&self) -> usize {
         self.slots.capacity() * size_of::<Slot>() + self.buffers.memory()
     }
@@ -158,7 +160,25 @@ impl Vector {
     /// The values of all rows.
     #[inline]
     pub fn iter(&self) -> impl ExactSizeIterator<Item = Cell<'_>> {
-        self.slots.iter().map(|&slot| self.buffers.cell(slot))
+        self.slots.iter().map(
+            #[inline(always)]
+            |&slot| self.buffers.cell(slot),
+        )
+    }
+
+    /// Whether a row is seen at a glance to have the value of the row before. Text is not compared.
+    #[inline(always)]
+    pub fn repeats(&self, row: usize) -> bool {
+        match self.slots[..=row] {
+            [.., Slot::Int(before), Slot::Int(own)] => before == own,
+            [.., before, own] => before == own,
+            _ => false,
+        }
+    }
+
+    /// Whether any row has an integer.
+    pub fn has_integers(&self) -> bool {
+        self.slots.iter().fold(false, |found, slot| found | matches!(slot, Slot::Int(_)))
     }
 
     /// The number of rows.

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::sync::Arc;
 
-use strabo_storage::{Meter, Result};
+use strabo_storage::{Meter, Result, rtree};
 
 use super::Worker;
 use crate::columns::Chunk;
@@ -107,6 +107,18 @@ impl Batch {
         }
         if self.keeps_handles {
             self.handles.extend_from_slice(row);
+        }
+    }
+
+    /// Adds a row for each entry of a layer's tree.
+    #[inline]
+    pub fn push_each(&mut self, entries: &[rtree::Entry]) {
+        self.rows += entries.len() as u64;
+        if self.keeps_fids {
+            self.fids.extend(entries.iter().map(|entry| entry.payload[0]));
+        }
+        if self.keeps_handles {
+            self.handles.extend(entries.iter().map(|entry| Handle::from(entry.payload)));
         }
     }
 

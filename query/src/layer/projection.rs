@@ -151,7 +151,7 @@ impl<'a> Reading<'a> {
         let mut directory = input.layer.handles(&pages);
         let mut rows = input.layer.rows(&pages);
         let mut shapes = input.layer.shapes(&pages, 8);
-        for handle in handles {
+        for mut handle in handles {
             if handle.fid == 0 {
                 self.places.push(Vector::NO_ROW);
                 continue;
@@ -165,7 +165,9 @@ impl<'a> Reading<'a> {
                     }
                 }
             }
-            let handle = directory.resolve(handle)?;
+            if handle.row.page == 0 {
+                handle = directory.resolve(handle)?;
+            }
             if !self.attributes.is_empty() {
                 self.push_attributes(&rows.bytes(&handle)?)?;
             }
@@ -181,16 +183,17 @@ impl<'a> Reading<'a> {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn push_attributes(&mut self, mut row: &[u8]) -> Result<()> {
-        let mut next = 0;
+        let (mut next, mut bytes) = (0, 0);
         for (builder, &position) in self.attributes.iter_mut().zip(&self.projection.attributes) {
             row::skip(&mut row, position - next)?;
             let unread = row.len();
-            builder.push(row::take(&mut row)?);
-            self.bytes += unread - row.len();
+            row::take_into(&mut row, builder)?;
+            bytes += unread - row.len();
             next = position + 1;
         }
+        self.bytes += bytes;
         Ok(())
     }
 

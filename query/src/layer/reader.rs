@@ -89,7 +89,7 @@ pub struct RowReader<'a> {
 
 impl RowReader<'_> {
     /// The feature's stored row.
-    #[inline]
+    #[inline(always)]
     pub fn bytes(&mut self, handle: &Handle) -> Result<Cow<'_, [u8]>> {
         self.cursor.get(handle.row, handle.fid)?.bytes()
     }

@@ -20,15 +20,20 @@ impl Pins {
     }
 
     /// Pins page `id`, and returns its index.
-    #[inline]
+    #[inline(always)]
     fn pin(&mut self, pages: &dyn Pages, id: PageId) -> Result<usize> {
         let index = id as usize & self.mask;
         if !matches!(self.pages.get(index), Some(Some((pinned, _))) if *pinned == id) {
-            self.pages.resize(self.mask + 1, None);
-            self.pages[index] = None;
-            self.pages[index] = Some((id, pages.page(id, self.tag)?));
+            self.replace(index, pages, id)?;
         }
         Ok(index)
+    }
+
+    fn replace(&mut self, index: usize, pages: &dyn Pages, id: PageId) -> Result<()> {
+        self.pages.resize(self.mask + 1, None);
+        self.pages[index] = None;
+        self.pages[index] = Some((id, pages.page(id, self.tag)?));
+        Ok(())
     }
 
     #[inline]
@@ -53,7 +58,7 @@ impl<'a> HeapCursor<'a> {
     }
 
     /// The record at `id`, which must have that key.
-    #[inline]
+    #[inline(always)]
     pub fn get(&mut self, id: RecordId, key: u32) -> Result<Record<'_>> {
         let index = self.slotted.pin(self.pages, id.page)?;
         let found = slotted::find(self.slotted.at(index), id.slot, key, self.pages)?;

@@ -195,6 +195,7 @@ impl Heap {
     }
 
     /// Writes the overflow pages that a record needs, and returns what goes into its slot.
+    #[inline]
     fn spill<'a>(&mut self, writer: &mut Writer, key: u32, bytes: &'a [u8]) -> Result<Stored<'a>> {
         let body_size = writer.body_size();
         let head_len = slotted::head_len(bytes.len(), body_size);

@@ -26,6 +26,17 @@ impl Stored<'_> {
     fn size(&self) -> usize {
         self.head.len() + if self.overflow.is_some() { OVERFLOW_PREFIX } else { PREFIX }
     }
+
+    #[inline]
+    fn write(&self, bytes: &mut [u8]) {
+        put_u32(bytes, 0, self.key);
+        bytes[4] = self.overflow.is_some().into();
+        if let Some((len, first)) = self.overflow {
+            put_u32(bytes, PREFIX, len);
+            put_u32(bytes, PREFIX + 4, first);
+        }
+        bytes[self.size() - self.head.len()..].copy_from_slice(self.head);
+    }
 }
 
 /// What was found in one.
@@ -38,6 +49,7 @@ pub(super) struct Parsed {
 }
 
 /// How many of a record's bytes stay in its slot: all, or what would not fill a last page.
+#[inline]
 pub(super) fn head_len(len: usize, body_size: usize) -> usize {
     let room = body_size - FIRST - SLOT;
     if PREFIX + len <= room {
@@ -61,7 +73,7 @@ fn set_end(body: &mut [u8], slot: usize, end: usize) {
     put_u16(body, body.len() - SLOT * (slot + 1), end as u16);
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn parse(page: &Page, slot: u16, pages: &dyn Pages) -> Result<Parsed> {
     let (body, slot) = (page.body(), usize::from(slot));
     if slot >= slots(body) || SLOT * (slot + 1) > body.len() {
@@ -91,7 +103,7 @@ pub(super) fn parse(page: &Page, slot: u16, pages: &dyn Pages) -> Result<Parsed>
 }
 
 /// The record in `slot`, which must have that key.
-#[inline]
+#[inline(always)]
 pub(super) fn find(page: &Page, slot: u16, key: u32, pages: &dyn Pages) -> Result<Parsed> {
     let found = parse(page, slot, pages)?;
     if found.key == key {
@@ -161,10 +173,11 @@ pub(super) fn insert(body: &mut [u8], record: &Stored) -> u16 {
 
 /// Puts a record that fits into a new slot.
 pub(super) fn append(body: &mut [u8], record: &Stored) -> u16 {
-    let slot = slots(body);
+    let (slot, from) = (slots(body), start(body, slots(body)));
     put_u16(body, 0, slot as u16 + 1);
-    set_end(body, slot, start(body, slot));
-    fill(body, slot, record)
+    set_end(body, slot, from + record.size());
+    record.write(&mut body[from..from + record.size()]);
+    slot as u16
 }
 
 /// Puts a record that fits into `slot`, in place of the one there.
@@ -180,14 +193,7 @@ fn zero_unused(body: &mut [u8]) {
 }
 
 fn fill(body: &mut [u8], slot: usize, record: &Stored) -> u16 {
-    let bytes = resize(body, slot, record.size());
-    put_u32(bytes, 0, record.key);
-    bytes[4] = record.overflow.is_some().into();
-    if let Some((len, first)) = record.overflow {
-        put_u32(bytes, PREFIX, len);
-        put_u32(bytes, PREFIX + 4, first);
-    }
-    bytes[record.size() - record.head.len()..].copy_from_slice(record.head);
+    record.write(resize(body, slot, record.size()));
     slot as u16
 }
 

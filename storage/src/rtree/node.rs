@@ -199,6 +199,7 @@ impl Node {
     #[inline]
     pub fn entry_reader(&self) -> impl Fn(usize) -> Entry {
         let (boxes, words) = (self.boxes(), self.columns(4));
+        #[inline(always)]
         move |index| Entry { rect: boxes.rect(index), payload: payload_in(&words, index) }
     }
 

@@ -59,7 +59,11 @@ impl RTree {
         let node = self.node(pages, leaf)?;
         let entry = node.entry_reader();
         entries.clear();
-        node.select(probe, pages.meter(), |index| entries.push(entry(index)));
+        if probe.comparisons() == 0 && probe.holds(&leaf.rect) {
+            entries.extend((0..node.len()).map(entry));
+        } else {
+            node.select(probe, pages.meter(), |index| entries.push(entry(index)));
+        }
         Ok(())
     }
 
