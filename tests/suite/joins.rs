@@ -137,6 +137,31 @@ proptest! {
     }
 
     #[test]
+    fn features_that_lie_close_together_share_a_search((mut shapes, variant) in case(200), k in 1..7usize, is_geodesic: bool) {
+        shapes[1].truncate(40);
+        for geometry in shapes[0].iter_mut().flatten() {
+            geometry.shape.for_each_coord_mut(&mut |coord| (coord.x, coord.y) = (coord.x / 8.0 + 28.0, coord.y / 8.0));
+        }
+        let case = Case::new(shapes, variant, is_geodesic.then(Crs::wgs84));
+        let metric = if is_geodesic { Metric::Geodesic(Ellipsoid::WGS84) } else { Metric::Planar };
+        let nearest = |allows: &dyn Fn(&Exact, &Exact) -> bool| {
+            let mut expected = Vec::new();
+            for left in &case.exact[0] {
+                let allowed = case.exact[1].iter().filter(|right| allows(left, right));
+                let ranked: BTreeSet<_> = allowed.map(|right| (left.distance(right, metric).to_bits(), right.fid)).collect();
+                expected.extend(ranked.iter().take(k).map(|&(_, fid)| vec![left.fid, fid]));
+            }
+            expected.sort();
+            expected
+        };
+        let [left, right] = &case.stored;
+        assert_gives(&case.join().nearest(k), &nearest(&|_, _| true));
+        assert_gives(&left.join(&right.filter("n <> 2").unwrap()).nearest(k), &nearest(&|_, right| right.fid % 5 != 2));
+        let is_east = |left: &Exact, right: &Exact| left.direction_from(right).contains(Tile::E);
+        assert_gives(&case.join().nearest(k).direction(Tile::E), &nearest(&is_east));
+    }
+
+    #[test]
     fn nearest_after_filter_and_direction((mut shapes, variant) in case(200), k in prop_oneof![1..4usize, Just(40)], is_geodesic: bool) {
         shapes.iter_mut().filter(|_| is_geodesic).for_each(|shapes| {
             shapes.truncate(70);

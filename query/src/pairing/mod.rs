@@ -14,11 +14,13 @@ mod lookup;
 mod matcher;
 mod nearest;
 mod nested_loop;
+mod ranking;
 mod refine;
 mod rules;
 mod schedule;
 mod stored;
 mod traverse;
+mod vicinity;
 
 use std::sync::Arc;
 

@@ -3,17 +3,17 @@
 //! Features are searched for in the order of their pages, so each is close to the one before. Its
 //! answers are tried first, and the distance to them shuts out nearly all of the tree.
 
-use std::collections::BinaryHeap;
 use std::sync::Arc;
 
+use bumpalo::Bump;
 use strabo_storage::rtree::{BestFirst, Branch, ByDistance, Entry, Rect};
 use strabo_storage::{Reader, Result};
 
-use super::{
-    ClassCounts, Condition, DistanceRange, JoinSide, Measures, Operand, Pairing, tally_classes,
-};
+use super::ranking::Ranking;
+use super::vicinity::{Vicinity, close_to};
+use super::{Condition, JoinSide, Measures, Operand, Pairing, tally_classes};
 use crate::exec::{REFINE, Task, Worker};
-use crate::kernel::{Metric, Predicate, StoredShape};
+use crate::kernel::{Predicate, StoredShape};
 use crate::layer::{Handle, Input, RowReader, ShapeReader};
 use crate::probe::{Probe, bounds_of};
 use crate::scan;
@@ -26,11 +26,7 @@ const MAX_SEEDS: usize = 16;
 /// Finds the neighbours of one feature after another.
 pub(crate) struct Searcher<'a> {
     input: &'a Input,
-    /// The side that `input` is on.
-    side: JoinSide,
-    condition: Condition,
-    range: DistanceRange,
-    k: usize,
+    ranking: Ranking,
     /// A window that the neighbours must meet.
     pub window: Option<(Rect, StoredShape<'a>)>,
     /// For the baseline: every leaf, to be read whatever its box.
@@ -40,15 +36,13 @@ pub(crate) struct Searcher<'a> {
     nodes: BestFirst<'a>,
     /// The entries of the leaf that was opened last.
     near: ByDistance<Entry>,
-    /// The nearest so far, farthest on top: the distance's bits, the fid, a position in `found`.
-    best: BinaryHeap<(u64, u32, usize)>,
-    found: Vec<(Handle, Measures)>,
     answers: Vec<(Handle, Measures)>,
-    classes: ClassCounts,
+    /// The last search's answers lie within this distance, and no other match does.
+    last_limit: f64,
 }
 
 impl<'a> Searcher<'a> {
-    /// `condition` must have a range, which may be endless.
+    /// For neighbours in `input`, which is on `side`. The range of `condition` may be endless.
     pub fn new(
         input: &'a Input,
         side: JoinSide,
@@ -57,27 +51,17 @@ impl<'a> Searcher<'a> {
         pages: &'a Reader<'a>,
         worker: &Worker,
     ) -> Self {
-        let mut condition = *condition;
-        condition.relation.reports_distance = true;
         Self {
             input,
-            side,
-            condition,
-            range: condition
-                .relation
-                .range
-                .unwrap_or(DistanceRange::within(Metric::Planar, f64::INFINITY)),
-            k,
+            ranking: Ranking::new(condition, side, k),
             window: None,
             all_leaves: None,
             shapes: input.layer.shapes(pages, worker.context.shape_pins()),
             rows: input.layer.rows(pages),
             nodes: BestFirst::new(&input.layer.tree, pages, PINNED_NODES),
             near: ByDistance::default(),
-            best: BinaryHeap::new(),
-            found: Vec::new(),
             answers: Vec::new(),
-            classes: ClassCounts::default(),
+            last_limit: 0.0,
         }
     }
 
@@ -92,67 +76,56 @@ impl<'a> Searcher<'a> {
         let (Some(root), Some(bounds)) = (self.input.layer.tree.root(), shape.bounds()) else {
             return Ok(&[]);
         };
-        self.found.clear();
+        let meter = worker.meter.clone();
         let mut seeds = std::mem::take(&mut self.answers);
-        seeds.truncate(if self.k <= MAX_SEEDS && self.all_leaves.is_none() { self.k } else { 0 });
-        for (seed, _) in seeds.iter().filter(|(seed, _)| seed.fid != excluded) {
-            self.try_feature(worker, shape, *seed)?;
-        }
+        seeds.truncate(if self.reuses_answers() { MAX_SEEDS } else { 0 });
+        meter.during(REFINE, || {
+            let mut others = seeds.iter().filter(|(seed, _)| seed.fid != excluded);
+            others.try_for_each(|(seed, _)| self.try_feature(worker, shape, *seed))
+        })?;
         self.nodes.restart(self.all_leaves.unwrap_or(&[root]));
-        let metric = self.range.metric;
+        let metric = self.ranking.range.metric;
         let lower_bound = |rect: &Rect| metric.lower_bound(&bounds, &bounds_of(rect));
-        let mut limit = self.limit();
+        let mut limit = self.ranking.limit();
         let mut probe = self.probe(rect);
-        while self.nodes.reaches(self.limit()) {
+        while self.nodes.reaches(self.ranking.limit()) {
             worker.context.check_cancelled()?;
-            if self.limit() < limit {
-                limit = self.limit();
+            if self.ranking.limit() < limit {
+                limit = self.ranking.limit();
                 probe = self.probe(rect);
             }
             self.near.clear();
             // Ties stay in the order of the leaf, which is that of their records.
             let queue = |least, entry| self.near.push(least, 0, entry);
             self.nodes.open_nearest(&probe, limit, lower_bound, queue)?;
-            while let Some((_, entry)) = self.near.pop_within(self.limit()) {
+            while let Some((_, entry)) = self.near.pop_within(self.ranking.limit()) {
                 let handle = Handle::from(entry.payload);
                 let is_new =
                     handle.fid != excluded && seeds.iter().all(|(seed, _)| seed.fid != handle.fid);
                 if is_new && self.input.accepts(&handle, &mut self.rows)? {
-                    self.try_feature(worker, shape, handle)?;
+                    meter.during(REFINE, || self.try_feature(worker, shape, handle))?;
                 }
             }
         }
-        seeds.clear();
-        seeds.extend(std::iter::from_fn(|| self.best.pop()).map(|(_, _, found)| self.found[found]));
-        seeds.reverse();
+        self.last_limit = self.ranking.limit();
         self.answers = seeds;
+        self.ranking.conclude(&mut self.answers);
         Ok(&self.answers)
     }
 
     pub fn finish(self, worker: &Worker) {
-        tally_classes(&worker.context, self.classes);
+        tally_classes(&worker.context, self.ranking.classes);
     }
 
-    /// No feature farther than this can be among the answers.
-    #[inline]
-    fn limit(&self) -> f64 {
-        self.best
-            .peek()
-            .filter(|_| self.best.len() == self.k)
-            .map_or(self.range.within, |&(bits, ..)| f64::from_bits(bits))
-    }
-
-    #[inline]
-    fn limited(&self) -> Condition {
-        let mut condition = self.condition;
-        condition.relation.range = Some(DistanceRange { within: self.limit(), ..self.range });
-        condition
+    fn reuses_answers(&self) -> bool {
+        self.ranking.k <= MAX_SEEDS && self.all_leaves.is_none()
     }
 
     /// What the box of a neighbour of `rect` must be like, within the present limit.
     fn probe(&self, rect: Rect) -> Probe {
-        let extent = self.input.layer.tree.extent();
-        let mut probe = self.limited().probe(self.side.other(), &Operand::feature(rect), &extent);
+        let (known_side, extent) = (self.ranking.side.other(), self.input.layer.tree.extent());
+        let mut probe =
+            self.ranking.condition().probe(known_side, &Operand::feature(rect), &extent);
         self.window.iter().for_each(|(window, _)| probe.confine_to(window));
         probe
     }
@@ -165,22 +138,11 @@ impl<'a> Searcher<'a> {
     ) -> Result<()> {
         worker.candidates += 1;
         worker.refined += 1;
-        let condition = self.limited();
-        let refine = || {
-            let other = self.shapes.shape(&handle)?;
-            match self.window {
-                Some((_, window)) if !Predicate::Intersects.holds(&other, &window)? => Ok(None),
-                _ => condition.refine(self.side.order(&other, shape), &mut self.classes),
-            }
-        };
-        if let Some(measures) = worker.meter.during(REFINE, refine)? {
-            self.best.push((measures.distance.to_bits(), handle.fid, self.found.len()));
-            self.found.push((handle, measures));
-            if self.best.len() > self.k {
-                self.best.pop();
-            }
+        let other = self.shapes.shape(&handle)?;
+        match self.window {
+            Some((_, window)) if !Predicate::Intersects.holds(&other, &window)? => Ok(()),
+            _ => self.ranking.offer(shape, &other, handle),
         }
-        Ok(())
     }
 }
 
@@ -198,31 +160,108 @@ pub(crate) fn nearest(pairing: Arc<Pairing>, k: usize, is_baseline: bool) -> Tas
 }
 
 impl NearestJoin {
-    fn search_all(self: &Arc<Self>, worker: &mut Worker, lefts: &[Entry]) -> Result<()> {
+    fn search_all(self: &Arc<Self>, worker: &mut Worker, mut lefts: &[Entry]) -> Result<()> {
         let (pairing, meter) = (&*self.pairing, worker.meter.clone());
         let [left, right] = &pairing.inputs;
         let (left_pages, right_pages) = (left.pages(&meter), right.pages(&meter));
         let all_leaves =
             self.is_baseline.then(|| right.layer.tree.leaves(&right_pages)).transpose()?;
-        let mut shapes = left.layer.shapes(&left_pages, worker.context.shape_pins());
         let mut searcher =
             Searcher::new(right, JoinSide::Right, &pairing.condition, self.k, &right_pages, worker);
         searcher.all_leaves = all_leaves.as_deref();
-        for (done, entry) in lefts.iter().enumerate().filter(|(_, entry)| entry.rect != Rect::EMPTY)
-        {
+        let shapes = left.layer.shapes(&left_pages, worker.context.shape_pins());
+        let mut joining = Joining { pairing, searcher, shapes, closeness: 1.0 };
+        while let Some((first, following)) = lefts.split_first() {
             if worker.out.is_full() {
-                let (join, rest) = (self.clone(), lefts[done..].to_vec());
+                let (join, rest) = (self.clone(), lefts.to_vec());
                 worker.spawn(move |worker| join.search_all(worker, &rest));
                 break;
             }
-            let handle = Handle::from(entry.payload);
-            let excluded = if left.is_same_layer(right) { handle.fid } else { 0 };
-            let shape = meter.during(REFINE, || shapes.shape(&handle))?;
-            for &(neighbour, measures) in searcher.search(worker, entry.rect, &shape, excluded)? {
-                pairing.collector.emit(&mut worker.out, [handle, neighbour], measures);
+            lefts = following;
+            if first.rect != Rect::EMPTY {
+                joining.search_alone(worker, first)?;
+                lefts = &lefts[joining.search_together(worker, first, following)?..];
             }
         }
-        searcher.finish(worker);
+        joining.searcher.finish(worker);
         Ok(())
+    }
+}
+
+/// The searches for the left features of one leaf.
+struct Joining<'a> {
+    pairing: &'a Pairing,
+    searcher: Searcher<'a>,
+    shapes: ShapeReader<'a>,
+    /// How far apart features may lie to share a vicinity, against the distance to their neighbours.
+    closeness: f64,
+}
+
+impl Joining<'_> {
+    fn excluded(&self, feature: &Handle) -> u32 {
+        let [left, right] = &self.pairing.inputs;
+        if left.is_same_layer(right) { feature.fid } else { 0 }
+    }
+
+    fn search_alone(&mut self, worker: &mut Worker, entry: &Entry) -> Result<()> {
+        let handle = Handle::from(entry.payload);
+        let excluded = self.excluded(&handle);
+        let shape = worker.meter.during(REFINE, || self.shapes.shape(&handle))?;
+        for &(neighbour, measures) in self.searcher.search(worker, entry.rect, &shape, excluded)? {
+            self.pairing.collector.emit(&mut worker.out, [handle, neighbour], measures);
+        }
+        Ok(())
+    }
+
+    /// Answers the first of `following`, if they lie close to `last`. Returns how many.
+    fn search_together(
+        &mut self,
+        worker: &mut Worker,
+        last: &Entry,
+        following: &[Entry],
+    ) -> Result<usize> {
+        let known = self.searcher.last_limit;
+        if !self.searcher.reuses_answers() || !known.is_finite() {
+            return Ok(0);
+        }
+        let Searcher { input, ranking, nodes, .. } = &mut self.searcher;
+        let close = close_to(last.rect, following, ranking.range.metric, known * self.closeness);
+        let Some((count, around)) = close else { return Ok(0) };
+        let arena = Bump::new();
+        let Some(mut vicinity) = Vicinity::gather(input, (around, known), ranking, nodes, &arena)?
+        else {
+            self.closeness /= 2.0;
+            return Ok(0);
+        };
+        let meter = worker.meter.clone();
+        let answered =
+            meter.during(REFINE, || self.search_in(&mut vicinity, worker, &following[..count]))?;
+        meter.compared(answered as u64 * vicinity.comparisons());
+        Ok(answered)
+    }
+
+    /// Stops at a feature whose neighbours may lie beyond the vicinity.
+    fn search_in(
+        &mut self,
+        vicinity: &mut Vicinity,
+        worker: &mut Worker,
+        lefts: &[Entry],
+    ) -> Result<usize> {
+        for (answered, entry) in lefts.iter().enumerate() {
+            worker.context.check_cancelled()?;
+            let handle = Handle::from(entry.payload);
+            let excluded = self.excluded(&handle);
+            let shape = self.shapes.shape(&handle)?;
+            let Searcher { ranking, shapes, rows, answers, .. } = &mut self.searcher;
+            let is_true = vicinity.search((&shape, excluded), ranking, (shapes, rows), worker)?;
+            ranking.conclude(answers);
+            if !is_true {
+                return Ok(answered);
+            }
+            for &(neighbour, measures) in &*answers {
+                self.pairing.collector.emit(&mut worker.out, [handle, neighbour], measures);
+            }
+        }
+        Ok(lefts.len())
     }
 }

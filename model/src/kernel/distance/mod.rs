@@ -90,7 +90,7 @@ impl Metric {
     }
 
     /// No shapes in these boxes are nearer than this.
-    #[inline]
+    #[inline(always)]
     pub fn lower_bound(&self, a: &Bounds, b: &Bounds) -> f64 {
         match self {
             Self::Planar => Plane.squared_gap(a, b).sqrt(),

@@ -13,6 +13,8 @@ use crate::kernel::layout::{FANOUT, RUN_VERTICES};
 use crate::kernel::pairs::Branch;
 use crate::kernel::run::Run;
 
+const SHORT_VERTICES: usize = 10;
+
 /// A metric, in squared distances so that the search takes no roots.
 pub(super) trait Measure {
     /// At most what `nearest` gives for any point in one box and edge in the other.
@@ -62,11 +64,23 @@ pub(super) fn nearest_edges(
     if a.is_one_edge() && b.is_one_edge() {
         let edge = |shape: &StoredShape| shape.run(&shape.root(), &mut None).map(|run| run.edge(0));
         search.edges(&edge(a)?, &edge(b)?);
+    } else if let Some((point, short)) = point_and_short(a, b).or_else(|| point_and_short(b, a)) {
+        search.point_to_run(point, &short.run(&short.root(), &mut None)?);
     } else if measure.squared_gap(&a.extent, &b.extent) < beyond {
         search.margins = measure.margins(beyond);
         search.descend(&Branch::root(a), &Branch::root(b))?;
     }
     Ok((search.best < beyond).then(|| search.best.sqrt()).filter(|&distance| distance <= limit))
+}
+
+/// A point, and a shape with too few edges to be worth putting in order.
+#[inline(always)]
+fn point_and_short<'s>(
+    one: &StoredShape,
+    other: &'s StoredShape<'s>,
+) -> Option<(Point, &'s StoredShape<'s>)> {
+    let is_short = other.is_one_chain() && other.vertex_count() <= SHORT_VERTICES;
+    one.as_point().filter(|_| is_short).map(|point| (point, other))
 }
 
 struct Search<'m, M> {
@@ -181,6 +195,14 @@ impl<M: Measure> Search<'_, M> {
         [(a.start, b), (a.end, b), (b.start, a), (b.end, a)].into_iter().any(|(point, edge)| {
             self.measure.squared_gap(&point.bounds(), &edge.bounds()) < self.best
                 && self.point_to_edge(point, edge)
+        })
+    }
+
+    #[inline(always)]
+    fn point_to_run(&mut self, point: Point, run: &Run) -> bool {
+        run.edges().any(|edge| {
+            self.measure.squared_gap(&point.bounds(), &edge.bounds()) < self.best
+                && self.point_to_edge(point, &edge)
         })
     }
 
