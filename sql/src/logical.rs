@@ -80,6 +80,8 @@ pub(crate) enum Node {
         right: Box<Node>,
         distance: Expr,
         count: Expr,
+        /// A column of that distance, which the search has measured anyway.
+        measured: ColumnId,
     },
     /// A key that is just a column keeps its id.
     Aggregate {
@@ -271,9 +273,8 @@ impl Node {
             Self::Aggregate { keys, calls, .. } => [ids(keys), ids(calls)].concat(),
             Self::Window { calls, .. } => ids(calls),
             Self::Join(join) => Vec::from_iter(join.mark),
-            Self::Filter { .. } | Self::Knn { .. } | Self::Sort { .. } | Self::Limit { .. } => {
-                Vec::new()
-            }
+            Self::Knn { measured, .. } => vec![*measured],
+            Self::Filter { .. } | Self::Sort { .. } | Self::Limit { .. } => Vec::new(),
         }
     }
 

@@ -20,6 +20,7 @@ pub(super) const GROUP_ENTRY_BYTES: usize = 25;
 pub(super) struct Tag(pub u8);
 
 impl Tag {
+    #[inline]
     pub fn new(kind: GeometryType, extra: Dimensions, dimension: u8, has_header: bool) -> Self {
         let flags = u8::from(extra.z) << 3 | u8::from(extra.m) << 4 | u8::from(has_header) << 7;
         Self(kind as u8 | dimension << 5 | flags)
@@ -30,6 +31,7 @@ impl Tag {
         self.0 & 7 != 0 && self.dimension() < 3
     }
 
+    #[inline]
     pub fn geometry_type(self) -> GeometryType {
         GeometryType::ALL[usize::from(self.0 & 7).saturating_sub(1)]
     }

@@ -20,6 +20,12 @@ impl Vertex {
         vertex.xy().iter().all(|number| number.is_finite()).then_some(vertex)
     }
 
+    /// That of the record of a point in X and Y.
+    #[inline]
+    pub fn of_record(record: &[u8]) -> Option<Self> {
+        plain_vertices(record, GeometryType::Point)?.next()
+    }
+
     /// Its numbers.
     #[inline]
     pub fn xy(self) -> [f64; 2] {
@@ -40,14 +46,18 @@ pub fn plain_vertices(
         .then(|| vertices.as_chunks().0.iter().copied().map(Vertex))
 }
 
-/// Appends the record of a point, a multipoint or a line, of 1 to [`Vertex::MOST`] finite vertices.
-#[inline]
-pub fn encode_plain(kind: GeometryType, vertices: &[Vertex], out: &mut Vec<u8>) {
+/// Writes the record of a point, a multipoint or a line, of 1 to [`Vertex::MOST`] finite vertices.
+/// It takes one byte more than they do.
+#[inline(always)]
+pub fn encode_plain(kind: GeometryType, vertices: &[Vertex], record: &mut [u8]) {
     debug_assert!((1..=Vertex::MOST).contains(&vertices.len()));
+    debug_assert_eq!(record.len(), 1 + size_of_val(vertices));
     let moves = || vertices.iter().any(|vertex| vertex.xy() != vertices[0].xy());
     let dimension = u8::from(kind == GeometryType::LineString && moves());
-    out.push(Tag::new(kind, Dimensions::default(), dimension, false).0);
-    vertices.iter().for_each(|vertex| out.extend_from_slice(&vertex.0));
+    record[0] = Tag::new(kind, Dimensions::default(), dimension, false).0;
+    for (room, vertex) in record[1..].as_chunks_mut().0.iter_mut().zip(vertices) {
+        *room = vertex.0;
+    }
 }
 
 #[cfg(test)]
@@ -61,10 +71,11 @@ mod tests {
             ["POINT(1 2)", "LINESTRING(1 2, 3 4)", "LINESTRING(0 1, -0 1)", "MULTIPOINT(1 2, 0 0)"]
         {
             let geometry: Geometry = text.parse().unwrap();
-            let (mut expected, mut found) = (Vec::new(), Vec::new());
+            let mut expected = Vec::new();
             crate::kernel::encode(&geometry, &mut expected).unwrap();
             let kind = geometry.geometry_type();
             let vertices: Vec<_> = plain_vertices(&expected, kind).unwrap().collect();
+            let mut found = vec![0; expected.len()];
             encode_plain(kind, &vertices, &mut found);
             assert_eq!(found, expected, "{text}");
         }

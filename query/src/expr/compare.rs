@@ -44,14 +44,33 @@ impl Outcomes {
 
 /// `None` if either is null, or their types have no order. As in PostgreSQL, NaN equals itself
 /// and exceeds every number.
-#[inline]
+#[inline(always)]
 pub fn compare(left: Cell, right: Cell) -> Option<Ordering> {
     match (left, right) {
         (Cell::Int(left), Cell::Int(right)) => Some(left.cmp(&right)),
         (Cell::Float(left), Cell::Float(right)) => Some(compare_floats(left, right)),
+        (Cell::Int(int), Cell::Float(float)) => Some(compare_with_float(int, float)),
+        (Cell::Float(float), Cell::Int(int)) => Some(compare_with_float(int, float).reverse()),
         (Cell::Text(left), Cell::Text(right)) => Some(left.cmp(right)),
         _ => compare_others(left, right),
     }
+}
+
+/// The truth of a comparison, where `None` is SQL's unknown.
+#[inline(always)]
+pub(super) fn compared(outcomes: Outcomes, left: Cell, right: Cell) -> Option<bool> {
+    match compare(left, right) {
+        Some(ordering) => Some(outcomes.include(ordering)),
+        None if left.is_null() || right.is_null() => None,
+        // Values of different types are unequal, but neither is the greater.
+        None => (outcomes.less == outcomes.greater).then_some(outcomes.less),
+    }
+}
+
+/// Rounding the integer keeps the order unless it makes a tie, and then the float is whole.
+#[inline]
+fn compare_with_float(int: i64, float: f64) -> Ordering {
+    compare_floats(int as f64, float).then_with(|| i128::from(int).cmp(&(float as i128)))
 }
 
 #[inline]
@@ -68,11 +87,6 @@ fn compare_others(left: Cell, right: Cell) -> Option<Ordering> {
     let span = |months, micros| Interval { months, micros }.span();
     match (left, right) {
         (Cell::Null, _) | (_, Cell::Null) => None,
-        // Rounding the integer keeps the order unless it makes a tie, and then the float is whole.
-        (Cell::Int(int), Cell::Float(float)) => {
-            Some(compare_floats(int as f64, float).then(i128::from(int).cmp(&(float as i128))))
-        }
-        (Cell::Float(_), Cell::Int(_)) => compare(right, left).map(Ordering::reverse),
         (Cell::Bool(left), Cell::Bool(right)) => Some(left.cmp(&right)),
         (Cell::Text(left) | Cell::Json(left), Cell::Text(right) | Cell::Json(right)) => {
             Some(left.cmp(right))

@@ -6,9 +6,10 @@ use std::cmp::Ordering;
 use bumpalo::Bump;
 use strabo_storage::{Error, Result};
 
+use super::compare::compared;
 use super::{Call, Expr, Fingerprint, compare};
 use crate::columns::{Cell, Chunk};
-use crate::kernel::StoredShape;
+use crate::kernel::{StoredShape, Vertex};
 
 /// What an expression's columns are read from.
 pub trait Row {
@@ -38,6 +39,9 @@ pub trait StoredShapes {
     /// Shows `visit` the shape that `handle` stands for. At most two are open at once.
     fn open(&self, handle: &[u8], visit: &mut dyn FnMut(&StoredShape) -> Result<()>) -> Result<()>;
 
+    /// Its vertex, if it is a point in X and Y.
+    fn vertex(&self, handle: &[u8]) -> Result<Option<Vertex>>;
+
     /// The [`fingerprint`](super::fingerprint) of its record.
     fn fingerprint(&self, handle: &[u8]) -> Result<Fingerprint>;
 }
@@ -66,6 +70,17 @@ impl<'r> Evaluator<'r> {
     #[inline]
     pub fn holds(&mut self, condition: &Expr, row: &dyn Row) -> Result<bool> {
         Ok(self.call(&[]).truth(condition, row)? == Some(true))
+    }
+
+    /// Whether all of `conditions` are true. It stops at the first that is not.
+    #[inline]
+    pub fn all_hold(&mut self, conditions: &[Expr], row: &dyn Row) -> Result<bool> {
+        for condition in conditions {
+            if !self.holds(condition, row)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     /// What a function works with, for a caller that is none.
@@ -141,13 +156,7 @@ impl<'a> Call<'a, '_> {
         Ok(match expr {
             Expr::Compare(outcomes, operands) => {
                 let left = self.evaluate(&operands[0], row)?;
-                let right = self.evaluate(&operands[1], row)?;
-                match compare(left, right) {
-                    Some(ordering) => Some(outcomes.include(ordering)),
-                    None if left.is_null() || right.is_null() => None,
-                    // Values of different types are unequal, but neither is the greater.
-                    None => (outcomes.less == outcomes.greater).then_some(outcomes.less),
-                }
+                compared(*outcomes, left, self.evaluate(&operands[1], row)?)
             }
             Expr::Among(operand, list) => {
                 let value = self.evaluate(operand, row)?;

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use strabo_storage::{Error, ErrorKind, Record, Result};
 
 use super::Evaluator;
-use crate::columns::{Cell, Interval};
-use crate::geometry::Geometry;
-use crate::kernel::{self, StoredShape};
+use crate::columns::{Cell, Interval, Vector};
+use crate::geometry::{Geometry, GeometryType};
+use crate::kernel::{self, StoredShape, Vertex};
 
 /// The longest text or blob that a function makes.
 pub const MAX_VALUE_BYTES: usize = 1 << 30;
@@ -50,6 +50,8 @@ pub enum Kind {
 /// Works out a function.
 pub type Body = for<'a> fn(&Call<'a, '_>) -> Result<Cell<'a>>;
 
+type ColumnBody = fn(&[Vector], &mut Evaluator) -> Result<Vector>;
+
 /// A built-in function, for one list of argument types.
 #[derive(Clone, Copy)]
 pub struct Function {
@@ -69,6 +71,8 @@ pub struct Function {
     pub is_volatile: bool,
     /// What it does.
     pub body: Body,
+    /// The same for whole columns, if it is quick.
+    pub by_column: Option<ColumnBody>,
 }
 
 impl Function {
@@ -88,6 +92,7 @@ impl Function {
             is_strict: true,
             is_volatile: false,
             body,
+            by_column: None,
         }
     }
 
@@ -238,6 +243,15 @@ impl<'a> Call<'a, '_> {
         outcome.ok_or_else(|| Error::corrupt("a stored geometry is missing"))
     }
 
+    /// The vertex of an argument that is a point in X and Y.
+    #[inline(always)]
+    pub fn vertex(&self, index: usize) -> Result<Option<Vertex>> {
+        match (self.bytes(index), self.evaluator.stored) {
+            (handle @ [0, ..], Some(stored)) => stored.vertex(handle),
+            (record, _) => Ok(Vertex::of_record(record)),
+        }
+    }
+
     /// The fingerprint of a geometry argument.
     pub fn fingerprint(&self, index: usize) -> Result<Fingerprint> {
         match (self.bytes(index), self.evaluator.stored) {
@@ -278,6 +292,14 @@ impl<'a> Call<'a, '_> {
     #[inline]
     pub fn give_geometry(&self, geometry: &Geometry) -> Result<Cell<'a>> {
         self.keep_bytes(|record| kernel::encode(geometry, record).map(drop)).map(Cell::Shape)
+    }
+
+    /// A point, or a line or multipoint of at most [`Vertex::MOST`] vertices, as a result.
+    #[inline(always)]
+    pub fn give_vertices(&self, kind: GeometryType, vertices: &[Vertex]) -> Cell<'a> {
+        let record = self.evaluator.arena.alloc_slice_fill_copy(1 + size_of_val(vertices), 0);
+        kernel::encode_plain(kind, vertices, record);
+        Cell::Shape(record)
     }
 
     /// Refuses a result of that many bytes if it is too long.

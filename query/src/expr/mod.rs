@@ -3,6 +3,7 @@
 //! An expression has no names and no types left: whoever builds it has checked those. Still, no
 //! value makes it panic, since a damaged file may hold anything in any column.
 
+mod by_column;
 mod compare;
 mod datum;
 mod evaluate;
@@ -12,6 +13,7 @@ mod ranges;
 
 use std::sync::Arc;
 
+pub(crate) use by_column::quick;
 pub use compare::{Outcomes, compare, parse_number, spelled_by};
 pub use datum::Datum;
 pub use evaluate::{Evaluator, NoRow, Row, StoredShapes};

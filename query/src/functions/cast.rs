@@ -7,14 +7,14 @@ use strabo_storage::{Error, Result};
 use super::numbers::out_of_range;
 use super::{geometry, interval, time, time_format};
 use crate::columns::{Cell, Interval};
-use crate::expr::{Call, Function, Kind};
+use crate::expr::{Call, Function, Kind, quick};
 use crate::value::Value;
 
 static TO_BOOL: Function = Function::new("boolean", &[Kind::Mixed], Kind::Bool, to_bool);
 static TO_INT: Function = Function::new("bigint", &[Kind::Mixed], Kind::Int, to_int);
 static DECIMAL_TO_INT: Function =
     Function::new("bigint", &[Kind::Numeric], Kind::Int, |call| whole(call.float(0).round()));
-static TO_FLOAT: Function = Function::new("float", &[Kind::Mixed], Kind::Float, to_float);
+static TO_FLOAT: Function = quick!("float", [Kind::Mixed], Kind::Float, to_float);
 static TO_TEXT: Function =
     Function::new("text", &[Kind::Mixed], Kind::Text, |call| text_of(call, 0).map(Cell::Text));
 static TO_DATE: Function = Function::new("date", &[Kind::Mixed], Kind::Date, |call| {

@@ -6,7 +6,7 @@ use super::points;
 use super::spatial::{check_measurable, ellipsoid};
 use crate::columns::Cell;
 use crate::expr::Kind::{Blob, Bool, Float, Geography, Geometry as G, Int, Text};
-use crate::expr::{Call, Function};
+use crate::expr::{Call, Function, quick};
 use crate::geometry::{Bounds, Coord, Dimensions, Geometry, GeometryType, Shape};
 use crate::kernel::Metric;
 use crate::shapes::{self, BufferStyle};
@@ -26,16 +26,19 @@ pub static FINGERPRINT: Function = Function::new("fingerprint", &[G], Blob, |cal
     .map(Cell::Blob)
 });
 
-/// A function of one geometry, whose answer becomes a cell. It may have a short cut to try first.
+/// A function of one geometry, whose answer becomes a cell. With a short cut to try first, it is quick.
 macro_rules! of_one {
-    (
-        $name:literal, [$($parameter:expr),*], $result:expr,
-        |$call:ident, $geometry:ident| $answer:expr $(, $short_cut:expr)?
-    ) => {
+    ($name:literal, [$($parameter:expr),*], $result:expr, |$call:ident, $geometry:ident| $answer:expr) => {
         Function::new($name, &[$($parameter),*], $result, |$call| {
-            $(if let Some(cell) = $short_cut? {
+            let $geometry = &$call.geometry(0)?;
+            $answer.give($call)
+        })
+    };
+    ($name:literal, [G], $result:expr, |$call:ident, $geometry:ident| $answer:expr, $short_cut:expr) => {
+        quick!($name, [G], $result, |$call| {
+            if let Some(cell) = $short_cut? {
                 return Ok(cell);
-            })?
+            }
             let $geometry = &$call.geometry(0)?;
             $answer.give($call)
         })
@@ -137,7 +140,7 @@ pub(super) static FUNCTIONS: &[Function] = &[
         shapes::make_envelope(call.float(0), call.float(1), call.float(2), call.float(3))?
             .give(call)
     }),
-    Function::new("st_makeline", &[G, G], G, |call| {
+    quick!("st_makeline", [G, G], G, |call| {
         let short = points::joined::<2>(call, GeometryType::LineString)?;
         short.map_or_else(|| shapes::make_line(given(call)?)?.give(call), Ok)
     }),
@@ -150,7 +153,7 @@ pub(super) static FUNCTIONS: &[Function] = &[
     Function::new("st_geomfromtext", &[Text], G, |call| {
         call.give_geometry(&from_text(call.text(0))?)
     }),
-    Function::new("st_geomfromwkb", &[Blob], G, |call| from_wkb(call, call.bytes(0))),
+    quick!("st_geomfromwkb", [Blob], G, |call| from_wkb(call, call.bytes(0))),
     // Parts
     of_one!("st_x", [G], Float, |call, g| shapes::x(g)?, points::coordinate(call, 0)),
     of_one!("st_y", [G], Float, |call, g| shapes::y(g)?, points::coordinate(call, 1)),
@@ -217,9 +220,9 @@ impl<T: Answer> Answer for Option<T> {
     }
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn from_wkb<'a>(call: &Call<'a, '_>, wkb: &[u8]) -> Result<Cell<'a>> {
-    points::from_wkb(call, wkb)?.map_or_else(|| call.give_geometry(&Geometry::from_wkb(wkb)?), Ok)
+    points::from_wkb(call, wkb).map_or_else(|| call.give_geometry(&Geometry::from_wkb(wkb)?), Ok)
 }
 
 /// The arguments that are not null.

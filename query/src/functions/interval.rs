@@ -59,6 +59,9 @@ pub(super) static FUNCTIONS: &[Function] = &[
 
 /// The name of the unit that `spelling` stands for.
 pub(super) fn unit(spelling: &str) -> Option<&'static str> {
+    if let Some(usual) = UNITS.iter().map(|spellings| spellings[0]).find(|&it| it == spelling) {
+        return Some(usual);
+    }
     let singular = spelling.strip_suffix(['s', 'S']).unwrap_or(spelling);
     let is_it =
         |known: &&str| known.eq_ignore_ascii_case(spelling) || known.eq_ignore_ascii_case(singular);

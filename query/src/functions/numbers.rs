@@ -6,13 +6,13 @@ use strabo_storage::{Error, Result};
 
 use crate::columns::Cell;
 use crate::expr::Kind::{Float, Int, Numeric};
-use crate::expr::{Call, Function};
+use crate::expr::{Call, Function, quick};
 
 pub(super) static FUNCTIONS: &[Function] = &[
-    Function::new("+", &[Int, Int], Int, |call| on_ints(call, i64::checked_add)),
-    Function::new("-", &[Int, Int], Int, |call| on_ints(call, i64::checked_sub)),
-    Function::new("*", &[Int, Int], Int, |call| on_ints(call, i64::checked_mul)),
-    Function::new("/", &[Int, Int], Int, |call| on_ints(divisible(call)?, i64::checked_div)),
+    quick!("+", [Int, Int], Int, |call| on_ints(call, i64::checked_add)),
+    quick!("-", [Int, Int], Int, |call| on_ints(call, i64::checked_sub)),
+    quick!("*", [Int, Int], Int, |call| on_ints(call, i64::checked_mul)),
+    quick!("/", [Int, Int], Int, |call| on_ints(divisible(call)?, i64::checked_div)),
     Function::new("div", &[Int, Int], Int, |call| on_ints(divisible(call)?, i64::checked_div)),
     Function::new("%", &[Int, Int], Int, |call| {
         on_ints(divisible(call)?, |a, b| Some(a.wrapping_rem(b)))
@@ -21,10 +21,10 @@ pub(super) static FUNCTIONS: &[Function] = &[
     Function::new("|", &[Int, Int], Int, |call| on_ints(call, |a, b| Some(a | b))),
     Function::new("-", &[Int], Int, |call| on_ints(call, |a, _| a.checked_neg())),
     Function::new("abs", &[Int], Int, |call| on_ints(call, |a, _| a.checked_abs())),
-    Function::new("+", &[Float, Float], Numeric, |call| on_floats(call, |a, b| a + b)),
-    Function::new("-", &[Float, Float], Numeric, |call| on_floats(call, |a, b| a - b)),
-    Function::new("*", &[Float, Float], Numeric, |call| on_floats(call, |a, b| a * b)),
-    Function::new("/", &[Float, Float], Numeric, |call| on_floats(divisible(call)?, |a, b| a / b)),
+    quick!("+", [Float, Float], Numeric, |call| on_floats(call, |a, b| a + b)),
+    quick!("-", [Float, Float], Numeric, |call| on_floats(call, |a, b| a - b)),
+    quick!("*", [Float, Float], Numeric, |call| on_floats(call, |a, b| a * b)),
+    quick!("/", [Float, Float], Numeric, |call| on_floats(divisible(call)?, |a, b| a / b)),
     Function::new("%", &[Float, Float], Numeric, |call| on_floats(divisible(call)?, |a, b| a % b)),
     Function::new("-", &[Float], Numeric, |call| on_float(call, |a| -a)),
     Function::new("abs", &[Float], Numeric, |call| on_float(call, f64::abs)),

@@ -7,44 +7,21 @@ use strabo_storage::Result;
 use crate::columns::Cell;
 use crate::expr::Call;
 use crate::geometry::GeometryType::{self, LineString, Point};
-use crate::kernel::{Vertex, encode_plain, plain_vertices};
+use crate::kernel::{Vertex, plain_vertices};
 
-/// The vertex of an argument that is a point in X and Y.
-#[inline]
-fn vertex(call: &Call, index: usize) -> Result<Option<Vertex>> {
-    let of_record = |record: &[u8]| plain_vertices(record, Point)?.next();
-    match call.bytes(index) {
-        [0, ..] => call.shape(index, |shape| Ok(shape.whole_record().and_then(of_record))),
-        record => Ok(of_record(record)),
-    }
-}
-
-#[inline]
-fn give<'a>(
-    call: &Call<'a, '_>,
-    kind: GeometryType,
-    vertices: &[Vertex],
-) -> Result<Option<Cell<'a>>> {
-    let record = call.keep_bytes(|record| {
-        encode_plain(kind, vertices, record);
-        Ok(())
-    })?;
-    Ok(Some(Cell::Shape(record)))
-}
-
-#[inline]
-pub(super) fn from_wkb<'a>(call: &Call<'a, '_>, wkb: &[u8]) -> Result<Option<Cell<'a>>> {
-    Vertex::of_wkb(wkb).map_or(Ok(None), |vertex| give(call, Point, &[vertex]))
+#[inline(always)]
+pub(super) fn from_wkb<'a>(call: &Call<'a, '_>, wkb: &[u8]) -> Option<Cell<'a>> {
+    Vertex::of_wkb(wkb).map(|vertex| call.give_vertices(Point, &[vertex]))
 }
 
 /// X or Y.
-#[inline]
+#[inline(always)]
 pub(super) fn coordinate(call: &Call, axis: usize) -> Result<Option<Cell<'static>>> {
-    Ok(vertex(call, 0)?.map(|vertex| Cell::Float(vertex.xy()[axis])))
+    Ok(call.vertex(0)?.map(|vertex| Cell::Float(vertex.xy()[axis])))
 }
 
 /// A line or a multipoint of all the arguments, if there are at most `N`.
-#[inline]
+#[inline(always)]
 pub(super) fn joined<'a, const N: usize>(
     call: &Call<'a, '_>,
     kind: GeometryType,
@@ -52,14 +29,14 @@ pub(super) fn joined<'a, const N: usize>(
     let mut vertices = [Vertex::default(); N];
     let Some(vertices) = vertices.get_mut(..call.arguments.len()) else { return Ok(None) };
     for (index, slot) in vertices.iter_mut().enumerate() {
-        let Some(found) = vertex(call, index)? else { return Ok(None) };
+        let Some(found) = call.vertex(index)? else { return Ok(None) };
         *slot = found;
     }
-    give(call, kind, vertices)
+    Ok(Some(call.give_vertices(kind, vertices)))
 }
 
 /// That of a line that was made by the query.
-#[inline]
+#[inline(always)]
 pub(super) fn length(call: &Call) -> Result<Option<Cell<'static>>> {
     Ok(plain_vertices(call.bytes(0), LineString).map(|vertices| {
         let points = vertices.map(Vertex::xy);

@@ -1,13 +1,13 @@
 //! Dates and timestamps. A timestamp with an offset is reckoned with in UTC.
 
-use chrono::{DateTime, Datelike, Months, NaiveDate, NaiveDateTime, Timelike};
+use chrono::{DateTime, Datelike, Months, NaiveDate, NaiveDateTime, Timelike, Utc};
 use strabo_storage::{Error, Result};
 
 use super::interval::{self, HOUR, MINUTE, SECOND};
 use super::numbers::out_of_range;
 use crate::columns::{Cell, Interval};
 use crate::expr::Kind::{self, Date, Float, Int, Numeric, Text, Timestamp};
-use crate::expr::{Call, Function};
+use crate::expr::{Call, Function, quick};
 
 pub(super) static FUNCTIONS: &[Function] = &[
     Function::new("+", &[Timestamp, Kind::Interval], Timestamp, |call| {
@@ -16,7 +16,7 @@ pub(super) static FUNCTIONS: &[Function] = &[
     Function::new("+", &[Kind::Interval, Timestamp], Timestamp, |call| {
         shifted(call.cell(1), call.interval(0))
     }),
-    Function::new("-", &[Timestamp, Timestamp], Kind::Interval, |call| {
+    quick!("-", [Timestamp, Timestamp], Kind::Interval, |call| {
         let micros = call.int(0).checked_sub(call.int(1));
         micros.map(|micros| Cell::Interval(0, micros)).ok_or_else(|| out_of_range("interval"))
     }),
@@ -29,7 +29,7 @@ pub(super) static FUNCTIONS: &[Function] = &[
     Function::new("-", &[Date, Date], Int, |call| {
         Ok(Cell::Int(call.int(0).saturating_sub(call.int(1))))
     }),
-    Function::new("date_trunc", &[Text, Timestamp], Timestamp, truncate),
+    quick!("date_trunc", [Text, Timestamp], Timestamp, truncate),
     Function::new("date_part", &[Text, Timestamp], Numeric, part),
     Function::new("date_bin", &[Kind::Interval, Timestamp, Timestamp], Timestamp, bin),
     Function::new("age", &[Timestamp, Timestamp], Kind::Interval, age),
@@ -77,8 +77,13 @@ fn given_date(call: &Call) -> Result<NaiveDate> {
 }
 
 /// A timestamp at `micros`, with an offset of zero if `like` has any.
+#[inline]
 fn in_utc(micros: i64, like: Cell) -> Result<Cell<'static>> {
-    calendar(micros)?;
+    const FIRST: i64 = DateTime::<Utc>::MIN_UTC.timestamp_micros();
+    const LAST: i64 = DateTime::<Utc>::MAX_UTC.timestamp_micros();
+    if !(FIRST..=LAST).contains(&micros) {
+        return Err(out_of_range("timestamp"));
+    }
     Ok(Cell::Timestamp(micros, matches!(like, Cell::Timestamp(_, Some(_))).then_some(0)))
 }
 
@@ -97,7 +102,8 @@ pub(crate) fn shifted(timestamp: Cell, by: Interval) -> Result<Cell<'static>> {
 
 fn truncate<'a>(call: &Call<'a, '_>) -> Result<Cell<'a>> {
     let micros = call.int(1);
-    let day = calendar(micros)?.date();
+    let days = micros.div_euclid(Interval::DAY) as i32;
+    let day = NaiveDate::from_epoch_days(days).ok_or_else(|| out_of_range("timestamp"))?;
     let multiple = |step: i64| Ok(micros - micros.rem_euclid(step));
     let first_of = |year: i32, month: u32| {
         let first = NaiveDate::from_ymd_opt(year, month, 1).ok_or_else(|| out_of_range("date"))?;
@@ -110,10 +116,10 @@ fn truncate<'a>(call: &Call<'a, '_>) -> Result<Cell<'a>> {
         Some("minute") => multiple(MINUTE),
         Some("hour") => multiple(HOUR),
         Some("day") => multiple(Interval::DAY),
-        Some("week") => midnight(day.to_epoch_days() - day.weekday().num_days_from_monday() as i32),
-        Some("month") => first_of(day.year(), day.month()),
+        Some("week") => midnight(days - day.weekday().num_days_from_monday() as i32),
+        Some("month") => midnight(days - day.day0() as i32),
         Some("quarter") => first_of(day.year(), day.month0() / 3 * 3 + 1),
-        Some("year") => first_of(day.year(), 1),
+        Some("year") => midnight(days - day.ordinal0() as i32),
         Some("decade") => first_of(day.year().div_euclid(10) * 10, 1),
         Some("century") => first_of((day.year() - 1).div_euclid(100) * 100 + 1, 1),
         _ => Err(unknown_unit(call.text(0))),

@@ -3,10 +3,10 @@
 use std::cell::{Cell, RefCell};
 
 use strabo_storage::heap::RecordId;
-use strabo_storage::{Error, Reader, Result};
+use strabo_storage::{Error, Reader, Record, Result};
 
 use crate::expr::{Fingerprint, StoredShapes, fingerprint};
-use crate::kernel::StoredShape;
+use crate::kernel::{StoredShape, Vertex};
 use crate::layer::{Handle, Input, ShapeReader};
 
 /// A zero, which starts no record; the table; the fid; the page and the slot of the geometry.
@@ -82,6 +82,13 @@ impl<'r> Hands<'r> {
 impl StoredShapes for Hands<'_> {
     fn open(&self, handle: &[u8], visit: &mut dyn FnMut(&StoredShape) -> Result<()>) -> Result<()> {
         self.with_reader(handle, |reader, feature| visit(&reader.shape(feature)?))
+    }
+
+    fn vertex(&self, handle: &[u8]) -> Result<Option<Vertex>> {
+        self.with_reader(handle, |reader, feature| match reader.record(feature)? {
+            Record::Whole(record) => Ok(Vertex::of_record(record)),
+            Record::Paged { .. } => Ok(None),
+        })
     }
 
     fn fingerprint(&self, handle: &[u8]) -> Result<Fingerprint> {

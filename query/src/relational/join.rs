@@ -15,7 +15,7 @@ use super::search::{
 use super::side::{OpenOrigin, OpenSide};
 use crate::columns::{Cell, Chunk, Vector};
 use crate::exec::{FETCH, REFINE, Worker};
-use crate::expr::{Expr, Row};
+use crate::expr::{Evaluator, Expr, Row};
 
 type Begin = Box<dyn Fn(&Round) -> Result<Box<dyn Searching>> + Send + Sync>;
 
@@ -23,6 +23,8 @@ pub(super) struct Join {
     side: OpenSide,
     begin: Begin,
     pretest: Option<Expr>,
+    /// A quick condition goes before the pretest, since the layer's shapes are larger than its rows.
+    postpones_pretest: bool,
     condition: Option<Expr>,
     shape: JoinShape,
 }
@@ -113,7 +115,10 @@ impl Join {
             }
         };
         let condition = condition.map(|condition| run.bind(condition)).transpose()?;
-        Ok(Self { side, begin, pretest: bound_pretest, condition, shape })
+        let starts_quick =
+            condition.iter().flat_map(|all| all.conjuncts().first()).any(Expr::is_quick);
+        let postpones_pretest = starts_quick && side.has_larger_shapes_than_rows();
+        Ok(Self { side, begin, pretest: bound_pretest, postpones_pretest, condition, shape })
     }
 }
 
@@ -180,12 +185,17 @@ impl Producer for Joining {
         };
         let has_more = self.search.advance(&mut round)?;
         let mut found = round.found;
-        if let Some(pretest) = &join.pretest {
-            worker.meter.during(REFINE, || self.pretest(pretest, &mut found, worker))?;
+        if !join.postpones_pretest {
+            self.pretest(&mut found, &mut Vec::new(), worker)?;
         }
         let right = worker.meter.during(FETCH, || join.side.fetch(&found.addresses, worker))?;
+        let mut rights = right.rows;
+        let conditions = self.sift(&mut found, &right.chunk, &mut rights, &join, worker)?;
+        if join.postpones_pretest {
+            self.pretest(&mut found, &mut rights, worker)?;
+        }
         let (mut lefts, mut rights) =
-            self.matches(&found.lefts, &right.chunk, &right.rows, worker)?;
+            self.matches(conditions, &found.lefts, (&right.chunk, &rights), worker)?;
         if only_tests {
             let answer = if has_more {
                 Chunk::default()
@@ -203,15 +213,23 @@ impl Producer for Joining {
 }
 
 impl Joining {
-    /// Drops the candidates whose geometry fails.
-    fn pretest(&mut self, pretest: &Expr, found: &mut Candidates, worker: &Worker) -> Result<()> {
-        let Join { side, condition, shape, .. } = &*self.join;
-        let OpenOrigin::Layer(rows) = &side.origin else { return Ok(()) };
+    /// Drops the candidates whose geometry fails, and their right rows if they have any yet.
+    fn pretest(
+        &mut self,
+        found: &mut Candidates,
+        rights: &mut Vec<u32>,
+        worker: &Worker,
+    ) -> Result<()> {
+        let Join { side, pretest, condition, shape, .. } = &*self.join;
+        let (OpenOrigin::Layer(rows), Some(pretest)) = (&side.origin, pretest) else {
+            return Ok(());
+        };
         let is_whole_test = shape.kind.only_tests() && condition.is_none() && side.keeps_all();
-        let mut passed = Candidates::default();
+        let mut passed = Vec::new();
         let mut refined = 0;
-        side.statement.evaluating(&worker.meter, |evaluator| {
-            for (&left, &address) in found.lefts.iter().zip(&found.addresses) {
+        let test_all = |evaluator: &mut Evaluator| {
+            for (position, (&left, &address)) in (0..).zip(found.lefts.iter().zip(&found.addresses))
+            {
                 let left = left as usize;
                 if is_whole_test && self.is_matched[left] {
                     continue;
@@ -224,47 +242,88 @@ impl Joining {
                 };
                 match evaluator.holds(pretest, &row)? {
                     true if is_whole_test => self.is_matched[left] = true,
-                    true => passed.push(left, address),
+                    true => passed.push(position),
                     false => {}
                 }
             }
             Ok(())
-        })?;
+        };
+        worker.meter.during(REFINE, || side.statement.evaluating(&worker.meter, test_all))?;
         worker.context.tally_tests(found.lefts.len() as u64, refined);
-        *found = passed;
+        keep(found, rights, &passed);
         Ok(())
     }
 
-    /// The left and right rows of the pairs that meet the condition.
+    /// Drops the candidates without a right row, and those that fail a quick condition. Returns
+    /// the conditions that are left.
+    fn sift<'j>(
+        &self,
+        found: &mut Candidates,
+        right: &Chunk,
+        rights: &mut Vec<u32>,
+        join: &'j Join,
+        worker: &Worker,
+    ) -> Result<&'j [Expr]> {
+        if rights.contains(&Vector::NO_ROW) {
+            let present = (0..).zip(&*rights).filter(|&(_, &row)| row != Vector::NO_ROW);
+            let present: Vec<u32> = present.map(|(position, _)| position).collect();
+            keep(found, rights, &present);
+        }
+        let Some(condition) = &join.condition else { return Ok(&[]) };
+        let columns = |column: usize| match column.checked_sub(self.left.columns.len()) {
+            None => self.left.columns[column].gather(&found.lefts),
+            Some(column) => right.columns[column].gather(rights),
+        };
+        let (passed, conditions) = join.side.statement.evaluating(&worker.meter, |evaluator| {
+            Ok(evaluator.sift(condition.conjuncts(), rights.len(), &columns))
+        })?;
+        keep(found, rights, &passed);
+        Ok(conditions)
+    }
+
+    /// The left and right rows of the pairs that meet `conditions`.
     fn matches(
         &mut self,
+        conditions: &[Expr],
         lefts: &[u32],
-        right: &Chunk,
-        rights: &[u32],
+        (right, rights): (&Chunk, &[u32]),
         worker: &Worker,
     ) -> Result<(Vec<u32>, Vec<u32>)> {
-        let Join { side, condition, shape, .. } = &*self.join;
+        let Join { side, shape, .. } = &*self.join;
         let mut matches = (Vec::with_capacity(lefts.len()), Vec::with_capacity(lefts.len()));
         side.statement.evaluating(&worker.meter, |evaluator| {
             for (&left, &row) in lefts.iter().zip(rights) {
                 let is_matched = &mut self.is_matched[left as usize];
-                if row == Vector::NO_ROW || *is_matched && shape.kind.only_tests() {
+                if *is_matched && shape.kind.only_tests() {
                     continue;
                 }
                 let pair = Pair { left: (&self.left, left as usize), right: (right, row as usize) };
-                if let Some(condition) = condition {
+                if !conditions.is_empty() {
                     worker.context.check_cancelled()?;
-                    if !evaluator.holds(condition, &pair)? {
+                    if !evaluator.all_hold(conditions, &pair)? {
                         continue;
                     }
                 }
                 if std::mem::replace(is_matched, true) && shape.kind == JoinKind::Single {
                     return Err(second_row());
                 }
-                matches.extend([(left, row)]);
+                matches.0.push(left);
+                matches.1.push(row);
             }
             Ok(())
         })?;
         Ok(matches)
     }
+}
+
+/// Keeps the candidates at these rising positions, and their right rows if they have any yet.
+fn keep(found: &mut Candidates, rights: &mut Vec<u32>, positions: &[u32]) {
+    fn pick<T: Copy>(values: &mut Vec<T>, positions: &[u32]) {
+        if values.len() > positions.len() {
+            *values = positions.iter().map(|&position| values[position as usize]).collect();
+        }
+    }
+    pick(&mut found.lefts, positions);
+    pick(&mut found.addresses, positions);
+    pick(rights, positions);
 }

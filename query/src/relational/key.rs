@@ -25,32 +25,60 @@ impl SortKey {
     /// Appends bytes that compare as the value does. No value's bytes start with another's.
     #[inline]
     pub(super) fn put(&self, chunk: &Chunk, row: usize, out: &mut Vec<u8>) {
+        let cell = chunk.columns[self.column].get(row);
+        if let Some(number) = self.number(cell) {
+            return put_number(number, out);
+        }
         let start = out.len();
-        let mut number = |kind: u8, bits: u64| {
-            out.push(kind);
-            out.extend(bits.to_be_bytes());
-        };
-        let signed = |int: i64| int as u64 ^ 1 << 63;
-        match chunk.columns[self.column].get(row) {
-            Cell::Null => return out.push(if self.has_nulls_first { 0 } else { 0xff }),
-            Cell::Bool(flag) => number(1, flag.into()),
-            Cell::Int(int) if self.is_mixed => number(2, float_bits(int as f64)),
-            Cell::Int(int) => number(2, signed(int)),
-            Cell::Float(float) => number(2, float_bits(float)),
-            Cell::Date(days) => number(3, signed(i64::from(days).saturating_mul(Interval::DAY))),
-            Cell::Timestamp(micros, _) => number(3, signed(micros)),
+        match cell {
             Cell::Interval(months, micros) => {
                 let span = Interval { months, micros }.span();
-                number(4, signed((span >> 64) as i64));
-                number(4, span as u64);
+                put_number((4, signed((span >> 64) as i64)), out);
+                put_number((4, span as u64), out);
             }
             Cell::Text(text) | Cell::Json(text) => put_escaped(5, text.as_bytes(), out),
             Cell::Blob(bytes) | Cell::Shape(bytes) => put_escaped(6, bytes, out),
+            _ => return out.push(if self.has_nulls_first { 0 } else { 0xff }),
         }
         if self.is_descending {
             out[start..].iter_mut().for_each(|byte| *byte = !*byte);
         }
     }
+
+    /// Those bytes, for the values that take nine.
+    #[inline(always)]
+    pub(super) fn number(&self, cell: Cell) -> Option<Number> {
+        let (kind, bits): Number = match cell {
+            Cell::Bool(flag) => (1, flag.into()),
+            Cell::Int(int) if self.is_mixed => (2, float_bits(int as f64)),
+            Cell::Int(int) => (2, signed(int)),
+            Cell::Float(float) => (2, float_bits(float)),
+            Cell::Date(days) => (3, signed(i64::from(days).saturating_mul(Interval::DAY))),
+            Cell::Timestamp(micros, _) => (3, signed(micros)),
+            _ => return None,
+        };
+        Some(if self.is_descending { (!kind, !bits) } else { (kind, bits) })
+    }
+}
+
+/// Nine bytes of a key, in a form that is quicker to compare.
+pub(super) type Number = (u8, u64);
+
+/// The first nine bytes of `key`, if it has so many.
+pub(super) fn leading_number(key: &[u8]) -> Option<Number> {
+    let (&kind, rest) = key.split_first()?;
+    Some((kind, u64::from_be_bytes(*rest.first_chunk()?)))
+}
+
+#[inline]
+fn put_number((kind, bits): Number, out: &mut Vec<u8>) {
+    out.push(kind);
+    out.extend(bits.to_be_bytes());
+}
+
+#[inline]
+fn signed(int: i64) -> u64 {
+    int as u64 ^ 1 << 63
 }
 
 /// The bytes of all `keys`.

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use strabo_storage::rtree::Entry;
 use strabo_storage::{Error, Result};
 
-use super::pipeline::{FeatureReader, Flow, Source, Start};
+use super::pipeline::{FeatureReader, Flow, Rest, Source, Start};
 use super::plan::{SpatialTest, Window};
 use super::run::Run;
-use super::side::{OpenOrigin, OpenSide};
+use super::side::{Fetched, OpenOrigin, OpenSide};
 use crate::columns::{Cell, Chunk, Vector};
 use crate::exec::{Batch, Stream, Worker};
 use crate::expr::Expr;
@@ -35,48 +35,48 @@ impl Features {
         Arc::new(Self { rows_at_once: each.min().unwrap_or(usize::MAX), sides })
     }
 
-    fn flow(self: Arc<Self>, mut features: Vec<Handle>, worker: &Worker) -> Result<Flow> {
-        let now = self.rows_at_once.saturating_mul(self.sides.len());
-        let later = features.split_off(now.min(features.len()));
+    fn flow(self: Arc<Self>, mut found: Batch, worker: &Worker) -> Result<Flow> {
+        let later = (found.rows as usize > self.rows_at_once)
+            .then(|| found.split_off(self.rows_at_once, self.sides.len()));
         let chunk = match &self.sides[..] {
             [OpenSide { origin: OpenOrigin::Layer(rows), stages, .. }] if stages.is_empty() => {
-                rows.read(&mut features, &worker.meter)?
+                rows.read(&mut found.handles, &worker.meter)?
             }
-            _ => self.pairs(&features, worker)?,
+            _ => self.pairs(&found, worker)?,
         };
-        if later.is_empty() {
-            return Ok(chunk.into());
-        }
-        Ok(Flow { chunk, rest: Some(Box::new(move |worker| self.flow(later, worker))) })
+        let rest = later.map(|later| -> Rest { Box::new(|worker| self.flow(later, worker)) });
+        Ok(Flow { chunk, rest })
     }
 
-    fn pairs(&self, features: &[Handle], worker: &Worker) -> Result<Chunk> {
-        let width = self.sides.len();
-        let mut is_kept = vec![true; features.len() / width];
-        let mut parts = Vec::new();
-        for (position, side) in self.sides.iter().enumerate() {
-            let addresses: Vec<_> =
-                features[position..].iter().step_by(width).map(Handle::payload).collect();
-            let fetched = side.fetch(&addresses, worker)?;
-            for ((is_kept, &row), address) in is_kept.iter_mut().zip(&fetched.rows).zip(addresses) {
-                *is_kept &= row != Vector::NO_ROW || address[0] == 0;
+    fn pairs(&self, found: &Batch, worker: &Worker) -> Result<Chunk> {
+        let mut pairs = Chunk { rows: found.rows as usize, columns: Vec::new() };
+        let mut is_kept = Vec::new();
+        for (position, side) in self.sides.iter().enumerate().filter(|(_, side)| side.is_read()) {
+            let features = found.handles[position..].iter().step_by(self.sides.len());
+            let addresses: Vec<_> = features.map(Handle::payload).collect();
+            let Fetched { chunk, rows } = side.fetch(&addresses, worker)?;
+            if !side.keeps_all() {
+                is_kept.resize(pairs.rows, true);
+                for ((is_kept, &row), address) in is_kept.iter_mut().zip(&rows).zip(addresses) {
+                    *is_kept &= row != Vector::NO_ROW || address[0] == 0;
+                }
             }
-            parts.push(fetched);
+            pairs.columns.extend(chunk.gather(&rows).columns);
         }
-        let mut pairs = Chunk::default();
-        for mut part in parts {
-            let mut verdicts = is_kept.iter();
-            part.rows.retain(|_| verdicts.next() == Some(&true));
-            pairs.rows = part.rows.len();
-            pairs.columns.extend(part.chunk.gather(&part.rows).columns);
+        if !found.distances.is_empty() {
+            pairs.columns.push(found.distances.iter().copied().map(Cell::Float).collect());
         }
-        Ok(pairs)
+        if is_kept.iter().all(|&is_kept| is_kept) {
+            return Ok(pairs);
+        }
+        let kept: Vec<u32> = (0..).zip(is_kept).filter_map(|(row, is)| is.then_some(row)).collect();
+        Ok(pairs.gather(&kept))
     }
 }
 
 impl FeatureReader for Features {
     fn read(self: Arc<Self>, batch: Batch, worker: &Worker) -> Result<Flow> {
-        self.flow(batch.handles, worker)
+        self.flow(batch, worker)
     }
 
     fn keeps_all(&self) -> bool {
@@ -155,7 +155,7 @@ pub(super) fn scan(mut side: OpenSide, window: Option<&Window>, run: &Run) -> Re
     }
     let probe = relation.probe(JoinSide::Right, &rect_around(&bounds), &input.layer.tree.extent());
     let stage = scan::matching(input, probe, |worker: &mut Worker, entries: &[Entry]| {
-        entries.iter().for_each(|entry| worker.out.push(&[entry.payload.into()]));
+        worker.out.push_each(entries);
         Ok(())
     });
     Ok(Source::Layers(
@@ -185,7 +185,7 @@ pub(super) fn tree_join(
             let answer = Answer::Rows(how);
             let join = Join {
                 inputs,
-                relation,
+                relation: Relation { reports_distance: nearest.is_some(), ..relation },
                 nearest: nearest.flatten(),
                 answer,
                 method: JoinMethod::Auto,

@@ -71,7 +71,7 @@ pub enum Operator {
     /// The features of a layer, or those in a window.
     Scan(Side, Option<Window>),
     /// The pairs of two layers that pass `test`, or with `nearest` the so many nearest by its
-    /// metric, from their trees or a stored index.
+    /// metric, from their trees or a stored index. The nearest have their distance as a last column.
     TreeJoin { sides: Box<[Side; 2]>, test: SpatialTest, nearest: Option<Expr>, how: How },
     /// The rows of a shared store.
     Shared(usize),

@@ -22,19 +22,24 @@ pub(super) fn passing(
     evaluator: &mut Evaluator,
     context: &Context,
 ) -> Result<Vec<u32>> {
-    let mut kept = Vec::with_capacity(chunk.rows);
-    for row in 0..chunk.rows {
-        if row % BETWEEN_CHECKS == 0 {
+    let columns = |column: usize| chunk.columns[column].clone();
+    let (sifted, conditions) = evaluator.sift(condition.conjuncts(), chunk.rows, &columns);
+    if conditions.is_empty() {
+        return Ok(sifted);
+    }
+    let mut kept = Vec::with_capacity(sifted.len());
+    for (tested, row) in sifted.into_iter().enumerate() {
+        if tested % BETWEEN_CHECKS == 0 {
             context.check_cancelled()?;
         }
-        if evaluator.holds(condition, &(chunk, row))? {
-            kept.push(row as u32);
+        if evaluator.all_hold(conditions, &(chunk, row as usize))? {
+            kept.push(row);
         }
     }
     Ok(kept)
 }
 
-/// The values of `expr` for the first `rows` rows, or for fewer if they take over `most_bytes`.
+/// The values of `expr` for at least the first `rows` rows, or for fewer if they take over `most_bytes`.
 pub(super) fn calculate(
     chunk: &Chunk,
     rows: usize,
@@ -47,6 +52,9 @@ pub(super) fn calculate(
         Expr::Column(column) => return Ok(chunk.columns[*column].clone()),
         Expr::Constant(value) => return Ok(Vector::filled(value.cell(), rows)),
         _ => {}
+    }
+    if let Some(values) = evaluator.column(expr, chunk.rows, &|at| chunk.columns[at].clone()) {
+        return Ok(values);
     }
     let mut values = VectorBuilder::with_capacity(rows);
     let empty = values.memory();

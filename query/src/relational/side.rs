@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashMapExt};
 use strabo_storage::rtree::{Payload, RTree};
 use strabo_storage::{Meter, Result, Snapshot};
 
@@ -109,8 +109,9 @@ impl LayerRows {
         let pages = self.input.pages(meter);
         let mut directory = self.input.layer.handles(&pages);
         let mut reader = self.input.layer.rows(&pages);
-        let mut features = Vec::new();
-        let mut row_of_fid = HashMap::default();
+        let runs = addresses.chunk_by(|one, next| one[0] == next[0]).count();
+        let mut features = Vec::with_capacity(runs);
+        let mut row_of_fid = HashMap::with_capacity(runs);
         let mut rows = Vec::with_capacity(addresses.len());
         let mut last = (0, Vector::NO_ROW);
         for feature in addresses.iter().map(|&address| Handle::from(address)) {
@@ -135,7 +136,7 @@ impl LayerRows {
 
 /// A column of floats keeps the integers that came among them. To SQL they are floats.
 fn as_floats(values: Vector) -> Vector {
-    if !values.iter().any(|cell| matches!(cell, Cell::Int(_))) {
+    if !values.has_integers() {
         return values;
     }
     values.iter().map(|cell| cell.as_f64().map_or(cell, Cell::Float)).collect()
@@ -165,6 +166,18 @@ impl OpenSide {
     pub fn keeps_all(&self) -> bool {
         !matches!(&self.origin, OpenOrigin::Layer(rows) if rows.input.filter().is_some())
             && !self.stages.iter().any(|stage| matches!(stage, Stage::Keep(_)))
+    }
+
+    pub fn has_larger_shapes_than_rows(&self) -> bool {
+        let OpenOrigin::Layer(rows) = &self.origin else { return false };
+        let [shape_pages, row_pages, ..] = rows.input.layer.pages();
+        shape_pages > row_pages
+    }
+
+    /// Whether fetching gives any column, or leaves any row out.
+    pub fn is_read(&self) -> bool {
+        let is_bare = matches!(&self.origin, OpenOrigin::Layer(rows) if rows.fields.is_empty());
+        !(is_bare && self.stages.is_empty() && self.keeps_all())
     }
 
     /// Reads each row once, however often its address recurs, and takes it through the stages.

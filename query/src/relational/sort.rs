@@ -12,7 +12,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use strabo_storage::{Meter, Result};
 
-use super::key::{SortKey, push_row, put_row, put_sort_key};
+use super::key::{SortKey, leading_number, push_row, put_row, put_sort_key};
 use super::pipeline::{Flow, PerThread, Producer, Step};
 use super::run::Statement;
 use super::spill::{Block, Spool, put_part, take_part};
@@ -152,7 +152,12 @@ impl Step for Sort {
         self.width.store(chunk.columns.len(), Relaxed);
         self.buffers.with(Buffer::default, |buffer| {
             let mut key = Vec::new();
+            let bar = buffer.cutoff.as_deref().and_then(leading_number);
+            let firsts = &chunk.columns[first.column];
             for row in 0..chunk.rows {
+                if bar.is_some() && first.number(firsts.get(row)) > bar {
+                    continue;
+                }
                 key.clear();
                 first.put(&chunk, row, &mut key);
                 if buffer.cutoff.as_ref().is_some_and(|cutoff| key > *cutoff) {

@@ -17,6 +17,7 @@ pub(super) struct Spill {
     home: Snapshot,
     limit: usize,
     threads: usize,
+    page_bytes: usize,
     used: Arc<AtomicUsize>,
     /// A file for each thread, whose meter it charges. It is gone with its last block.
     files: Mutex<Vec<(Arc<Meter>, Weak<SpillFile>)>>,
@@ -61,6 +62,7 @@ impl Spill {
             home: context.home().clone(),
             limit: context.home().pool().budget() / 2,
             threads: context.threads(),
+            page_bytes: context.home().reader(context.meter()).body_size(),
             used: Arc::default(),
             files: Mutex::default(),
         }
@@ -73,7 +75,7 @@ impl Spill {
 
     /// The bytes that fill a page.
     pub fn page_bytes(&self) -> usize {
-        self.home.reader(&Meter::new(Meter::IDLE)).body_size()
+        self.page_bytes
     }
 
     /// No memory yet.

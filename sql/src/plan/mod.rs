@@ -119,8 +119,8 @@ fn with<'e>(needed: &Columns, exprs: impl IntoIterator<Item = &'e Expr>) -> Colu
 impl Planner {
     /// Plans a query that depends on no outer row.
     fn whole(&mut self, query: Subquery) -> Result<Arc<Plan>> {
-        let node = rules::apply(query.node, self.rules)?;
-        self.apart(|this| this.outputs(&node, &query.outputs))
+        let Subquery { node, outputs } = rules::apply(query, &mut self.definitions, self.rules)?;
+        self.apart(|this| this.outputs(&node, &outputs))
     }
 
     fn apart<T>(&mut self, plan: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
@@ -172,8 +172,8 @@ impl Planner {
                 let input = self.plan(input, &with(needed, wanted.iter().map(|(_, expr)| expr)))?;
                 self.compute(input, &wanted, needed)
             }
-            Node::Knn { left, right, distance, count } => {
-                self.knn(left, right, distance, count, needed)
+            Node::Knn { left, right, distance, count, measured } => {
+                self.knn([left, right], (*measured, distance), count, needed)
             }
             Node::Aggregate { input, keys, calls } => self.aggregate(input, keys, calls, needed),
             Node::Window { input, spec, calls } => self.windowed(input, spec, calls, needed),

@@ -14,7 +14,7 @@ use super::method::Leaf;
 use super::spatial::Spatial;
 use super::{Layout, Planned, Planner, with};
 use crate::Rule;
-use crate::logical::{Columns, Node, OrderKey, columns_of, expanded, uses};
+use crate::logical::{ColumnId, Columns, Node, OrderKey, columns_of, expanded, uses};
 
 /// What a nearest search is to find, for each left row.
 struct Wanted {
@@ -91,9 +91,8 @@ impl Planner {
 
     pub(super) fn knn(
         &mut self,
-        left: &Node,
-        right: &Node,
-        distance: &Expr,
+        [left, right]: [&Node; 2],
+        (measured, distance): (ColumnId, &Expr),
         count: &Expr,
         needed: &Columns,
     ) -> Result<Planned> {
@@ -123,8 +122,12 @@ impl Planner {
                 nearest: Some(self.constant(count)?),
                 how: How::Inner,
             };
-            return Ok(Planned { plan: self.add(text, join), layout: left.then(&right) });
+            let layout = left.then(&right).then(&Layout::from_iter([measured]));
+            return Ok(Planned { plan: self.add(text, join), layout });
         }
+        let added =
+            Vec::from_iter(needed.contains(&measured).then(|| (measured, distance.clone())));
+        let needed = &with(needed, added.iter().map(|(_, distance)| distance));
         let left = self.plan(left, &with(needed, [&geometries[0]]))?;
         let right = match is_stored(1) {
             true => self.searchable(&leaves[1], &geometries[1], needed)?,
@@ -134,12 +137,9 @@ impl Planner {
             Some(right) => right,
             None => self.with_tree(leaves[1].node, &geometries[1], needed)?,
         };
-        self.nearest_join(
-            left,
-            right,
-            Wanted { geometries, metric, count: count.clone(), precedes_sort: false },
-            needed,
-        )
+        let wanted = Wanted { geometries, metric, count: count.clone(), precedes_sort: false };
+        let pairs = self.nearest_join(left, right, wanted, needed)?;
+        self.compute(pairs, &added, needed)
     }
 
     /// A leaf as a side with a tree of `geometry`, and the position of that. A temporary tree is

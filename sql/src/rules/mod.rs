@@ -6,7 +6,7 @@ mod push_filters;
 
 use strabo_model::Result;
 
-use crate::logical::Node;
+use crate::logical::{Definitions, Subquery};
 
 /// Something that the planner does only for speed. No answer depends on it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,7 +23,7 @@ pub enum Rule {
     TreeJoins,
     /// Joins by fid, by an index on a column, or by hash.
     Keys,
-    /// Answers ORDER BY distance LIMIT k by the nearest search.
+    /// Answers ORDER BY distance LIMIT k by the nearest search, and keeps what ST_KNN has measured.
     Nearest,
     /// Keeps only the first rows while sorting for a LIMIT.
     TopRows,
@@ -64,10 +64,21 @@ impl Rules {
     }
 }
 
-pub(crate) fn apply(mut node: Node, rules: Rules) -> Result<Node> {
-    knn::make_joins(&mut node)?;
+pub(crate) fn apply(
+    query: Subquery,
+    definitions: &mut Definitions,
+    rules: Rules,
+) -> Result<Subquery> {
+    let Subquery { mut node, mut outputs } = query;
+    knn::make_joins(&mut node, definitions)?;
+    if rules.has(Rule::Nearest) {
+        knn::reuse_distances(&mut node, &mut outputs);
+    }
     if rules.has(Rule::Decorrelate) {
         node.rewrite(&mut decorrelate::decorrelate);
     }
-    Ok(if rules.has(Rule::PushFilters) { push_filters::push(node, Vec::new()) } else { node })
+    if rules.has(Rule::PushFilters) {
+        node = push_filters::push(node, Vec::new());
+    }
+    Ok(Subquery { node, outputs })
 }

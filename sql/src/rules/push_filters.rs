@@ -37,10 +37,11 @@ pub(super) fn push(node: Node, mut conditions: Vec<Expr>) -> Node {
             let moving = take(&|condition| is_inner || !uses(condition, &given));
             Node::Join(Box::new(push_into_join(*join, moving)))
         }
-        Node::Knn { left, right, distance, count } => {
-            let given = right.columns();
+        Node::Knn { left, right, distance, count, measured } => {
+            let mut given = right.columns();
+            given.insert(measured);
             let left = pushed(left, take(&|condition| !uses(condition, &given)));
-            Node::Knn { left, right: pushed(right, Vec::new()), distance, count }
+            Node::Knn { left, right: pushed(right, Vec::new()), distance, count, measured }
         }
         Node::Aggregate { input, keys, calls } => {
             let changed =

@@ -78,3 +78,13 @@ select 1 + 'a';
 
 select 1 = 'a'::text;
 ! text
+
+-- Over many rows too, a branch that is not taken cannot fail, and one that is taken does.
+select sum(case when n = 5 then 0 else 100 / (n - 5) end) from generate_series(1, 10) as s(n);
+> 20
+
+select count(*) from generate_series(1, 10) as s(n) where n <> 5 and 100 / (n - 5) > 0;
+> 5
+
+select sum(100 / (n - 5)) from generate_series(1, 10) as s(n);
+! division by zero

@@ -22,6 +22,19 @@ select a.name, b.name from spots a join spots b on st_knn(a.place, b.place, 2, f
 > b|a
 > c|b
 
+-- The distance that the search has measured serves again, in either order, and below a grouping.
+select a.name, max(st_distance(b.place, a.place)), sum(st_distance(a.place, b.place)) from spots a
+join spots b on st_knn(a.place, b.place, 3) where st_distance(a.place, b.place) < 5 group by 1;
+> a|1|1
+> b|4|5
+> c|4|4
+
+select a.name, st_distance(st_translate(a.place, 0, 3), b.place) from spots a
+join spots b on st_knn(st_translate(a.place, 0, 3), b.place, 1);
+> a|3
+> b|3
+> c|3
+
 select st_direction(b.place, a.place) from spots a, spots b where a.name = 'a' and b.name = 'c';
 > E
 

@@ -215,3 +215,9 @@ select id from a where (k, id) in (select k, v from b);
 
 select A.ID, "s" from A where Id = 1;
 > 1|x
+
+-- So many groups, met so far apart, that their rows go past the table of groups.
+select count(*), sum(c), sum(s), max(m), count(t), sum(length(t)) from (
+select count(*) c, sum(n) s, min(n) m, string_agg(case when n % 2 = 0 then 'ab' end, ',') t
+from generate_series(0, 59999) as s(n) group by n % 20000) g;
+> 20000|60000|1799970000|19999|10000|80000

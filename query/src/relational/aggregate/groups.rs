@@ -10,7 +10,9 @@ use strabo_storage::{Meter, Result};
 use super::state::State;
 use crate::relational::spill::{Spill, Spool, put_part};
 
-pub(super) const PARTITIONS: usize = 64;
+/// With more partitions, each is merged in less of the cache, but more blocks are open at once.
+pub(super) const FEW_PARTITIONS: usize = 64;
+const MANY_PARTITIONS: usize = 256;
 
 pub(super) struct Groups {
     /// How often these groups have been partitioned. Each time takes another hash.
@@ -25,8 +27,41 @@ pub(super) struct Groups {
     states: Vec<State>,
     /// The bytes that the states point to.
     pub state_bytes: usize,
+    /// The rows that went into it since it was last emptied.
+    pub rows: usize,
+    /// How many more rows are to go straight to the partitions.
+    pub bypassing: usize,
     /// Empty until the table first is full.
     pub partitions: Vec<Spool>,
+}
+
+/// How many partitions a full table empties into.
+pub(super) fn partitions_in(spill: &Spill) -> usize {
+    let has_room = spill.share() >= 4 * MANY_PARTITIONS * spill.page_bytes();
+    if has_room { MANY_PARTITIONS } else { FEW_PARTITIONS }
+}
+
+/// The size of a block of one of so many partitions.
+pub(super) fn block_bytes(partitions: usize, spill: &Spill) -> usize {
+    let page = spill.page_bytes();
+    (spill.share() / partitions / 4 / page).clamp(1, 16) * page
+}
+
+/// Adds a group to its partition, as its key and then its states.
+#[inline]
+fn set_aside(
+    partitions: &mut [Spool],
+    (hash, key, states): (u64, &[u8], &[State]),
+    (spill, block_bytes): (&Spill, usize),
+    meter: &Arc<Meter>,
+) -> Result<()> {
+    // The table itself goes by the lowest and the highest bits.
+    let partition = &mut partitions[(hash >> 32) as usize & (partitions.len() - 1)];
+    let write = |out: &mut Vec<u8>| {
+        put_part(out, |out| out.extend_from_slice(key));
+        states.iter().for_each(|state| state.write(out));
+    };
+    partition.push(spill, block_bytes, meter, write).map(drop)
 }
 
 #[inline]
@@ -45,6 +80,8 @@ impl Groups {
             keys: Vec::new(),
             states: Vec::new(),
             state_bytes: 0,
+            rows: 0,
+            bypassing: 0,
             partitions: Vec::new(),
         }
     }
@@ -86,27 +123,28 @@ impl Groups {
         entries.len() - 1
     }
 
-    /// Moves every group to its partition, as its key and then its states.
-    pub fn flush(&mut self, spill: &Spill, meter: &Arc<Meter>) -> Result<()> {
-        let page = spill.page_bytes();
-        let block_bytes = (spill.share() / PARTITIONS / 4 / page).clamp(1, 16) * page;
-        self.partitions.resize_with(PARTITIONS, Spool::default);
+    /// Sends a group past the table, which has been flushed.
+    #[inline]
+    pub fn bypass(
+        &mut self,
+        (key, states): (&[u8], &[State]),
+        blocks: (&Spill, usize),
+        meter: &Arc<Meter>,
+    ) -> Result<()> {
+        set_aside(&mut self.partitions, (self.hasher.hash_one(key), key, states), blocks, meter)
+    }
+
+    /// Moves every group to one of so many partitions, which are as many each time.
+    pub fn flush(&mut self, partitions: usize, spill: &Spill, meter: &Arc<Meter>) -> Result<()> {
+        debug_assert!(self.partitions.is_empty() || self.partitions.len() == partitions);
+        let blocks = (spill, block_bytes(partitions, spill));
+        self.partitions.resize_with(partitions, Spool::default);
         for (group, &(hash, _)) in self.entries.iter().enumerate() {
-            // The table itself goes by the lowest and the highest bits.
-            self.partitions[(hash >> 32) as usize % PARTITIONS].push(
-                spill,
-                block_bytes,
-                meter,
-                |out| {
-                    put_part(out, |out| {
-                        out.extend_from_slice(key_of(&self.entries, &self.keys, group))
-                    });
-                    self.states[group * self.aggregates..][..self.aggregates]
-                        .iter()
-                        .for_each(|state| state.write(out));
-                },
-            )?;
+            let key = key_of(&self.entries, &self.keys, group);
+            let states = &self.states[group * self.aggregates..][..self.aggregates];
+            set_aside(&mut self.partitions, (hash, key, states), blocks, meter)?;
         }
+        self.rows = 0;
         self.index.clear();
         self.entries.clear();
         self.keys.clear();

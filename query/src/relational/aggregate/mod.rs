@@ -2,7 +2,7 @@
 //!
 //! Each thread gathers rows in a table that is small enough for its cache, and empties it into
 //! partitions by hash. Then each partition is merged by itself, on any thread, and is partitioned
-//! again if its groups do not fit.
+//! again if its groups do not fit. Rows that seldom meet their group in that table go past it.
 
 mod groups;
 mod state;
@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use strabo_storage::{Meter, Result};
 
-use self::groups::{Groups, PARTITIONS};
+use self::groups::{FEW_PARTITIONS, Groups, block_bytes, partitions_in};
 use super::key::put_group_key;
 use super::pipeline::{Flow, PerThread, Producer, Rest, Step};
 use super::run::Statement;
@@ -28,6 +28,8 @@ pub use state::{Accumulator, Aggregate};
 const CACHED_BYTES: usize = 1 << 20;
 /// Groups that are still too large after so many partitionings are large by themselves.
 const MAX_DEPTH: u64 = 5;
+/// After a table has filled in vain, so many times its rows go past it before it is tried again.
+const BYPASSED_TABLES: usize = 30;
 
 pub(super) struct Grouping {
     statement: Arc<Statement>,
@@ -38,23 +40,11 @@ pub(super) struct Grouping {
 
 impl Step for Grouping {
     fn apply(self: Arc<Self>, chunk: Chunk, worker: &Worker) -> Result<Flow> {
-        let spill = &self.statement.spill;
-        self.tables.with(
-            || Groups::new(self.aggregates.len(), 0),
-            |groups| {
-                let of_row = self.find_groups(&chunk, groups);
-                for (position, aggregate) in self.aggregates.iter().enumerate() {
-                    for (row, &group) in of_row.iter().enumerate() {
-                        groups.state_bytes +=
-                            aggregate.add(&mut groups.states(group)[position], &chunk, row)?;
-                    }
-                }
-                if groups.memory() > spill.share().min(CACHED_BYTES) {
-                    groups.flush(spill, &worker.meter)?;
-                }
-                Ok(())
-            },
-        )?;
+        let take = |groups: &mut Groups| match groups.bypassing {
+            0 => self.gather(&chunk, groups, &worker.meter),
+            _ => self.bypass(&chunk, groups, &worker.meter),
+        };
+        self.tables.with(|| Groups::new(self.aggregates.len(), 0), take)?;
         Ok(Flow::default())
     }
 }
@@ -64,19 +54,66 @@ impl Grouping {
         Self { statement, keys, aggregates, tables: PerThread::new() }
     }
 
+    fn gather(&self, chunk: &Chunk, groups: &mut Groups, meter: &Arc<Meter>) -> Result<()> {
+        let spill = &self.statement.spill;
+        let of_row = self.find_groups(chunk, groups);
+        for (position, aggregate) in self.aggregates.iter().enumerate() {
+            for (row, &group) in of_row.iter().enumerate() {
+                groups.state_bytes +=
+                    aggregate.add(&mut groups.states(group)[position], chunk, row)?;
+            }
+        }
+        groups.rows += chunk.rows;
+        if groups.memory() <= spill.share().min(CACHED_BYTES) {
+            return Ok(());
+        }
+        if groups.count() > groups.rows / 4 * 3 {
+            groups.bypassing = BYPASSED_TABLES * groups.rows;
+        }
+        groups.flush(partitions_in(spill), spill, meter)
+    }
+
+    /// Makes each row a group of its own.
+    fn bypass(&self, chunk: &Chunk, groups: &mut Groups, meter: &Arc<Meter>) -> Result<()> {
+        let spill = &self.statement.spill;
+        let blocks = (spill, block_bytes(groups.partitions.len(), spill));
+        let mut key = Vec::new();
+        let mut states = vec![State::Empty; self.aggregates.len()];
+        for row in 0..chunk.rows {
+            self.put_key(chunk, row, &mut key);
+            for (aggregate, state) in self.aggregates.iter().zip(&mut states) {
+                state.clear();
+                aggregate.add(state, chunk, row)?;
+            }
+            groups.bypass((&key, &states), blocks, meter)?;
+        }
+        groups.bypassing = groups.bypassing.saturating_sub(chunk.rows);
+        Ok(())
+    }
+
     fn find_groups(&self, chunk: &Chunk, groups: &mut Groups) -> Vec<usize> {
         if self.keys == 0 {
             return vec![groups.find(&[]); chunk.rows];
         }
         let mut key = Vec::new();
+        let mut group = 0;
         let find = |row: usize| {
-            key.clear();
-            for column in &chunk.columns[..self.keys] {
-                put_group_key(column.get(row), &mut key);
+            // A join gives the rows of one feature together.
+            if !chunk.columns[..self.keys].iter().all(|column| column.repeats(row)) {
+                self.put_key(chunk, row, &mut key);
+                group = groups.find(&key);
             }
-            groups.find(&key)
+            group
         };
         (0..chunk.rows).map(find).collect()
+    }
+
+    #[inline]
+    fn put_key(&self, chunk: &Chunk, row: usize, key: &mut Vec<u8>) {
+        key.clear();
+        for column in &chunk.columns[..self.keys] {
+            put_group_key(column.get(row), key);
+        }
     }
 
     /// Once all rows are in, the pieces of work that give the groups.
@@ -104,10 +141,11 @@ impl Grouping {
     /// All that the tables have had, in the partitions that have any.
     fn partition(&self, tables: Vec<Groups>, meter: &Arc<Meter>) -> Result<Vec<Partition>> {
         let spill = &self.statement.spill;
-        let mut partitions: Vec<Partition> =
-            (0..PARTITIONS).map(|_| Partition::default()).collect();
+        let count =
+            tables.iter().map(|table| table.partitions.len()).fold(FEW_PARTITIONS, usize::max);
+        let mut partitions: Vec<Partition> = (0..count).map(|_| Partition::default()).collect();
         for mut table in tables {
-            table.flush(spill, meter)?;
+            table.flush(count, spill, meter)?;
             for (partition, spool) in partitions.iter_mut().zip(table.partitions) {
                 partition.depth = table.depth + 1;
                 partition.blocks.extend(spool.finish(spill, meter)?);
@@ -132,7 +170,7 @@ impl Grouping {
                 }
             }
             if groups.memory() > spill.share() && groups.count() > 1 && groups.depth < MAX_DEPTH {
-                groups.flush(spill, &worker.meter)?;
+                groups.flush(partitions_in(spill), spill, &worker.meter)?;
             }
         }
         Ok(groups)

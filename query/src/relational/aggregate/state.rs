@@ -11,6 +11,9 @@ use crate::relational::key::{SortKey, put_sort_key};
 use crate::relational::spill::{put_part, take_array, take_part};
 use crate::row;
 
+/// The room that a value or a list starts with.
+const FIRST_BYTES: usize = 64;
+
 /// How the values of a group are combined. All but the first pass over nulls.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Accumulator {
@@ -60,13 +63,13 @@ pub(in crate::relational) enum State {
     Span(i64, Interval),
     /// The mean, and the sum of the squared distances from it.
     Moments(i64, f64, f64),
-    /// One value, or a list's keys and values.
+    /// One value, or a list's keys and values. With no bytes it is the same as `Empty`.
     Bytes(Vec<u8>),
 }
 
 impl Aggregate {
     /// Adds a row. Returns the bytes by which the state has grown.
-    #[inline]
+    #[inline(always)]
     pub(in crate::relational) fn add(
         &self,
         state: &mut State,
@@ -74,7 +77,10 @@ impl Aggregate {
         row: usize,
     ) -> Result<usize> {
         let cell = |column: &usize| chunk.columns[*column].get(row);
-        let value = self.arguments.first().map_or(Cell::Bool(true), cell);
+        let value = match self.arguments.first() {
+            Some(&column) => chunk.columns[column].get(row),
+            None => Cell::Bool(true),
+        };
         if value.is_null() || self.filter.is_some_and(|filter| cell(&filter) != Cell::Bool(true)) {
             return Ok(0);
         }
@@ -83,12 +89,7 @@ impl Aggregate {
             (Accumulator::Min | Accumulator::Max | Accumulator::First, _) => {
                 return self.offer(state, value);
             }
-            (Accumulator::List(_), _) => {
-                return Ok(state.extend(|list| {
-                    put_part(list, |out| put_sort_key(&self.order, chunk, row, out));
-                    self.arguments.iter().for_each(|column| row::put_cell(cell(column), list));
-                }));
-            }
+            (Accumulator::List(_), _) => return Ok(self.enlist(state, chunk, row)),
             (Accumulator::Variance { .. }, _) => {
                 State::Moments(1, value.as_f64().unwrap_or_default(), 0.0)
             }
@@ -99,10 +100,20 @@ impl Aggregate {
         state.combine(one).map(|()| 0)
     }
 
+    fn enlist(&self, state: &mut State, chunk: &Chunk, row: usize) -> usize {
+        state.extend(|list| {
+            put_part(list, |out| put_sort_key(&self.order, chunk, row, out));
+            for &column in &self.arguments {
+                row::put_cell(chunk.columns[column].get(row), list);
+            }
+        })
+    }
+
     /// Keeps `value` if it is the best so far.
     fn offer(&self, state: &mut State, value: Cell) -> Result<usize> {
-        let State::Bytes(held) = state else {
-            return Ok(state.extend(|out| row::put_cell(value, out)));
+        let held = match state {
+            State::Bytes(held) if !held.is_empty() => held,
+            _ => return Ok(state.extend(|out| row::put_cell(value, out))),
         };
         let better = match self.accumulator {
             Accumulator::Min => Ordering::Less,
@@ -211,19 +222,28 @@ fn take_count(written: &mut &[u8]) -> Result<i64> {
 }
 
 impl State {
+    /// Empties it, and keeps its room.
+    #[inline]
+    pub(super) fn clear(&mut self) {
+        match self {
+            Self::Bytes(bytes) => bytes.clear(),
+            other => *other = Self::Empty,
+        }
+    }
+
     /// Lets `write` append to its bytes, and returns by how many they have grown.
     #[inline]
     fn extend(&mut self, write: impl FnOnce(&mut Vec<u8>)) -> usize {
-        let mut bytes = match std::mem::take(self) {
-            Self::Bytes(bytes) => bytes,
-            _ => Vec::new(),
+        let Self::Bytes(bytes) = self else {
+            let mut bytes = Vec::with_capacity(FIRST_BYTES);
+            write(&mut bytes);
+            let grown = bytes.capacity();
+            *self = Self::Bytes(bytes);
+            return grown;
         };
         let before = bytes.capacity();
-        bytes.reserve(24);
-        write(&mut bytes);
-        let grown = bytes.capacity() - before;
-        *self = Self::Bytes(bytes);
-        grown
+        write(bytes);
+        bytes.capacity() - before
     }
 
     #[inline(always)]
@@ -272,6 +292,7 @@ impl State {
             Self::Moments(count, mean, squares) => {
                 put(5, count, &[mean, squares].map(f64::to_le_bytes))
             }
+            Self::Bytes(ref bytes) if bytes.is_empty() => out.push(0),
             Self::Bytes(ref bytes) => {
                 out.push(6);
                 put_part(out, |out| out.extend_from_slice(bytes));

@@ -1,0 +1,143 @@
+//! The values of an expression on many rows at once.
+//!
+//! A quick function has a loop of its own over whole columns, which spares each row the walk through
+//! the expression. Every part is worked out for every row, even one that a CASE or a null would
+//! pass over. So a failure here means nothing, and leaves the answer to the evaluator of single rows.
+
+use strabo_storage::{Error, ErrorKind, Result};
+
+use super::compare::compared;
+use super::{Call, Evaluator, Expr};
+use crate::columns::{Cell, Vector, VectorBuilder};
+
+/// Fewer rows are worked out more quickly one by one.
+const FEWEST_ROWS: usize = 8;
+/// The most text or geometry in one part's values.
+const MAX_BYTES: usize = 2 << 20;
+
+/// Gives a column of the rows by its position.
+pub type Columns<'a> = &'a dyn Fn(usize) -> Vector;
+
+/// A strict [`Function`](super::Function) that is cheap enough to be worked out in vain.
+macro_rules! quick {
+    ($name:literal, [$($parameter:expr),*], $result:expr, $body:expr) => {
+        $crate::expr::Function {
+            by_column: Some(|columns, evaluator| {
+                evaluator.on_each_row::<{ [$($parameter),*].len() }>(columns, $body)
+            }),
+            ..$crate::expr::Function::new($name, &[$($parameter),*], $result, $body)
+        }
+    };
+}
+
+pub(crate) use quick;
+
+impl Expr {
+    /// Whether it can be worked out by column.
+    pub fn is_quick(&self) -> bool {
+        !self.has(&mut |part| match part {
+            Self::Constant(_) | Self::Column(_) | Self::Compare(..) | Self::Case(_) => false,
+            Self::Call(function, _) => function.by_column.is_none(),
+            _ => true,
+        })
+    }
+
+    /// The conditions that must all hold for it to.
+    pub fn conjuncts(&self) -> &[Self] {
+        if let Self::All(parts) = self { parts } else { std::slice::from_ref(self) }
+    }
+}
+
+impl Evaluator<'_> {
+    /// The values of `expr` for so many rows, unless they must be worked out one by one.
+    pub fn column(&mut self, expr: &Expr, rows: usize, columns: Columns) -> Option<Vector> {
+        (rows >= FEWEST_ROWS && expr.is_quick()).then(|| self.part(expr, rows, columns))?
+    }
+
+    /// Applies the first of `conditions`, as far as they are quick. Returns the positions of the
+    /// rows that have passed, and the conditions that are left.
+    pub fn sift<'e>(
+        &mut self,
+        mut conditions: &'e [Expr],
+        rows: usize,
+        columns: Columns,
+    ) -> (Vec<u32>, &'e [Expr]) {
+        let mut passed: Vec<u32> = (0..rows as u32).collect();
+        while let Some((first, others)) = conditions.split_first()
+            && !passed.is_empty()
+            && let Some(truths) = self.column(first, rows, columns)
+        {
+            passed.retain(|&row| matches!(truths.get(row as usize), Cell::Bool(true)));
+            conditions = others;
+        }
+        (passed, conditions)
+    }
+
+    fn part(&mut self, expr: &Expr, rows: usize, columns: Columns) -> Option<Vector> {
+        let operands = expr.operands().iter().map(|operand| self.part(operand, rows, columns));
+        let operands: Vec<Vector> = operands.collect::<Option<_>>()?;
+        match expr {
+            Expr::Constant(value) => Some(Vector::filled(value.cell(), rows)),
+            Expr::Column(column) => Some(columns(*column)),
+            Expr::Call(function, _) => function.by_column?(&operands, self).ok(),
+            Expr::Compare(outcomes, _) => {
+                let mut truths = VectorBuilder::with_capacity(rows);
+                for row in 0..rows {
+                    let truth = compared(*outcomes, operands[0].get(row), operands[1].get(row));
+                    truths.push(truth.map_or(Cell::Null, Cell::Bool));
+                }
+                Some(truths.finish())
+            }
+            Expr::Case(_) => choose(&operands, rows),
+            _ => None,
+        }
+    }
+
+    /// The loop of a quick function. It is compiled for each, with the body inside.
+    #[inline(always)]
+    pub(crate) fn on_each_row<const N: usize>(
+        &mut self,
+        columns: &[Vector],
+        body: impl for<'a> Fn(&Call<'a, '_>) -> Result<Cell<'a>>,
+    ) -> Result<Vector> {
+        let unfit = || Error::new(ErrorKind::Limit, "it cannot be worked out by column");
+        let columns: &[Vector; N] = columns.try_into().map_err(|_| unfit())?;
+        let rows = columns[0].rows();
+        let mut values = VectorBuilder::with_capacity(rows);
+        let most_bytes = values.memory() + MAX_BYTES;
+        self.arena.reset();
+        for row in 0..rows {
+            let mut arguments = [Cell::Null; N];
+            for (argument, column) in arguments.iter_mut().zip(columns) {
+                *argument = column.get(row);
+            }
+            if arguments.iter().any(|argument| argument.is_null()) {
+                values.push(Cell::Null);
+                continue;
+            }
+            values.push(body(&Call { arguments: &arguments, evaluator: self })?);
+            if values.memory() > most_bytes {
+                return Err(unfit());
+            }
+        }
+        Ok(values.finish())
+    }
+}
+
+/// A CASE, of its conditions and results.
+fn choose(parts: &[Vector], rows: usize) -> Option<Vector> {
+    let (branches, otherwise) = parts.as_chunks();
+    let mut values = VectorBuilder::with_capacity(rows);
+    let most_bytes = values.memory() + MAX_BYTES;
+    for row in 0..rows {
+        let taken = branches.iter().find(|[truths, _]| matches!(truths.get(row), Cell::Bool(true)));
+        match taken.map(|[_, results]| results).or(otherwise.first()) {
+            Some(results) => values.push(results.get(row)),
+            None => values.push(Cell::Null),
+        }
+        if values.memory() > most_bytes {
+            return None;
+        }
+    }
+    Some(values.finish())
+}
