@@ -42,6 +42,8 @@ pub struct System {
 pub struct HostFunction {
     /// The types of its arguments.
     pub parameters: &'static [Kind],
+    /// How many of the last of those may be left out.
+    pub optional: usize,
     /// That of its result.
     pub result: Type,
     /// What it does.

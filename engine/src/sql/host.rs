@@ -140,17 +140,18 @@ impl strabo_sql::Host for Host<'_> {
     fn function(&mut self, name: &str) -> Result<Option<HostFunction>> {
         Ok(match name {
             "st_asgeojson" => Some(HostFunction {
-                parameters: &[Kind::Geometry],
+                parameters: &[Kind::Geometry, Kind::Int],
+                optional: 1,
                 result: Type::from(Kind::Text),
                 body: Foreign::new("st_asgeojson", [0; 2], |call| {
-                    // PostGIS writes whole numbers without a point.
-                    let text = strabo_formats::geometry_to_geojson(&call.geometry(0)?);
-                    call.give_text(&text.replace(".0,", ",").replace(".0]", "]"))
+                    let digits = if call.has(1) { call.int(1).clamp(0, 20) as usize } else { 9 };
+                    call.give_text(&as_geojson(call.geometry(0)?, digits))
                 }),
             }),
             #[cfg(feature = "geojson")]
             "st_geomfromgeojson" => Some(HostFunction {
                 parameters: &[Kind::Text],
+                optional: 0,
                 result: Type::new(Kind::Geometry, Some(self.system("EPSG:4326")?)),
                 body: Foreign::new("st_geomfromgeojson", [0; 2], |call| {
                     call.give_geometry(&strabo_formats::geometry_from_geojson(call.text(0))?)
@@ -175,4 +176,13 @@ impl strabo_sql::Host for Host<'_> {
         let system = roads.crs().map(|crs| self.referents.number_of(&Arc::new(crs.clone())));
         arguments.function(name, &roads, Type::new(Kind::Geometry, system)).map(Some)
     }
+}
+
+/// As PostGIS writes it: with at most so many decimals, and whole numbers without a point.
+fn as_geojson(mut geometry: crate::Geometry, digits: usize) -> String {
+    let round = |number: f64| format!("{number:.digits$}").parse().unwrap_or(number) + 0.0;
+    geometry.shape.for_each_coord_mut(&mut |coord| {
+        (coord.x, coord.y, coord.z) = (round(coord.x), round(coord.y), round(coord.z));
+    });
+    strabo_formats::geometry_to_geojson(&geometry).replace(".0,", ",").replace(".0]", "]")
 }

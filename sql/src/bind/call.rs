@@ -277,7 +277,8 @@ impl<'a> Binder<'a> {
                     function.parameters,
                     function.result.kind,
                     |_| Ok(Default::default()),
-                );
+                )
+                .optional(function.optional);
                 choose(name, [&shape].into_iter(), &arguments)?;
                 let (operands, _) = self.operands(&shape, arguments)?;
                 Ok(Typed::new(

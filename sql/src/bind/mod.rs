@@ -5,6 +5,7 @@
 
 mod aggregate;
 mod call;
+mod condition;
 mod convert;
 mod define;
 mod edit;
@@ -18,6 +19,7 @@ mod select;
 mod set;
 mod subquery;
 mod systems;
+mod table;
 mod window;
 
 use std::fmt::Display;

@@ -75,3 +75,6 @@ select count(*) from p a join p b on not st_intersects(a.geom, b.geom);
 
 select st_asgeojson(st_point(1, 2.5)), st_srid(st_geomfromgeojson('{"type":"Point","coordinates":[1,2]}')), st_astext(st_geomfromwkb(st_asbinary(st_point(1, 2))));
 > {"type":"Point","coordinates":[1,2.5]}|4326|POINT(1 2)
+
+select st_asgeojson(st_point(1.126, -0.001), 2), st_asgeojson(st_point(1 / 3.0, 2));
+> {"type":"Point","coordinates":[1.13,0]}|{"type":"Point","coordinates":[0.333333333,2]}
