@@ -1,5 +1,7 @@
 //! Looking things up by name, and helping when there is no such name.
 
+use std::collections::HashMap;
+
 use crate::{Error, ErrorKind};
 
 /// Whether two names are the same but for letter case.
@@ -24,6 +26,39 @@ pub fn first_free(stem: &str, mut is_free: impl FnMut(&str) -> bool) -> String {
     std::iter::once(stem.to_owned()).chain(numbered).find(|name| is_free(name)).unwrap_or_default()
 }
 
+/// Names that are in use in any letter case.
+#[derive(Clone, Debug, Default)]
+pub struct Taken {
+    /// Each in lower case, with the last number that was tried after it.
+    numbers: HashMap<String, u64>,
+}
+
+impl Taken {
+    /// Takes `name`, and returns whether it was free.
+    pub fn insert(&mut self, name: &str) -> bool {
+        let before = self.numbers.len();
+        self.numbers.entry(name.to_lowercase()).or_default();
+        self.numbers.len() > before
+    }
+
+    /// Takes what [`first_free`] would find. No number is tried twice, however often a stem recurs.
+    pub fn claim(&mut self, stem: &str) -> String {
+        let mut name = stem.to_owned();
+        while !self.insert(&name) {
+            let number = self.numbers.entry(stem.to_lowercase()).or_default();
+            *number += 1;
+            name = format!("{stem}_{number}");
+        }
+        name
+    }
+}
+
+impl<'a> FromIterator<&'a str> for Taken {
+    fn from_iter<I: IntoIterator<Item = &'a str>>(names: I) -> Self {
+        Self { numbers: names.into_iter().map(|name| (name.to_lowercase(), 0)).collect() }
+    }
+}
+
 /// The error for an unknown layer, column or index, with the closest of the `known` names.
 pub fn unknown<'a>(what: &str, name: &str, known: impl Iterator<Item = &'a str>) -> Error {
     const SHOWN: usize = 5;
@@ -40,4 +75,16 @@ pub fn unknown<'a>(what: &str, name: &str, known: impl Iterator<Item = &'a str>)
         _ => format!("the closest are {}", closest.join(", ")),
     };
     Error::new(ErrorKind::NotFound, format_args!("there is no {what} {name:?}; {hint}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_claim_passes_over_the_numbers_that_are_taken() {
+        let mut taken = Taken::from_iter(["fid", "A_2"]);
+        let claimed = ["a", "A", "a", "a_1", "FID", "a"].map(|stem| taken.claim(stem));
+        assert_eq!(claimed, ["a", "A_1", "a_3", "a_1_1", "FID_1", "a_4"]);
+    }
 }

@@ -1,7 +1,5 @@
 //! Loading many features into a layer at once.
 
-use std::collections::HashSet;
-
 use strabo_formats::{Batch, BatchEnd, FeatureSink};
 use strabo_query::layer::{self, Records, Schema};
 use strabo_query::names;
@@ -44,9 +42,9 @@ pub struct Loader<'a> {
     /// The greatest fid that was given with its feature.
     last_given_fid: u64,
     schema: Schema,
-    /// The layer's column for each of the source's, and their names in lower case.
+    /// The layer's column for each of the source's, and their names.
     columns: Vec<usize>,
-    names: HashSet<String>,
+    names: names::Taken,
     staged: layer::Loader,
     batches: Batches,
     extent: Option<Bounds>,
@@ -88,7 +86,7 @@ impl Transaction {
             last_given_fid: 0,
             schema: kept.map(|layer| layer.schema.clone()).unwrap_or_default(),
             columns: Vec::new(),
-            names: HashSet::from(["fid".into()]),
+            names: names::Taken::from_iter(["fid"]),
             staged: layer::Loader::new(&self.context),
             batches: Batches::new(&self.context),
             extent: None,
@@ -105,7 +103,7 @@ impl Loader<'_> {
     /// A name that is `fid`, empty or given twice is made unique, with a warning.
     pub fn add_column(&mut self, name: &str, kind: ColumnType) -> Result<usize> {
         let stem = if name.is_empty() { "column" } else { name };
-        let unique = names::first_free(stem, |name| self.names.insert(name.to_lowercase()));
+        let unique = self.names.claim(stem);
         if unique != name {
             self.report.warnings.push(format!(
                 "the column {name:?} is called {unique:?} here, as its name is not free"

@@ -1,7 +1,5 @@
 //! What the columns of a chunk are.
 
-use std::collections::HashSet;
-
 use strabo_model::names;
 
 use crate::{Column, ColumnType, Crs, Dimensions, GeometryType, Table};
@@ -82,15 +80,14 @@ impl From<&Column> for Field {
 /// Renames fields until all differ in any letter case, and returns a note on each.
 /// Geometry has the first claim to a name, and then the earlier field.
 pub(super) fn make_unique(fields: &mut [Field]) -> Vec<String> {
-    let mut in_use: HashSet<String> =
-        fields.iter().map(|field| field.name.to_lowercase()).collect();
-    let mut claimed = HashSet::new();
+    let mut in_use: names::Taken = fields.iter().map(|field| field.name.as_str()).collect();
+    let mut claimed = names::Taken::default();
     let mut claimants: Vec<&mut Field> = fields.iter_mut().collect();
     claimants.sort_by_key(|field| field.geometry().is_none());
     let mut notes = Vec::new();
     for field in claimants {
-        if !claimed.insert(field.name.to_lowercase()) {
-            let free = names::first_free(&field.name, |name| in_use.insert(name.to_lowercase()));
+        if !claimed.insert(&field.name) {
+            let free = in_use.claim(&field.name);
             let name = std::mem::replace(&mut field.name, free);
             notes.push(format!(
                 "column {name:?} is written as {:?}, as its name is taken",
