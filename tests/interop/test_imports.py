@@ -117,6 +117,18 @@ def test_geoparquet_encodings_and_covering_boxes(strabo, wkt, encoding):
     assert found[0]["properties"] == {"fid": 1}
 
 
+@pytest.mark.parametrize("stated", [0, 36, 38])
+def test_a_parquet_footer_that_miscounts_its_rows(strabo, stated):
+    path = strabo.folder / "source.parquet"
+    pq.write_table(pa.table({"geometry": [POINT.wkb] * 37}), path, row_group_size=20)
+    # In Thrift, the count is the field before the list of row groups, and is doubled.
+    before, _, after = path.read_bytes().rpartition(bytes([0x16, 2 * 37, 0x19]))
+    path.write_bytes(before + bytes([0x16, 2 * stated, 0x19]) + after)
+    assert pq.read_metadata(path).num_rows == stated
+    assert f"counts {stated} rows" in strabo.load(path)
+    assert len(features(strabo)) == 37
+
+
 def test_parquet_without_geometry_is_refused(strabo):
     pq.write_table(pa.table({"n": [1]}), strabo.folder / "plain.parquet")
     assert "no geometry column" in strabo.load(strabo.folder / "plain.parquet", status=1)

@@ -17,14 +17,21 @@ const SUMMARIES: &[&str] = &[
     "insgesamt", "totale", "totaal", "total général", "итого", "всего", "合计", "合計",
 ];
 
-/// Whether the first row under the header has no number or shape, and units over the numbers.
+/// Whether the first row under the header has no number or shape, and units over the numbers,
+/// or only underlines the header.
 pub(super) fn is_units_row(row: &[String], columns: &[Holds]) -> bool {
     let is_datum = |cell: &String| {
         let cell = Cell::Text(cell);
         number(cell).is_some() || resembles_shape(cell)
     };
     let is_over_numbers = |(cell, holds): (&String, &Holds)| holds.numbers && is_unit(cell.trim());
-    !row.iter().any(is_datum) && row.iter().zip(columns).any(is_over_numbers)
+    !row.iter().any(is_datum) && row.iter().zip(columns).any(is_over_numbers) || is_ruler(row)
+}
+
+/// Database shells underline their headers. One dash alone is a missing value.
+fn is_ruler(row: &[String]) -> bool {
+    let is_line = |cell: &String| cell.trim().chars().all(|mark| matches!(mark, '-' | '='));
+    row.iter().all(is_line) && row.iter().any(|cell| cell.trim().len() > 1)
 }
 
 fn is_unit(cell: &str) -> bool {

@@ -67,7 +67,8 @@ fn read_rows(
     for column in columns.iter().chain(geometry.as_ref().map(|geometry| &geometry.node)) {
         wanted[column.leaves.clone()].fill(true);
     }
-    let total = summary.num_rows().cast_unsigned();
+    let counts = metadata.row_groups().iter().map(|group| group.num_rows().cast_unsigned());
+    let total = counts.fold(0, u64::saturating_add);
     let reading = Arc::new(Reading { columns, geometry, rounded_times: false.into() });
     decode::for_each_batch(file, metadata, &wanted, |leaves, count| {
         let reading = reading.clone();
@@ -77,6 +78,11 @@ fn read_rows(
     rows.end_batches(true)?;
     if rows.count() != total {
         return Err(damaged(format_args!("it should have {total} rows, not {}", rows.count())));
+    }
+    // Some writers leave this sum wrong, and other readers go by the row groups too.
+    let stated = summary.num_rows();
+    if stated.cast_unsigned() != total {
+        sink.warn(format!("its footer counts {stated} rows, but it has {total}: all were read"));
     }
     if reading.rounded_times.load(Relaxed) {
         sink.warn("timestamps are cut to whole microseconds".to_owned());

@@ -117,6 +117,7 @@ fn rows_of_units_and_totals_are_no_features() {
         (format!("name,lat,lon,n\n{rows}Total,83.3,16.3,7\n"), "Total"),
         (format!("name,lat,lon,n\n{rows}TOTAL:,,,7\nMean,41.65,8.15,3.5\n"), "Mean"),
         (format!("name,lat,lon,n\n,,,kg\n{rows}"), "kg"),
+        (format!("name,lat,lon,n\n----,---,---,-\n{rows}"), "----"),
         (format!("name,lat,lon,n\ntext,degrees_north,degrees_east,\n{rows}"), "units"),
     ] {
         let layer = Layer::of(text);
