@@ -78,3 +78,21 @@ def _nested(shapes: Any, lengths: Any, kind: int) -> "pyarrow.Array":
     if kind == shapely.GeometryType.POLYGON:
         nested = pyarrow.LargeListArray.from_arrays(numpy.arange(len(shapes) + 1), nested)
     return nested
+
+
+def is_torn(before: "geopandas.GeoSeries", after: "geopandas.GeoSeries") -> bool:
+    """Whether a conversion has drawn an edge the long way round, across the whole map.
+
+    The middle of such an edge is converted to near one of its ends.
+    """
+    source, shape = shapely.get_coordinates(before.array, return_index=True)
+    target = shapely.get_coordinates(after.array)
+    if len(target) < 2 or not numpy.isfinite(target).all():
+        return False
+    lengths = numpy.hypot(*numpy.diff(target, axis=0).T)
+    is_long = lengths > numpy.ptp(target[:, 0]) / 4
+    edges = numpy.flatnonzero(is_long & (shape[1:] == shape[:-1]))
+    middles = before.from_xy(*(source[edges] + source[edges + 1]).T / 2, crs=before.crs)
+    found = shapely.get_coordinates(middles.to_crs(after.crs).array)
+    astray = numpy.hypot(*(found - (target[edges] + target[edges + 1]) / 2).T)
+    return bool((astray > lengths[edges] / 4).any())

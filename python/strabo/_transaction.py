@@ -98,11 +98,13 @@ class Transaction:
         else:
             _refuse("a table", source_layer=source_layer, encoding=encoding)
             if hasattr(source, "active_geometry_name"):
+                frame = _stated(source, geometry, None if xy else crs)
                 # GeoPandas knows every system, but does not cut what it converts.
-                converted = None if wrap or xy else to_crs
-                stream, name = _to_arrow(source, geometry, None if xy else crs, converted)
+                converted = None if wrap or xy or to_crs is None else _converted(frame, to_crs)
+                stream = _to_arrow(frame if converted is None else converted)
                 if xy is None and not no_geometry:
-                    loading |= {"geometry": name, "crs": None, "to_crs": to_crs if wrap else None}
+                    left = to_crs if converted is None else None
+                    loading |= {"geometry": frame.geometry.name, "crs": None, "to_crs": left}
             elif isinstance(source, ArrowStream):
                 stream = source
             else:
@@ -247,17 +249,25 @@ def _refuse(source: str, **arguments: object) -> None:
             raise InvalidInputError(f"`{name}` does not apply to {source}: leave it out")
 
 
-def _to_arrow(
-    frame: "geopandas.GeoDataFrame", geometry: str | None, crs: str | None, to_crs: str | None
-) -> tuple[ArrowStream, str]:
-    """A GeoDataFrame as a stream, with its index if that has a name, and its geometry column."""
-    from ._incoming import stream_of
-
+def _stated(
+    frame: "geopandas.GeoDataFrame", geometry: str | None, crs: str | None
+) -> "geopandas.GeoDataFrame":
+    """The frame with the geometry column and the system that the caller has named."""
     if geometry is not None:
         frame = frame.set_geometry(geometry)
-    if crs is not None:
-        frame = frame.set_crs(crs, allow_override=True)
-    if to_crs is not None:
-        frame = frame.to_crs(to_crs)
-    has_names = any(name is not None for name in frame.index.names)
-    return stream_of(frame, has_names), frame.geometry.name
+    return frame if crs is None else frame.set_crs(crs, allow_override=True)
+
+
+def _converted(frame: "geopandas.GeoDataFrame", crs: str) -> "geopandas.GeoDataFrame | None":
+    """The frame in another system, unless a shape would have to be cut for that."""
+    from ._incoming import is_torn
+
+    converted = frame.to_crs(crs)
+    return None if is_torn(frame.geometry, converted.geometry) else converted
+
+
+def _to_arrow(frame: "geopandas.GeoDataFrame") -> ArrowStream:
+    """A GeoDataFrame as a stream, with its index if that has a name."""
+    from ._incoming import stream_of
+
+    return stream_of(frame, any(name is not None for name in frame.index.names))

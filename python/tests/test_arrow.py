@@ -99,6 +99,15 @@ def test_converting_a_frame(left):
     )
 
 
+@pytest.mark.parametrize("crs", [4326, 3857])
+def test_a_frame_is_cut_where_its_new_map_ends(crs):
+    tile = gpd.GeoDataFrame(geometry=[shapely.box(100e3, 2000e3, 300e3, 2200e3)], crs=32601)
+    [shape] = stored(tile, to_crs=crs).to_geopandas().to_crs(4326).geometry
+    assert len(shape.geoms) == 2
+    assert not shape.contains(shapely.Point(78, 19))
+    assert shape.area == pytest.approx(3.4, abs=0.1)
+
+
 @pytest.mark.parametrize(
     ("table", "message"),
     [
