@@ -7,6 +7,7 @@ from pathlib import Path
 
 import dask
 import dask.dataframe
+import dask_geopandas
 import distributed
 import geopandas as gpd
 import numpy as np
@@ -158,6 +159,14 @@ def test_patterns_folders_and_frames_are_sources(client, left, tmp_path):
         assert list(in_order(rows)["name"]) == list(left["name"])
     with pytest.raises(FileNotFoundError, match="no file"):
         strabo.dask.partition(f"{tmp_path}/*.shp", tmp_path / "none", shards=2)
+
+
+def test_a_frame_of_dask_geopandas_is_a_source(client, left, tmp_path):
+    frame = dask_geopandas.from_geopandas(left, npartitions=3)
+    layer = strabo.dask.partition(frame, tmp_path / "shards", shards=2)
+    rows = layer.join(layer, count_by="left").to_dask().compute()
+    assert layer.crs == left.crs
+    assert list(in_order(rows)["name"]) == list(left["name"])
 
 
 def test_geoparquet(client, layers, db, tmp_path):

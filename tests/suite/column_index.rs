@@ -1,10 +1,16 @@
 //! The index on a column gives the answers of a scan, and spares it.
 
+use std::sync::Arc;
+
 use proptest::prelude::*;
 use strabo::{
-    ColumnType, Database, Geometry, ImportMode, ImportOptions, NewFeature, Options, Value,
+    CheckOptions, ColumnType, Database, Geometry, ImportMode, ImportOptions, MemoryBackend,
+    NewFeature, Options, Value,
 };
 
+use crate::rig::image::{BODY, BTREE, Image};
+use crate::rig::specimen::open;
+use crate::rig::{options, problems};
 use crate::support::{assert_sound, fids, in_memory, seeded, tight};
 
 const START: &str = "https://example.org/a/long/common/start/";
@@ -129,4 +135,20 @@ fn equal_text_is_found_at_once_behind_any_common_start() {
     edit.drop_index("column_t_v").unwrap();
     edit.commit().unwrap();
     assert_eq!(db.snapshot().format_version(), 1);
+}
+
+#[test]
+fn only_a_deep_check_finds_a_key_that_its_feature_does_not_have() {
+    let file = Arc::new(MemoryBackend::default());
+    let db = options().open_backend(file.clone()).unwrap();
+    store(&db, "t", ImportMode::Create, (0..20).map(Value::from));
+    index(&db, "t");
+    let mut image = Image::of(file.to_vec());
+    let [leaf] = image.find(BTREE, 2)[..] else { panic!("the index has one page") };
+    // Keys have 16 bytes. The greatest gets a greater value, so that they stay in order.
+    image.forge(leaf, |page| page[BODY + 4 + 19 * 16 + 8] += 1);
+    let db = open(image.bytes).unwrap();
+    assert!(db.check(&CheckOptions::new()).unwrap().is_sound());
+    let found = problems(&db);
+    assert!(found.iter().any(|problem| problem.contains("lacks feature 20")), "{found:?}");
 }
