@@ -2,6 +2,8 @@
 
 import datetime as dt
 import decimal
+import subprocess
+import sys
 from xml.etree import ElementTree
 
 import geopandas as gpd
@@ -211,7 +213,8 @@ def test_a_bad_feature_far_into_a_file_is_named_or_skipped(tmp_path):
     db.close()
 
     arguments = ["import", tmp_path / "db", tmp_path / "t.parquet", "--skip-bad", "--crs", 3067]
-    assert strabo._native.command(["strabo", *map(str, arguments)]) == 0
+    # The command takes over Ctrl-C, so it needs a process of its own.
+    subprocess.run([sys.executable, "-m", "strabo", *map(str, arguments)], check=True)
     with strabo.open(tmp_path / "db") as db:
         rows = db["t"].to_geopandas()
         assert db.check(deep=True).is_sound

@@ -18,6 +18,14 @@ import shapely
 import strabo
 
 
+@pytest.fixture(autouse=True)
+def ctrl_c_is_heard():
+    """A job that a script starts in the background inherits an ignored SIGINT."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.fixture(scope="module")
 def path(tmp_path_factory):
     """Parallel lines whose boxes all overlap: billions of candidates, and hardly a match."""
