@@ -11,7 +11,7 @@ def test_a_trace_has_the_requests_of_its_block(db, tmp_path):
     query = db["left"].join(db["right"])
     with db.trace(path):
         query.count()
-    cost = query.cost
+    cost = query.cost.total
     query.count()
     trace = pd.read_csv(path)
     assert list(trace.columns) == ["file", "page", "phase", "read"]
