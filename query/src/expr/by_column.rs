@@ -19,6 +19,7 @@ const MAX_BYTES: usize = 2 << 20;
 pub type Columns<'a> = &'a dyn Fn(usize) -> Vector;
 
 /// A strict [`Function`](super::Function) that is cheap enough to be worked out in vain.
+#[cfg(feature = "sql")]
 macro_rules! quick {
     ($name:literal, [$($parameter:expr),*], $result:expr, $body:expr) => {
         $crate::expr::Function {
@@ -30,6 +31,7 @@ macro_rules! quick {
     };
 }
 
+#[cfg(feature = "sql")]
 pub(crate) use quick;
 
 impl Expr {
@@ -94,6 +96,7 @@ impl Evaluator<'_> {
     }
 
     /// The loop of a quick function. It is compiled for each, with the body inside.
+    #[cfg_attr(not(feature = "sql"), expect(dead_code))]
     #[inline(always)]
     pub(crate) fn on_each_row<const N: usize>(
         &mut self,

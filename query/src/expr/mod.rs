@@ -13,6 +13,7 @@ mod ranges;
 
 use std::sync::Arc;
 
+#[cfg(feature = "sql")]
 pub(crate) use by_column::quick;
 pub use compare::{Outcomes, compare, parse_number, spelled_by};
 pub use datum::Datum;
