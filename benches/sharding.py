@@ -214,6 +214,8 @@ def print_forms(layers: Layers) -> None:
 
     def by_geopandas() -> int:
         left, right = (dask_geopandas.read_parquet(layers.parts(it, shards)) for it in JOINS[1])
+        # It leaves a second copy of the parts' extents there, which pandas 3 fails to compare.
+        left._meta.attrs.clear()
         return len(left.sjoin(right).persist())
 
     times: dict[str, list[float]] = {name: [] for name in forms}
