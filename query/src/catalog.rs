@@ -89,7 +89,8 @@ impl Body {
         }
     }
 
-    fn network(&self) -> Option<&Network> {
+    /// The network that it is, in either stored form.
+    pub fn network(&self) -> Option<&Network> {
         (self.derived() as &dyn std::any::Any).downcast_ref()
     }
 }

@@ -62,8 +62,7 @@ impl Transaction {
             for index in indexes.iter_mut().filter(|index| index.layers == [owner]) {
                 match &mut index.body {
                     Body::Column(its) if names::same(&its.column, &old) => its.column = name.into(),
-                    Body::Network(_) => has_network = true,
-                    _ => {}
+                    body => has_network |= body.network().is_some(),
                 }
             }
         });

@@ -15,7 +15,6 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use strabo_query::catalog::Body;
 use strabo_query::exec::Context;
 use strabo_query::layer::Layer;
 use strabo_storage::Writer;
@@ -138,7 +137,7 @@ impl Transaction {
             }
             // Indexes of pairs, and networks, know a feature by its fid alone.
             let mut own = self.catalog.indexes.iter().filter(|index| index.layers == [layer.owner]);
-            let stores_addresses = own.any(|index| !matches!(index.body, Body::Network(_)));
+            let stores_addresses = own.any(|index| index.body.network().is_none());
             let moved =
                 self.edit_layer(position, |layer, writer, context| layer.cluster(writer, context))?;
             if stores_addresses {

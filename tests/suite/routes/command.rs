@@ -112,6 +112,19 @@ fn a_layer_has_a_network_for_each_profile_and_only_those_need_format_2() {
 }
 
 #[test]
+fn any_network_goes_stale_when_a_column_that_it_reads_is_renamed() {
+    for flags in ["--cost there", "--cost there --reverse-cost back"] {
+        let folder = Folder::new();
+        folder.write("ways.csv", "there,back,wkt\n1,2,\"LINESTRING(0 0,10 0)\"\n");
+        folder.ok("import db ways.csv");
+        folder.ok(&format!("network db ways {flags}"));
+        let remarks = folder.fails(0, "sql db \"alter table ways rename column there to forth\"");
+        assert!(remarks.contains("is stale"), "{flags}: {remarks}");
+        folder.ok("check db --deep");
+    }
+}
+
+#[test]
 fn a_matrix_and_a_reach_in_every_form() {
     let folder = Folder::new();
     folder.write("ways.csv", "wkt\n\"LINESTRING(0 0,10 0)\"\n\"LINESTRING(20 0,30 0)\"\n");
