@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use memmap2::Mmap;
 
-use super::{Backend, FileBackend, Locks, copy_out};
+use super::{Backend, FileBackend, Locks};
 
 /// Pages are copied from the map into the pool, so checksums and counts are as without it.
 pub struct MappedBackend {
@@ -56,4 +56,13 @@ impl Backend for MappedBackend {
     fn locks(&self) -> Option<&Arc<Locks>> {
         self.file.locks()
     }
+}
+
+fn copy_out(source: &[u8], offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+    let bytes = usize::try_from(offset)
+        .ok()
+        .and_then(|start| source.get(start..)?.get(..buffer.len()))
+        .ok_or(io::ErrorKind::UnexpectedEof)?;
+    buffer.copy_from_slice(bytes);
+    Ok(())
 }

@@ -69,12 +69,3 @@ impl<B: Backend + ?Sized> Backend for Arc<B> {
         (**self).locks()
     }
 }
-
-fn copy_out(source: &[u8], offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-    let bytes = usize::try_from(offset)
-        .ok()
-        .and_then(|start| source.get(start..)?.get(..buffer.len()))
-        .ok_or(io::ErrorKind::UnexpectedEof)?;
-    buffer.copy_from_slice(bytes);
-    Ok(())
-}
