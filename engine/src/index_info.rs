@@ -3,7 +3,6 @@
 use std::fmt;
 
 use strabo_query::catalog::{Body, Index};
-use strabo_query::route::WideNetwork;
 
 use crate::NetworkInfo;
 use crate::catalog::Catalog;
@@ -83,7 +82,7 @@ impl IndexInfo {
         };
         match &index.body {
             Body::Join(_) => plain(IndexKind::Join),
-            Body::Network(network) | Body::WideNetwork(WideNetwork(network)) => {
+            Body::Network(network) => {
                 Self { network: Some(network.info), ..plain(IndexKind::Network) }
             }
             Body::Dt(_) => plain(IndexKind::Dt),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::index::{ColumnIndex, Derived, DistanceIndex, DtIndex, JoinIndex};
 use crate::layer::{IndexList, Listed};
 use crate::names;
-use crate::route::{Network, WideNetwork};
+use crate::route::Network;
 
 /// The kinds of index.
 #[derive(Clone, Debug)]
@@ -20,18 +20,11 @@ pub enum Body {
     Network(Box<Network>),
     /// The fids of one layer, in the order of an attribute.
     Column(ColumnIndex),
-    /// A network with what format 1 has no room for.
-    WideNetwork(WideNetwork),
 }
 
 impl From<Network> for Body {
     fn from(network: Network) -> Self {
-        let network = Box::new(network);
-        if network.recipe.is_wide() {
-            Self::WideNetwork(WideNetwork(network))
-        } else {
-            Self::Network(network)
-        }
+        Self::Network(Box::new(network))
     }
 }
 
@@ -54,7 +47,7 @@ impl Body {
             Self::Distance(index) => index,
             Self::Dt(index) => index,
             Self::Column(index) => index,
-            Self::Network(network) | Self::WideNetwork(WideNetwork(network)) => &**network,
+            Self::Network(network) => &**network,
         }
     }
 
@@ -65,16 +58,16 @@ impl Body {
             Self::Distance(index) => index,
             Self::Dt(index) => index,
             Self::Column(index) => index,
-            Self::Network(network) | Self::WideNetwork(WideNetwork(network)) => &mut **network,
+            Self::Network(network) => &mut **network,
         }
     }
 
     /// Whether one of the two would be enough, on the same layers.
     pub fn does_the_job_of(&self, other: &Self) -> bool {
-        if let Some((one, other)) = self.network().zip(other.network()) {
-            return one.has_profile(other.recipe.profile_name());
-        }
         match (self, other) {
+            (Self::Network(one), Self::Network(other)) => {
+                one.has_profile(other.recipe.profile_name())
+            }
             (Self::Distance(one), Self::Distance(other)) => one.metric == other.metric,
             (Self::Column(one), Self::Column(other)) => names::same(&one.column, &other.column),
             _ => std::mem::discriminant(self) == std::mem::discriminant(other),
@@ -85,13 +78,13 @@ impl Body {
     pub fn layer_count(&self) -> usize {
         match self {
             Self::Join(_) | Self::Distance(_) => 2,
-            Self::Dt(_) | Self::Column(_) | Self::Network(_) | Self::WideNetwork(_) => 1,
+            Self::Dt(_) | Self::Column(_) | Self::Network(_) => 1,
         }
     }
 
-    /// The network that it is, in either stored form.
+    /// The network that it is, if it is one.
     pub fn network(&self) -> Option<&Network> {
-        (self.derived() as &dyn std::any::Any).downcast_ref()
+        if let Self::Network(network) = self { Some(network) } else { None }
     }
 }
 

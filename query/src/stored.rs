@@ -2,6 +2,10 @@
 //!
 //! Nothing that a released format has may change here. `docs/contributing.md` says how to add.
 
+use bincode::de::Decoder;
+use bincode::enc::Encoder;
+use bincode::error::{DecodeError, EncodeError};
+use bincode::{Decode, Encode};
 use strabo_storage::btree::BTree;
 use strabo_storage::heap::Heap;
 use strabo_storage::rtree::{RTree, Rect};
@@ -14,13 +18,54 @@ use crate::layer::{Layer, Schema};
 use crate::route::{Network, WideNetwork};
 use crate::value::Column;
 
+/// A [`Body`], with a variant for each stored form.
+enum StoredBody {
+    Join(JoinIndex),
+    Distance(DistanceIndex),
+    Dt(DtIndex),
+    Network(Box<Network>),
+    Column(ColumnIndex),
+    WideNetwork(WideNetwork),
+}
+
 impl Body {
     /// The first version of the file format that has this index's stored form.
     pub fn format_version(&self) -> u32 {
         match self {
+            Self::Network(network) if WideNetwork::is_form_of(network) => 2,
             Self::Join(_) | Self::Distance(_) | Self::Dt(_) | Self::Network(_) => 1,
-            Self::Column(_) | Self::WideNetwork(_) => 2,
+            Self::Column(_) => 2,
         }
+    }
+}
+
+impl Encode for Body {
+    fn encode<E: Encoder>(&self, encoder: &mut E) -> Result<(), EncodeError> {
+        let stored = match self.clone() {
+            Self::Join(index) => StoredBody::Join(index),
+            Self::Distance(index) => StoredBody::Distance(index),
+            Self::Dt(index) => StoredBody::Dt(index),
+            Self::Column(index) => StoredBody::Column(index),
+            Self::Network(network) if WideNetwork::is_form_of(&network) => {
+                StoredBody::WideNetwork(WideNetwork(network))
+            }
+            Self::Network(network) => StoredBody::Network(network),
+        };
+        stored.encode(encoder)
+    }
+}
+
+impl<C> Decode<C> for Body {
+    fn decode<D: Decoder<Context = C>>(decoder: &mut D) -> Result<Self, DecodeError> {
+        Ok(match StoredBody::decode(decoder)? {
+            StoredBody::Join(index) => Self::Join(index),
+            StoredBody::Distance(index) => Self::Distance(index),
+            StoredBody::Dt(index) => Self::Dt(index),
+            StoredBody::Column(index) => Self::Column(index),
+            StoredBody::Network(network) | StoredBody::WideNetwork(WideNetwork(network)) => {
+                Self::Network(network)
+            }
+        })
     }
 }
 
@@ -38,7 +83,7 @@ strabo_model::stored! {
     struct Schema { columns: Vec<Column>, dimensions: Dimensions, geometry_types: u8 };
 
     struct Index { name: String, layers: Vec<u32>, body: Body };
-    enum Body {
+    enum StoredBody {
         0 => Join(index: JoinIndex),
         1 => Distance(index: DistanceIndex),
         2 => Dt(index: DtIndex),

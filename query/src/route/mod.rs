@@ -20,7 +20,8 @@ mod tolls;
 pub use ends::End;
 pub use find::{Found, Leg, Request};
 pub use many::{Margin, Matrix, Origins, Outline, Progress, Reach, Stretch, Trip, Waves};
-pub use network::{Additions, Network, NetworkInfo, Recipe, STREET_COLUMNS, WideNetwork};
+pub(crate) use network::WideNetwork;
+pub use network::{Additions, Network, NetworkInfo, Recipe, STREET_COLUMNS};
 pub use profile::Profile;
 pub use rules::{RouteStrategy, Rule, Snap, Travel};
 

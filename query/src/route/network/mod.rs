@@ -39,7 +39,7 @@ pub(super) use main_part::MainPart;
 pub use recipe::{Additions, Recipe};
 pub use road::STREET_COLUMNS;
 pub(super) use slot::{Link, Slot};
-pub use stored::WideNetwork;
+pub(crate) use stored::WideNetwork;
 pub(super) use table::TableReader;
 pub(super) use walk::Edge;
 

@@ -19,7 +19,13 @@ use crate::route::Profile;
 /// A network of format 2: the fields of format 1, then the additions to its recipe and its turns.
 /// Its table has wide slots.
 #[derive(Clone, Debug)]
-pub struct WideNetwork(pub Box<Network>);
+pub(crate) struct WideNetwork(pub Box<Network>);
+
+impl WideNetwork {
+    pub fn is_form_of(network: &Network) -> bool {
+        network.recipe.is_wide() || network.table.is_wide
+    }
+}
 
 impl Encode for WideNetwork {
     fn encode<E: Encoder>(&self, encoder: &mut E) -> Result<(), EncodeError> {
