@@ -61,7 +61,7 @@ pub struct TableFunction {
 }
 
 /// The database, for the length of one statement's planning.
-pub trait Host: Send {
+pub trait Host {
     /// The layer of that name.
     fn layer(&mut self, name: &str) -> Result<Table>;
 

@@ -35,7 +35,7 @@ impl Statement {
         arguments: &[Datum],
         rules: Rules,
     ) -> Result<(Action, Vec<String>)> {
-        parse::with_room(self.is_large, || bind::statement(self, host, arguments, rules))
+        parse::with_room(self.tokens, || bind::statement(self, host, arguments, rules))
     }
 }
 

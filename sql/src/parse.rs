@@ -20,7 +20,9 @@ const MAX_SET_OPERATIONS: usize = 1000;
 const MAX_PARAMETERS: usize = 65_535;
 /// A statement of no more tokens fits on any thread's stack.
 const FEW_TOKENS: usize = 24;
-const LARGE_STACK: usize = 256 << 20;
+/// What a longer one is given. Only the part that it uses takes memory.
+const STACK_FOR_TOKEN: usize = 256 << 10;
+const LARGEST_STACK: usize = 256 << 20;
 /// How much of a long line is shown on each side of a mistake.
 const SHOWN: usize = 50;
 
@@ -30,7 +32,7 @@ pub struct Statement {
     /// The text of the whole call.
     pub(crate) source: Arc<str>,
     pub(crate) start: Location,
-    pub(crate) is_large: bool,
+    pub(crate) tokens: usize,
     /// The number of parameters of the whole call.
     pub parameters: usize,
 }
@@ -151,15 +153,15 @@ pub fn parse(text: &str) -> Result<Vec<Statement>> {
     let parameters = number_parameters(&mut tokens, &source)?;
     let pieces =
         tokens.split(|token| token.token == Token::SemiColon).filter(|piece| !piece.is_empty());
-    with_room(tokens.len() > FEW_TOKENS, || {
+    with_room(tokens.len(), || {
         let statement = |piece: &[TokenWithSpan]| {
             let tree = parse_one(piece, &source)?;
-            let is_large = piece.len() > FEW_TOKENS;
+            let tokens = piece.len();
             Ok(Statement {
                 tree,
                 source: source.clone(),
                 start: piece[0].span.start,
-                is_large,
+                tokens,
                 parameters,
             })
         };
@@ -289,19 +291,12 @@ pub(crate) fn parameter_number(name: &str) -> Option<usize> {
     name.strip_prefix('$')?.parse().ok().filter(|&number| number > 0)
 }
 
-/// Runs `work`, on a thread with a large stack if it `is_large`.
-pub(crate) fn with_room<T: Send>(
-    is_large: bool,
-    work: impl FnOnce() -> Result<T> + Send,
-) -> Result<T> {
-    if !is_large {
+/// Runs `work` on a stack with room for a statement of so many tokens.
+pub(crate) fn with_room<T>(tokens: usize, work: impl FnOnce() -> T) -> T {
+    if tokens <= FEW_TOKENS {
         return work();
     }
-    std::thread::scope(|scope| {
-        let thread =
-            std::thread::Builder::new().stack_size(LARGE_STACK).spawn_scoped(scope, work)?;
-        thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-    })
+    stacker::grow(tokens.saturating_mul(STACK_FOR_TOKEN).min(LARGEST_STACK), work)
 }
 
 /// `error`, with its place in front, and beneath it the line with a mark at that place.

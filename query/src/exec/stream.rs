@@ -15,8 +15,8 @@ use strabo_storage::{Error, Meter, Result};
 
 use super::{Batch, Context, FETCH, FILTER, Output, Task, Worker, helper};
 
-/// About what starting and joining a thread takes.
-const WORTH_HELPERS: Duration = Duration::from_micros(150);
+/// About what starting and joining a thread takes, in a process that has had none yet.
+const WORTH_HELPERS: Duration = Duration::from_micros(400);
 /// Helpers pause while this much is waiting to be read.
 const MAX_READY_BYTES: usize = 8 << 20;
 
