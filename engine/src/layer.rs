@@ -45,6 +45,13 @@ impl Layer {
         Ok(self.through(self.parse_filter(condition)?))
     }
 
+    /// Only the features with these fids, which may be too many to spell in a condition.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn among(&self, fids: &[u32]) -> Self {
+        self.through(Filter::among(fids))
+    }
+
     /// Starts a query of this layer alone.
     pub fn select(&self) -> Select {
         Select::new(self.clone())

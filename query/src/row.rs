@@ -137,27 +137,58 @@ pub fn take<'a>(row: &mut &'a [u8]) -> Result<Cell<'a>> {
     if row.is_empty() { Ok(Cell::Null) } else { take_cell(row).ok_or_else(damaged) }
 }
 
-/// The same, straight into a column. Numbers are asked for first, which is quicker than a jump by tag.
-#[inline(always)]
-pub fn take_into(row: &mut &[u8], column: &mut VectorBuilder) -> Result<()> {
-    match *row {
-        [INT, rest @ ..] => {
-            *row = rest;
-            column.push(Cell::Int(take_int(row).ok_or_else(damaged)?));
+/// Adds the values at these rising `positions` of each row to `columns`, and returns their bytes.
+///
+/// It goes a column at a time. Where a value ends is known only from the one before it, but the
+/// rows do not wait for each other, and mostly have the same type in a column.
+#[inline]
+pub fn take_columns(
+    rows: &mut [&[u8]],
+    positions: &[usize],
+    columns: &mut [VectorBuilder],
+) -> Result<usize> {
+    let (mut next, mut bytes) = (0, 0);
+    for (column, &position) in columns.iter_mut().zip(positions) {
+        for _ in next..position {
+            skip_column(rows).ok_or_else(damaged)?;
         }
-        [FLOAT, rest @ ..] => {
-            *row = rest;
-            column.push(Cell::Float(f64::from_le_bytes(take_array(row).ok_or_else(damaged)?)));
-        }
-        _ => *row = take_other(row, column)?,
+        bytes += take_column(rows, column).ok_or_else(damaged)?;
+        next = position + 1;
     }
-    Ok(())
+    Ok(bytes)
 }
 
+#[inline(always)]
+fn skip_column(rows: &mut [&[u8]]) -> Option<()> {
+    for row in rows {
+        if let [tag, rest @ ..] = *row {
+            *row = after_value(*tag, rest)?;
+        }
+    }
+    Some(())
+}
+
+/// The commonest types are asked for first, which is quicker than a jump by tag.
 #[inline(never)]
-fn take_other<'a>(mut row: &'a [u8], column: &mut VectorBuilder) -> Result<&'a [u8]> {
-    column.push(take(&mut row)?);
-    Ok(row)
+fn take_column(rows: &mut [&[u8]], column: &mut VectorBuilder) -> Option<usize> {
+    let mut bytes = 0;
+    for row in rows {
+        let Some((&tag, mut rest)) = row.split_first() else {
+            column.push(Cell::Null);
+            continue;
+        };
+        if tag == INT {
+            column.push(Cell::Int(take_int(&mut rest)?));
+        } else if tag == FLOAT {
+            column.push(Cell::Float(f64::from_le_bytes(take_array(&mut rest)?)));
+        } else {
+            rest = row;
+            column.push(take_cell(&mut rest)?);
+        }
+        bytes += row.len() - rest.len();
+        *row = rest;
+    }
+    Some(bytes)
 }
 
 /// As [`take`], for a row that a query has set aside, which may hold intervals and shapes too.
@@ -195,20 +226,20 @@ pub fn without(mut row: &[u8], column: usize) -> Result<Vec<u8>> {
 #[inline(always)]
 pub fn skip(row: &mut &[u8], values: usize) -> Result<()> {
     for _ in 0..values {
-        let Some(&tag) = row.split_off_first() else { break };
-        skip_value(tag, row).ok_or_else(damaged)?;
+        let Some((&tag, rest)) = row.split_first() else { break };
+        *row = after_value(tag, rest).ok_or_else(damaged)?;
     }
     Ok(())
 }
 
+/// What follows the value with that tag, which `row` starts with.
 #[inline(always)]
-fn skip_value(tag: u8, row: &mut &[u8]) -> Option<()> {
+fn after_value(tag: u8, mut row: &[u8]) -> Option<&[u8]> {
     const INTEGERS: u32 = 1 << INT | 1 << DATE | 1 << LOCAL_TIME;
     if tag < 32 && INTEGERS >> tag & 1 == 1 {
-        return take_int(row).map(drop);
+        return take_int(&mut row).map(|_| row);
     }
-    *row = if tag == FLOAT { row.get(8..)? } else { after_other(tag, row)? };
-    Some(())
+    if tag == FLOAT { row.get(8..) } else { after_other(tag, row) }
 }
 
 #[inline(never)]

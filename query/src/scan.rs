@@ -10,7 +10,7 @@ use crate::layer::{Handle, Input};
 use crate::probe::Probe;
 
 /// About how many features one task takes.
-const TASK_FEATURES: u32 = 1024;
+pub(crate) const TASK_FEATURES: u32 = 1024;
 
 /// Is shown some features that pass the input's filter: a leaf's, or about as many. A feature
 /// without a box has [`Rect::EMPTY`].
@@ -26,7 +26,7 @@ struct Scan<V> {
 
 /// Visits every feature of `input`.
 pub fn all(input: Input, visit: impl Visit) -> Task {
-    let scan = Arc::new(Scan { input, probe: Probe::ALL, visit });
+    let scan = Arc::new(Scan { input: input.for_pass(TASK_FEATURES), probe: Probe::ALL, visit });
     task(move |worker| {
         let fids = scan.input.filter().map_or(0..=u32::MAX, |filter| filter.fid_range());
         // A look-up costs a page where the tree's order costs a fraction of one.

@@ -12,6 +12,7 @@ mod meter;
 mod page;
 mod pager;
 mod pool;
+mod ring;
 pub mod rtree;
 mod sort;
 mod stored;

@@ -5,6 +5,8 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
+use crate::ring::Ring;
+
 /// Pages and comparisons.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -94,6 +96,8 @@ pub struct Meter {
     started: Instant,
     /// The nanoseconds since the start that have been charged.
     charged: Counter,
+    /// It is kept here since it too is one thread's, for one operation.
+    pub(crate) ring: Ring,
 }
 
 impl Meter {
@@ -108,6 +112,7 @@ impl Meter {
             is_fixed: false.into(),
             started: Instant::now(),
             charged: Counter::default(),
+            ring: Ring::default(),
         };
         meter.account_of(Self::IDLE);
         meter.open.store(meter.account_of(phase), Relaxed);

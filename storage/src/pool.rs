@@ -170,6 +170,13 @@ impl Pool {
         self.shard_of(key).lock().pop(&key);
     }
 
+    /// Evicts one page, unless it is pinned or gone.
+    pub(crate) fn take(&self, key: Key) -> Option<Frame> {
+        let mut pages = self.shard_of(key).lock();
+        pages.peek(&key).filter(|page| Arc::strong_count(&page.0) == 1)?;
+        Arc::into_inner(pages.pop(&key)?.0)
+    }
+
     /// A frame that nobody else holds, with any contents: a new one, the next to be evicted, or a
     /// borrowed one. Eviction starts at the shard of page number `near`.
     pub(crate) fn frame(&self, near: usize, size: usize) -> Result<Frame> {

@@ -201,6 +201,11 @@ pub(crate) fn spelled(cell: Cell, field: &Field) -> Result<String> {
 
 /// The first rows of `chunk`, up to the one that fills `room`.
 fn fitting(chunk: &Chunk, room: PieceSize) -> PieceSize {
+    let lengths = chunk.columns.iter().map(|column| column.lengths().sum::<usize>());
+    let bytes = CELL_BYTES * chunk.columns.len() * chunk.rows + lengths.sum::<usize>();
+    if chunk.rows <= room.rows && bytes < room.bytes {
+        return PieceSize { rows: chunk.rows, bytes };
+    }
     let mut row_bytes = vec![CELL_BYTES * chunk.columns.len(); chunk.rows.min(room.rows)];
     for column in &chunk.columns {
         row_bytes.iter_mut().zip(column.lengths()).for_each(|(bytes, length)| *bytes += length);

@@ -15,7 +15,10 @@ impl Chunk {
     /// The values of one row.
     #[inline]
     pub fn row(&self, row: usize) -> impl ExactSizeIterator<Item = Cell<'_>> + Clone {
-        self.columns.iter().map(move |column| column.get(row))
+        self.columns.iter().map(
+            #[inline(always)]
+            move |column| column.get(row),
+        )
     }
 
     /// Those rows, in that order. [`Vector::NO_ROW`] gives a row of nulls.
@@ -28,7 +31,8 @@ impl Chunk {
     /// A run of its rows.
     #[must_use]
     pub fn slice(&self, rows: std::ops::Range<usize>) -> Self {
-        self.gather(&rows.map(|row| row as u32).collect::<Vec<_>>())
+        let columns = self.columns.iter().map(|column| column.slice(rows.clone())).collect();
+        Self { rows: rows.len(), columns }
     }
 
     /// The bytes that it keeps alive.

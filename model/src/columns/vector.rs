@@ -71,6 +71,12 @@ fn length(bytes: usize) -> u32 {
     u32::try_from(bytes).expect("records, readers and functions keep a value under 4 GiB")
 }
 
+/// Without an early way out, many are compared at a time.
+#[inline]
+fn counts_up((rows, first): (&[u32], u32)) -> bool {
+    rows.iter().zip(first..).fold(true, |all, (&row, next)| all & (row == next))
+}
+
 /// A column that grows.
 #[derive(Clone, Debug, Default)]
 pub struct VectorBuilder {
@@ -151,6 +157,21 @@ impl Vector {
         builder.finish()
     }
 
+    /// A column of about so many shapes that are all `N` bytes long, or null.
+    #[inline]
+    pub fn of_shapes<const N: usize>(
+        rows: usize,
+        shapes: impl Iterator<Item = Option<[u8; N]>>,
+    ) -> Self {
+        let (mut slots, mut records) = (Vec::with_capacity(rows), Vec::with_capacity(rows));
+        for shape in shapes {
+            slots.push(shape.map_or(Slot::Null, |_| Slot::Shape(N as u32, N * records.len())));
+            records.push(shape.unwrap_or([0; N]));
+        }
+        let buffers = Buffers { bytes: records.into_flattened(), ..Buffers::default() };
+        VectorBuilder { slots, buffers }.finish()
+    }
+
     /// The value of a row.
     #[inline(always)]
     pub fn get(&self, row: usize) -> Cell<'_> {
@@ -200,8 +221,17 @@ impl Vector {
     /// Those rows, in that order. No text or bytes are copied.
     #[must_use]
     pub fn gather(&self, rows: &[u32]) -> Self {
+        if rows.len() == self.rows() && rows.chunks(64).zip((0..).step_by(64)).all(counts_up) {
+            return self.clone();
+        }
         let slot = |&row: &u32| self.slots.get(row as usize).copied().unwrap_or(Slot::Null);
         Self { slots: Arc::new(rows.iter().map(slot).collect()), buffers: self.buffers.clone() }
+    }
+
+    /// A run of its rows.
+    #[must_use]
+    pub fn slice(&self, rows: std::ops::Range<usize>) -> Self {
+        Self { slots: Arc::new(self.slots[rows].to_vec()), buffers: self.buffers.clone() }
     }
 
     /// The bytes that it keeps alive, shared ones included.

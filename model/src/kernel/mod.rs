@@ -37,7 +37,7 @@ pub use encode::encode;
 pub use linework::{Linework, Operation};
 pub use locate_boxes::{BoxLocation, BoxLocations};
 pub use matrix::{Matrix, relate};
-pub use plain::{Vertex, encode_plain, plain_vertices};
+pub use plain::{Vertex, encode_plain, plain_record, plain_vertices};
 pub use predicate::Predicate;
 pub use shape::StoredShape;
 pub use vertex_set::VertexSet;

@@ -60,6 +60,14 @@ pub fn encode_plain(kind: GeometryType, vertices: &[Vertex], record: &mut [u8]) 
     }
 }
 
+/// The same for a record that is known to take `N` bytes.
+#[inline(always)]
+pub fn plain_record<const N: usize>(kind: GeometryType, vertices: &[Vertex]) -> [u8; N] {
+    let mut record = [0; N];
+    encode_plain(kind, vertices, &mut record);
+    record
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

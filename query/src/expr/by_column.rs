@@ -4,35 +4,17 @@
 //! the expression. Every part is worked out for every row, even one that a CASE or a null would
 //! pass over. So a failure here means nothing, and leaves the answer to the evaluator of single rows.
 
-use strabo_storage::{Error, ErrorKind, Result};
-
 use super::compare::compared;
-use super::{Call, Evaluator, Expr};
+use super::{Evaluator, Expr};
 use crate::columns::{Cell, Vector, VectorBuilder};
 
 /// Fewer rows are worked out more quickly one by one.
 const FEWEST_ROWS: usize = 8;
 /// The most text or geometry in one part's values.
-const MAX_BYTES: usize = 2 << 20;
+pub(super) const MAX_BYTES: usize = 2 << 20;
 
 /// Gives a column of the rows by its position.
 pub type Columns<'a> = &'a dyn Fn(usize) -> Vector;
-
-/// A strict [`Function`](super::Function) that is cheap enough to be worked out in vain.
-#[cfg(feature = "sql")]
-macro_rules! quick {
-    ($name:literal, [$($parameter:expr),*], $result:expr, $body:expr) => {
-        $crate::expr::Function {
-            by_column: Some(|columns, evaluator| {
-                evaluator.on_each_row::<{ [$($parameter),*].len() }>(columns, $body)
-            }),
-            ..$crate::expr::Function::new($name, &[$($parameter),*], $result, $body)
-        }
-    };
-}
-
-#[cfg(feature = "sql")]
-pub(crate) use quick;
 
 impl Expr {
     /// Whether it can be worked out by column.
@@ -93,37 +75,6 @@ impl Evaluator<'_> {
             Expr::Case(_) => choose(&operands, rows),
             _ => None,
         }
-    }
-
-    /// The loop of a quick function. It is compiled for each, with the body inside.
-    #[cfg_attr(not(feature = "sql"), expect(dead_code))]
-    #[inline(always)]
-    pub(crate) fn on_each_row<const N: usize>(
-        &mut self,
-        columns: &[Vector],
-        body: impl for<'a> Fn(&Call<'a, '_>) -> Result<Cell<'a>>,
-    ) -> Result<Vector> {
-        let unfit = || Error::new(ErrorKind::Limit, "it cannot be worked out by column");
-        let columns: &[Vector; N] = columns.try_into().map_err(|_| unfit())?;
-        let rows = columns[0].rows();
-        let mut values = VectorBuilder::with_capacity(rows);
-        let most_bytes = values.memory() + MAX_BYTES;
-        self.arena.reset();
-        for row in 0..rows {
-            let mut arguments = [Cell::Null; N];
-            for (argument, column) in arguments.iter_mut().zip(columns) {
-                *argument = column.get(row);
-            }
-            if arguments.iter().any(|argument| argument.is_null()) {
-                values.push(Cell::Null);
-                continue;
-            }
-            values.push(body(&Call { arguments: &arguments, evaluator: self })?);
-            if values.memory() > most_bytes {
-                return Err(unfit());
-            }
-        }
-        Ok(values.finish())
     }
 }
 

@@ -8,7 +8,7 @@ use strabo_storage::{Error, Result};
 
 use super::compare::compared;
 use super::{Call, Expr, Fingerprint, compare};
-use crate::columns::{Cell, Chunk};
+use crate::columns::{Cell, Chunk, Vector};
 use crate::kernel::{StoredShape, Vertex};
 
 /// What an expression's columns are read from.
@@ -41,6 +41,9 @@ pub trait StoredShapes {
 
     /// Its vertex, if it is a point in X and Y.
     fn vertex(&self, handle: &[u8]) -> Result<Option<Vertex>>;
+
+    /// Those of a column of handles, if each is such a point.
+    fn vertices(&self, handles: &Vector) -> Result<Option<Vec<Vertex>>>;
 
     /// The [`fingerprint`](super::fingerprint) of its record.
     fn fingerprint(&self, handle: &[u8]) -> Result<Fingerprint>;

@@ -9,12 +9,12 @@ mod datum;
 mod evaluate;
 mod function;
 mod like;
+#[cfg(feature = "sql")]
+mod quick;
 mod ranges;
 
 use std::sync::Arc;
 
-#[cfg(feature = "sql")]
-pub(crate) use by_column::quick;
 pub use compare::{Outcomes, compare, parse_number, spelled_by};
 pub use datum::Datum;
 pub use evaluate::{Evaluator, NoRow, Row, StoredShapes};
@@ -22,6 +22,8 @@ pub use function::{
     Body, Call, Fingerprint, Foreign, Function, Kind, MAX_VALUE_BYTES, fingerprint,
 };
 pub use like::Pattern;
+#[cfg(feature = "sql")]
+pub(crate) use quick::quick;
 pub use ranges::ValueRange;
 
 /// A calculation on one row. Conditions are those that give a boolean.

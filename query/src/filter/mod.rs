@@ -12,7 +12,8 @@ use std::ops::{Bound, RangeInclusive};
 use strabo_storage::Result;
 
 use crate::columns::Cell;
-use crate::expr::{Evaluator, Expr, Row, ValueRange};
+use crate::expr::{Evaluator, Expr, Foreign, Row, ValueRange};
+use crate::fid_table::FidTable;
 use crate::row;
 use crate::value::{Column, Value};
 
@@ -50,6 +51,17 @@ impl Filter {
         let shown: String = text.chars().take(80).collect();
         let bound = parse::parse(text).and_then(|tree| bind::bind(&tree, columns));
         bound.map(Self::new).map_err(|error| error.context(format_args!("in the filter {shown:?}")))
+    }
+
+    /// True of these features alone.
+    pub fn among(fids: &[u32]) -> Self {
+        let members = Box::new(FidTable::<1>::new(fids.iter().copied().max().unwrap_or(0)));
+        fids.iter().for_each(|&fid| _ = members.set(fid, 1));
+        let identity = std::ptr::from_ref(&*members).addr();
+        let is_member = Foreign::new("among", [identity, 0], move |call| {
+            Ok(Cell::Bool(members.get(call.int(0) as u32) == 1))
+        });
+        Self::new(Expr::Foreign(is_member, vec![Expr::Column(FID)]))
     }
 
     /// True where both are.

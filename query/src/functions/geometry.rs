@@ -34,14 +34,14 @@ macro_rules! of_one {
             $answer.give($call)
         })
     };
-    ($name:literal, [G], $result:expr, |$call:ident, $geometry:ident| $answer:expr, $short_cut:expr) => {
+    ($name:literal, [G], $result:expr, |$call:ident, $geometry:ident| $answer:expr, $short_cut:expr $(, $for_all:expr)?) => {
         quick!($name, [G], $result, |$call| {
             if let Some(cell) = $short_cut? {
                 return Ok(cell);
             }
             let $geometry = &$call.geometry(0)?;
             $answer.give($call)
-        })
+        } $(, $for_all)?)
     };
 }
 
@@ -140,10 +140,16 @@ pub(super) static FUNCTIONS: &[Function] = &[
         shapes::make_envelope(call.float(0), call.float(1), call.float(2), call.float(3))?
             .give(call)
     }),
-    quick!("st_makeline", [G, G], G, |call| {
-        let short = points::joined::<2>(call, GeometryType::LineString)?;
-        short.map_or_else(|| shapes::make_line(given(call)?)?.give(call), Ok)
-    }),
+    quick!(
+        "st_makeline",
+        [G, G],
+        G,
+        |call| {
+            let short = points::joined::<2>(call, GeometryType::LineString)?;
+            short.map_or_else(|| shapes::make_line(given(call)?)?.give(call), Ok)
+        },
+        points::all_lines
+    ),
     Function::new("st_collect", &[G, G], G, |call| match given(call)? {
         members if members.len() < 2 => members.into_iter().next().give(call),
         members => shapes::collect(members)?.give(call),
@@ -153,10 +159,24 @@ pub(super) static FUNCTIONS: &[Function] = &[
     Function::new("st_geomfromtext", &[Text], G, |call| {
         call.give_geometry(&from_text(call.text(0))?)
     }),
-    quick!("st_geomfromwkb", [Blob], G, |call| from_wkb(call, call.bytes(0))),
+    quick!("st_geomfromwkb", [Blob], G, |call| from_wkb(call, call.bytes(0)), points::all_from_wkb),
     // Parts
-    of_one!("st_x", [G], Float, |call, g| shapes::x(g)?, points::coordinate(call, 0)),
-    of_one!("st_y", [G], Float, |call, g| shapes::y(g)?, points::coordinate(call, 1)),
+    of_one!(
+        "st_x",
+        [G],
+        Float,
+        |call, g| shapes::x(g)?,
+        points::coordinate(call, 0),
+        points::all_coordinates::<0>
+    ),
+    of_one!(
+        "st_y",
+        [G],
+        Float,
+        |call, g| shapes::y(g)?,
+        points::coordinate(call, 1),
+        points::all_coordinates::<1>
+    ),
     of_one!("st_z", [G], Float, |call, g| shapes::z(g)?),
     Function::new("st_xmin", &[G], Float, |call| edge(call, |bounds| bounds.min_x)),
     Function::new("st_ymin", &[G], Float, |call| edge(call, |bounds| bounds.min_y)),

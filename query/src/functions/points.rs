@@ -4,14 +4,45 @@
 
 use strabo_storage::Result;
 
-use crate::columns::Cell;
-use crate::expr::Call;
+use crate::columns::{Cell, Vector};
+use crate::expr::{Call, Evaluator};
 use crate::geometry::GeometryType::{self, LineString, Point};
-use crate::kernel::{Vertex, plain_vertices};
+use crate::kernel::{Vertex, plain_record, plain_vertices};
 
 #[inline(always)]
 pub(super) fn from_wkb<'a>(call: &Call<'a, '_>, wkb: &[u8]) -> Option<Cell<'a>> {
     Vertex::of_wkb(wkb).map(|vertex| call.give_vertices(Point, &[vertex]))
+}
+
+/// The same for a whole column.
+pub(super) fn all_from_wkb(columns: &[Vector], _: &Evaluator) -> Result<Option<Vector>> {
+    let point = |cell| if let Cell::Blob(wkb) = cell { Vertex::of_wkb(wkb) } else { None };
+    let records = columns[0].iter().map_while(point);
+    let points = Vector::of_shapes(
+        columns[0].rows(),
+        records.map(|vertex| Some(plain_record::<{ 1 + size_of::<Vertex>() }>(Point, &[vertex]))),
+    );
+    Ok((points.rows() == columns[0].rows()).then_some(points))
+}
+
+/// The lines from one column of points to another.
+pub(super) fn all_lines(columns: &[Vector], evaluator: &Evaluator) -> Result<Option<Vector>> {
+    let [starts, ends] = columns else { return Ok(None) };
+    let Some(starts) = evaluator.vertices(starts)? else { return Ok(None) };
+    let Some(ends) = evaluator.vertices(ends)? else { return Ok(None) };
+    let line = |(&start, &end)| {
+        Some(plain_record::<{ 1 + 2 * size_of::<Vertex>() }>(LineString, &[start, end]))
+    };
+    Ok(Some(Vector::of_shapes(starts.len(), starts.iter().zip(&ends).map(line))))
+}
+
+/// X or Y of a whole column.
+pub(super) fn all_coordinates<const AXIS: usize>(
+    columns: &[Vector],
+    evaluator: &Evaluator,
+) -> Result<Option<Vector>> {
+    let along_axis = |vertex: &Vertex| Cell::Float(vertex.xy()[AXIS]);
+    Ok(evaluator.vertices(&columns[0])?.map(|all| all.iter().map(along_axis).collect()))
 }
 
 /// X or Y.
@@ -39,10 +70,11 @@ pub(super) fn joined<'a, const N: usize>(
 #[inline(always)]
 pub(super) fn length(call: &Call) -> Result<Option<Cell<'static>>> {
     Ok(plain_vertices(call.bytes(0), LineString).map(|vertices| {
-        let points = vertices.map(Vertex::xy);
-        let edge = |([x0, y0], [x1, y1]): ([f64; 2], [f64; 2])| {
-            ((x1 - x0).powi(2) + (y1 - y0).powi(2)).sqrt()
-        };
-        Cell::Float(points.clone().zip(points.skip(1)).map(edge).fold(0.0, |sum, edge| sum + edge))
+        let mut points = vertices.map(Vertex::xy);
+        let start = (0.0, points.next().unwrap_or_default());
+        let (length, _) = points.fold(start, |(sum, [x0, y0]), [x1, y1]| {
+            (sum + ((x1 - x0).powi(2) + (y1 - y0).powi(2)).sqrt(), [x1, y1])
+        });
+        Cell::Float(length)
     }))
 }

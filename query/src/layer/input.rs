@@ -87,6 +87,14 @@ impl Input {
         }
     }
 
+    /// For one pass through the whole layer, so many features at a time. See [`Snapshot::for_pass`].
+    #[must_use]
+    pub(crate) fn for_pass(&self, at_a_time: u32) -> Self {
+        let [_, rows, tree, _] = self.layer.pages();
+        let recent = 2 * (rows + tree) * u64::from(at_a_time) / self.layer.count().max(1);
+        Self { snapshot: self.snapshot.for_pass(rows + tree, recent as usize), ..self.clone() }
+    }
+
     /// Whether both read the very same features, their filters aside.
     pub fn is_same_layer(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.layer, &other.layer)

@@ -1,13 +1,10 @@
 //! From pages to columns: only those that are wanted, with nothing allocated for a row.
 
-use std::collections::hash_map::Entry;
-
 use foldhash::HashMap;
 use strabo_storage::{Meter, Result};
 
-use super::{Handle, Input, ShapeReader};
+use super::{Handle, Input, RowReader, ShapeReader};
 use crate::columns::{Cell, Chunk, Vector, VectorBuilder};
-use crate::row;
 
 /// How many rows are read to learn their size, and how much further each next step may go.
 const FIRST_STEP: usize = 64;
@@ -109,6 +106,7 @@ struct Reading<'a> {
     attributes: Vec<VectorBuilder>,
     shapes: Option<VectorBuilder>,
     wkb: Option<VectorBuilder>,
+    /// How many have been read whole. Once the limit is met, it is not extended again.
     features: u32,
     place_of_fid: HashMap<u32, u32>,
     /// For each row, its feature's place in the builders.
@@ -146,36 +144,71 @@ impl<'a> Reading<'a> {
             self.places.extend(handles.map(|_| Vector::NO_ROW));
             return Ok(());
         }
-        let Projection { input, may_recur, .. } = self.projection;
+        let known_rows = self.places.len();
+        let mut unread = self.place(handles);
+        let input = &self.projection.input;
         let pages = input.pages(meter);
         let mut directory = input.layer.handles(&pages);
+        for handle in unread.iter_mut().filter(|handle| handle.row.page == 0) {
+            *handle = directory.resolve(*handle)?;
+        }
         let mut rows = input.layer.rows(&pages);
         let mut shapes = input.layer.shapes(&pages, 8);
-        for mut handle in handles {
-            if handle.fid == 0 {
-                self.places.push(Vector::NO_ROW);
-                continue;
-            }
-            if *may_recur {
-                match self.place_of_fid.entry(handle.fid) {
-                    Entry::Vacant(unknown) => _ = unknown.insert(self.features),
-                    Entry::Occupied(known) => {
-                        self.places.push(*known.get());
-                        continue;
-                    }
-                }
-            }
-            if handle.row.page == 0 {
-                handle = directory.resolve(handle)?;
-            }
-            if !self.attributes.is_empty() {
-                self.push_attributes(&rows.bytes(&handle)?)?;
-            }
+        let mut unread = &unread[..];
+        while !unread.is_empty() {
+            let mut count = unread.len().min(RowReader::TOGETHER);
             if wants_geometry {
-                self.push_geometry(&handle, &mut shapes)?;
+                count = self.push_geometries(&unread[..count], most_bytes, &mut shapes)?;
             }
-            self.places.push(self.features);
-            self.features += 1;
+            let now;
+            (now, unread) = unread.split_at(count);
+            self.push_attributes(now, most_bytes, &mut rows)?;
+            if self.bytes > most_bytes {
+                break;
+            }
+        }
+        let is_unread = |&place: &u32| place != Vector::NO_ROW && place >= self.features;
+        if self.bytes > most_bytes
+            && let Some(first) = self.places[known_rows..].iter().position(is_unread)
+        {
+            self.places.truncate(known_rows + first);
+        }
+        Ok(())
+    }
+
+    /// Gives each row its feature's place, and returns the features that are new.
+    fn place(&mut self, handles: impl Iterator<Item = Handle>) -> Vec<Handle> {
+        let mut new = Vec::with_capacity(handles.size_hint().0);
+        let (first, may_recur) = (self.features, self.projection.may_recur);
+        let place_of_fid = &mut self.place_of_fid;
+        self.places.extend(handles.map(|handle| {
+            let next = first + new.len() as u32;
+            let place = match handle.fid {
+                0 => Vector::NO_ROW,
+                fid if may_recur => *place_of_fid.entry(fid).or_insert(next),
+                _ => next,
+            };
+            if place == next {
+                new.push(handle);
+            }
+            place
+        }));
+        new
+    }
+
+    /// Reads those of the first features, at least one, until it holds more than `most_bytes`.
+    fn push_attributes(
+        &mut self,
+        mut handles: &[Handle],
+        most_bytes: usize,
+        rows: &mut RowReader,
+    ) -> Result<()> {
+        let positions = &self.projection.attributes;
+        while !handles.is_empty() {
+            let (count, bytes) = rows.columns(handles, positions, &mut self.attributes)?;
+            handles = &handles[count..];
+            self.features += count as u32;
+            self.bytes += bytes;
             if self.bytes > most_bytes {
                 break;
             }
@@ -183,18 +216,20 @@ impl<'a> Reading<'a> {
         Ok(())
     }
 
-    #[inline(always)]
-    fn push_attributes(&mut self, mut row: &[u8]) -> Result<()> {
-        let (mut next, mut bytes) = (0, 0);
-        for (builder, &position) in self.attributes.iter_mut().zip(&self.projection.attributes) {
-            row::skip(&mut row, position - next)?;
-            let unread = row.len();
-            row::take_into(&mut row, builder)?;
-            bytes += unread - row.len();
-            next = position + 1;
+    /// The same for geometry. Returns how many were read.
+    fn push_geometries(
+        &mut self,
+        handles: &[Handle],
+        most_bytes: usize,
+        shapes: &mut ShapeReader,
+    ) -> Result<usize> {
+        for (count, handle) in (1..).zip(handles) {
+            self.push_geometry(handle, shapes)?;
+            if self.bytes > most_bytes {
+                return Ok(count);
+            }
         }
-        self.bytes += bytes;
-        Ok(())
+        Ok(handles.len())
     }
 
     #[inline]
@@ -219,11 +254,7 @@ impl<'a> Reading<'a> {
 
     fn finish(self, fids: impl Iterator<Item = u32> + Clone) -> Vec<Vector> {
         let Self { projection, places, .. } = self;
-        let is_in_order = places.iter().copied().eq(0..self.features);
-        let by_row = |builder: VectorBuilder| match is_in_order {
-            true => builder.finish(),
-            false => builder.finish().gather(&places),
-        };
+        let by_row = |builder: VectorBuilder| builder.finish().gather(&places);
         let attributes: Vec<Vector> = self.attributes.into_iter().map(by_row).collect();
         let shapes = self.shapes.map(by_row);
         let wkb = self.wkb.map(by_row);

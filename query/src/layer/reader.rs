@@ -2,13 +2,15 @@
 
 use std::borrow::Cow;
 
+use arrayvec::ArrayVec;
 use strabo_storage::btree::BTreeCursor;
 use strabo_storage::heap::HeapCursor;
 use strabo_storage::{Error, Record, Result};
 
 use super::{Feature, Handle};
+use crate::columns::VectorBuilder;
 use crate::geometry::Geometry;
-use crate::kernel::StoredShape;
+use crate::kernel::{StoredShape, Vertex};
 use crate::row;
 use crate::value::Value;
 
@@ -66,6 +68,13 @@ impl ShapeReader<'_> {
         self.0.get(handle.shape, handle.fid)
     }
 
+    /// Its vertex, if it is a point in X and Y.
+    #[inline(always)]
+    pub fn vertex(&mut self, handle: &Handle) -> Result<Option<Vertex>> {
+        let page = self.0.on_page(handle.shape.page)?;
+        Ok(page.whole(handle.shape.slot, handle.fid).and_then(Vertex::of_record))
+    }
+
     /// The feature's geometry, decoded.
     pub fn geometry(&mut self, handle: &Handle) -> Result<Option<Geometry>> {
         (handle.shape.page != 0).then(|| self.shape(handle)?.decode()).transpose()
@@ -88,6 +97,32 @@ pub struct RowReader<'a> {
 }
 
 impl RowReader<'_> {
+    /// The most rows that [`Self::columns`] reads at once.
+    pub(super) const TOGETHER: usize = 64;
+
+    /// Adds the values at these rising `positions` to `columns`, for the first of `handles` and
+    /// those that follow it on its page. Returns how many features that were, and their bytes.
+    #[inline]
+    pub(super) fn columns(
+        &mut self,
+        handles: &[Handle],
+        positions: &[usize],
+        columns: &mut [VectorBuilder],
+    ) -> Result<(usize, usize)> {
+        let (Some(first), [_, ..]) = (handles.first(), positions) else {
+            return Ok((handles.len(), 0));
+        };
+        let page = self.cursor.on_page(first.row.page)?;
+        let on_page = handles.iter().take_while(|handle| handle.row.page == first.row.page);
+        let whole = on_page.map_while(|handle| page.whole(handle.row.slot, handle.fid));
+        let mut rows: ArrayVec<_, { RowReader::TOGETHER }> = whole.take(Self::TOGETHER).collect();
+        if !rows.is_empty() {
+            return Ok((rows.len(), row::take_columns(&mut rows, positions, columns)?));
+        }
+        drop(rows);
+        Ok((1, row::take_columns(&mut [&self.bytes(first)?], positions, columns)?))
+    }
+
     /// The feature's stored row.
     #[inline(always)]
     pub fn bytes(&mut self, handle: &Handle) -> Result<Cow<'_, [u8]>> {

@@ -3,8 +3,9 @@
 use std::cell::{Cell, RefCell};
 
 use strabo_storage::heap::RecordId;
-use strabo_storage::{Error, Reader, Record, Result};
+use strabo_storage::{Error, Reader, Result};
 
+use crate::columns::{self, Vector};
 use crate::expr::{Fingerprint, StoredShapes, fingerprint};
 use crate::kernel::{StoredShape, Vertex};
 use crate::layer::{Handle, Input, ShapeReader};
@@ -85,9 +86,23 @@ impl StoredShapes for Hands<'_> {
     }
 
     fn vertex(&self, handle: &[u8]) -> Result<Option<Vertex>> {
-        self.with_reader(handle, |reader, feature| match reader.record(feature)? {
-            Record::Whole(record) => Ok(Vertex::of_record(record)),
-            Record::Paged { .. } => Ok(None),
+        self.with_reader(handle, |reader, feature| reader.vertex(feature))
+    }
+
+    fn vertices(&self, handles: &Vector) -> Result<Option<Vec<Vertex>>> {
+        let Some(columns::Cell::Shape(first)) = handles.iter().next() else { return Ok(None) };
+        let table = unpack(first).map(|(table, _)| table);
+        self.with_reader(first, |reader, _| {
+            let mut vertices = Vec::with_capacity(handles.rows());
+            for cell in handles.iter() {
+                let handle = if let columns::Cell::Shape(it) = cell { unpack(it) } else { None };
+                let Some((_, feature)) = handle.filter(|&(its, _)| Some(its) == table) else {
+                    return Ok(None);
+                };
+                let Some(vertex) = reader.vertex(&feature)? else { return Ok(None) };
+                vertices.push(vertex);
+            }
+            Ok(Some(vertices))
         })
     }
 

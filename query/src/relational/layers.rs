@@ -133,6 +133,9 @@ fn nothing() -> Source {
 }
 
 pub(super) fn scan(mut side: OpenSide, window: Option<&Window>, run: &Run) -> Result<Source> {
+    if let (OpenOrigin::Layer(rows), None) = (&mut side.origin, window) {
+        rows.read_in_passing();
+    }
     let input = take_input(&mut side)?;
     let reader = Features::new(vec![side]);
     let selecting =

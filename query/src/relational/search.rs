@@ -296,13 +296,11 @@ impl Searching for ByBoxes {
                 continue;
             }
             let leaf = tree.node(&pages, &share.branch)?;
-            for left in share.positions() {
+            share.select(&leaf, &self.probes, meter, |left, index| {
                 if !round.is_settled(left) {
-                    leaf.select(&self.probes[left], meter, |index| {
-                        round.found.push(left, leaf.payload(index))
-                    });
+                    round.found.push(left, leaf.payload(index));
                 }
-            }
+            });
         }
         Ok(!self.pending.is_empty())
     }

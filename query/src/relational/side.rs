@@ -12,9 +12,10 @@ use super::lookup::{Index, Lookup};
 use super::plan::{Field, Stage};
 use super::project::{calculate, passing};
 use super::run::Statement;
-use crate::columns::{Cell, Chunk, Vector, VectorBuilder};
+use crate::columns::{Cell, Chunk, Vector};
 use crate::exec::Worker;
 use crate::layer::{Handle, Input, Projection, Wanted};
+use crate::scan::TASK_FEATURES;
 use crate::value::ColumnType;
 
 /// A feature's handle, or the number of a store's row plus one. It starts with 0 for no row.
@@ -62,6 +63,12 @@ impl LayerRows {
         Self { table, input, fields, attributes }
     }
 
+    /// Prepares for one pass through the whole layer.
+    pub fn read_in_passing(&mut self) {
+        let input = self.input.for_pass(TASK_FEATURES);
+        *self = Self::new(self.table, input, std::mem::take(&mut self.fields));
+    }
+
     /// How many rows make a chunk of ordinary size.
     pub fn rows_at_once(&self) -> usize {
         if !self.fields.iter().any(|field| matches!(field, Field::Attribute(_))) {
@@ -98,11 +105,8 @@ impl LayerRows {
     }
 
     fn shapes(&self, features: &[Handle]) -> Vector {
-        let mut shapes = VectorBuilder::with_capacity(features.len());
-        for handle in features.iter().map(|feature| shape_handle(self.table, feature)) {
-            shapes.push(handle.as_ref().map_or(Cell::Null, |handle| Cell::Shape(handle)));
-        }
-        shapes.finish()
+        let handles = features.iter().map(|feature| shape_handle(self.table, feature));
+        Vector::of_shapes(features.len(), handles)
     }
 
     fn fetch(&self, addresses: &[Address], meter: &Meter) -> Result<Fetched> {

@@ -68,6 +68,26 @@ impl<'a> HeapCursor<'a> {
         self.large = (index, found.head, found.overflow.start);
         Ok(Record::Paged { len: found.len, pages: self })
     }
+
+    /// The records on one page, for reading many of them.
+    #[inline]
+    pub fn on_page(&mut self, page: PageId) -> Result<PageRecords<'_>> {
+        let index = self.slotted.pin(self.pages, page)?;
+        Ok(PageRecords(self.slotted.at(index).body()))
+    }
+}
+
+/// The records on a pinned page.
+#[derive(Clone, Copy)]
+pub struct PageRecords<'a>(&'a [u8]);
+
+impl<'a> PageRecords<'a> {
+    /// The record in `slot`, if it has that key and lies wholly on the page. Any other is left to
+    /// [`HeapCursor::get`].
+    #[inline(always)]
+    pub fn whole(self, slot: u16, key: u32) -> Option<&'a [u8]> {
+        slotted::whole(self.0, slot.into(), key)
+    }
 }
 
 impl Scattered for HeapCursor<'_> {

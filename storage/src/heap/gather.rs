@@ -1,17 +1,16 @@
 //! Moving records that are read together onto the same pages.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
 
 use super::slotted::{self, Slotted, Stored};
 use super::{Heap, RecordId};
 use crate::{PageId, Pages, Result, Writer};
 
 /// The part of one page that some records take.
-struct Share {
+struct Share<'a> {
     page: PageId,
-    /// Their positions among all the records.
-    members: Vec<usize>,
+    /// That page, and the position of each among all the records.
+    members: &'a [(PageId, usize)],
     bytes: usize,
     /// No others take more of it.
     is_majority: bool,
@@ -27,15 +26,15 @@ impl Heap {
     /// Brings the records with these keys and addresses together, if they are spread over far more
     /// pages than they need, and changes the addresses of those that move. Overflow pages stay.
     pub fn gather(&mut self, writer: &mut Writer, records: &mut [(u32, RecordId)]) -> Result<()> {
-        let mut by_page = BTreeMap::<PageId, Vec<usize>>::new();
-        for (position, (_, id)) in records.iter().enumerate().filter(|(_, (_, id))| id.page != 0) {
-            by_page.entry(id.page).or_default().push(position);
-        }
-        if by_page.len() <= allowed(1) {
+        let mut by_page: Vec<(PageId, usize)> =
+            records.iter().map(|(_, id)| id.page).zip(0..).filter(|&(page, _)| page != 0).collect();
+        by_page.sort_unstable();
+        let by_page = by_page.chunk_by(|one, next| one.0 == next.0);
+        if by_page.clone().count() <= allowed(1) {
             return Ok(());
         }
-        let measure = |(page, members)| self.measure(writer, page, members, records);
-        let mut shares = by_page.into_iter().map(measure).collect::<Result<Vec<Share>>>()?;
+        let measure = |members| self.measure(writer, members, records);
+        let mut shares = by_page.map(measure).collect::<Result<Vec<Share>>>()?;
         let body_size = writer.body_size();
         let bytes: usize = shares.iter().map(|share| share.bytes).sum();
         if shares.len() <= allowed(bytes.div_ceil(body_size)) {
@@ -50,7 +49,7 @@ impl Heap {
                 homes.insert(0, share.page);
                 continue;
             }
-            for position in share.members {
+            for &(_, position) in share.members {
                 let (key, id) = &mut records[position];
                 *id = self.relocate(writer, *id, *key, &mut homes)?;
             }
@@ -58,16 +57,16 @@ impl Heap {
         Ok(())
     }
 
-    fn measure(
+    fn measure<'a>(
         &self,
         pages: &dyn Pages,
-        id: PageId,
-        members: Vec<usize>,
+        members: &'a [(PageId, usize)],
         records: &[(u32, RecordId)],
-    ) -> Result<Share> {
+    ) -> Result<Share<'a>> {
+        let id = members[0].0;
         let page = pages.page(id, self.tag)?;
         let slotted = Slotted::open(&page)?;
-        let bytes = members.iter().map(|&member| slotted.bytes_of(records[member].1.slot)).sum();
+        let bytes = members.iter().map(|&(_, at)| slotted.bytes_of(records[at].1.slot)).sum();
         Ok(Share { page: id, members, bytes, is_majority: 2 * bytes >= slotted.bytes_used() })
     }
 
@@ -85,7 +84,8 @@ impl Heap {
         drop(page);
         let overflow =
             (!found.overflow.is_empty()).then_some((found.len as u32, found.overflow.start));
-        let home = self.put(writer, &Stored { key, overflow, head: &head }, homes)?;
+        let home =
+            self.put(writer, &Stored { key, overflow, head: &head }, homes.iter().copied())?;
         if !homes.contains(&home.page) {
             homes.insert(0, home.page);
         }

@@ -14,7 +14,7 @@ use self::slotted::{Slotted, Stored};
 use crate::{Audit, Error, ErrorKind, PageId, PageKind, Pages, Result, Tag, Writer};
 
 pub use build::HeapBuilder;
-pub use cursor::HeapCursor;
+pub use cursor::{HeapCursor, PageRecords};
 
 /// How many of its neighbours' pages a new record tries.
 const TRIED_PAGES: usize = 6;
@@ -63,17 +63,12 @@ impl Heap {
         neighbours: impl IntoIterator<Item = PageId>,
     ) -> Result<RecordId> {
         let stored = self.spill(writer, key, bytes)?;
-        let mut homes = Vec::with_capacity(TRIED_PAGES);
-        for page in neighbours {
-            if page != 0 && homes.len() < TRIED_PAGES && !homes.contains(&page) {
-                homes.push(page);
-            }
-        }
-        if !homes.is_empty() {
-            return self.put(writer, &stored, &homes);
+        let mut homes = neighbours.into_iter().filter(|&page| page != 0).peekable();
+        if homes.peek().is_some() {
+            return self.put(writer, &stored, homes);
         }
         let tail = (self.tail != 0).then_some(self.tail);
-        let id = self.put(writer, &stored, tail.as_slice())?;
+        let id = self.put(writer, &stored, tail)?;
         self.tail = id.page;
         Ok(id)
     }
@@ -168,13 +163,22 @@ impl Heap {
     }
 
     /// Puts a record on the first of `homes` that has room, or else on a new page.
-    fn put(&mut self, writer: &mut Writer, record: &Stored, homes: &[PageId]) -> Result<RecordId> {
+    fn put(
+        &mut self,
+        writer: &mut Writer,
+        record: &Stored,
+        homes: impl IntoIterator<Item = PageId>,
+    ) -> Result<RecordId> {
         let mut home = None;
-        for &page in homes.iter().take(TRIED_PAGES) {
+        let mut full = [0; TRIED_PAGES];
+        let mut homes = homes.into_iter();
+        for tried in 0..TRIED_PAGES {
+            let Some(page) = homes.find(|page| !full.contains(page)) else { break };
             if Slotted::takes(&writer.page(page, self.tag)?, record)? {
                 home = Some(page);
                 break;
             }
+            full[tried] = page;
         }
         let page = match home {
             Some(page) => page,

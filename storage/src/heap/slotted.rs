@@ -112,6 +112,17 @@ pub(super) fn find(page: &Page, slot: u16, key: u32, pages: &dyn Pages) -> Resul
     Err(page.damaged(format_args!("slot {slot} holds record {}, not {key}", found.key)))
 }
 
+/// The bytes of the record in `slot`, if it has that key and no overflow pages.
+#[inline(always)]
+pub(super) fn whole(body: &[u8], slot: usize, key: u32) -> Option<&[u8]> {
+    if slot >= slots(body) || SLOT * (slot + 1) > body.len() {
+        return None;
+    }
+    let record = body.get(start(body, slot)..start(body, slot + 1))?;
+    let (prefix, bytes) = record.split_first_chunk::<PREFIX>()?;
+    (get_u32(prefix, 0) == key && prefix[4] == 0).then_some(bytes)
+}
+
 /// A page whose slots are in order, so that it is safe to edit.
 pub(super) struct Slotted<'a>(&'a [u8]);
 
@@ -119,8 +130,15 @@ impl<'a> Slotted<'a> {
     pub fn open(page: &'a Page) -> Result<Self> {
         let body = page.body();
         let count = slots(body);
+        // Without an early way out, the ends are compared many at a time.
+        let are_in_order = || {
+            let (ends, _) = body[body.len() - SLOT * count..].as_chunks();
+            let pairs = ends.iter().zip(ends.iter().skip(1));
+            let is_in_order = |(&later, &end)| u16::from_le_bytes(end) <= u16::from_le_bytes(later);
+            pairs.map(is_in_order).fold(FIRST <= start(body, count.min(1)), |all, one| all & one)
+        };
         let is_sound = FIRST + SLOT * count <= body.len()
-            && (0..count).all(|slot| start(body, slot) <= start(body, slot + 1))
+            && are_in_order()
             && start(body, count) <= body.len() - SLOT * count;
         if is_sound { Ok(Self(body)) } else { Err(page.damaged("its slots are out of order")) }
     }

@@ -44,9 +44,15 @@ impl Device {
         Ok(Self { is_temporary: true, ..Self::new(backend, self.page_size, self.pool.clone())? })
     }
 
-    /// The linked page, from the pool or else from the file.
+    /// The linked page, from the pool or else from the file. With a `ring`, it is read in passing.
     #[inline]
-    pub fn fetch(&self, cache_id: u32, link: Link, meter: &Meter) -> Result<Page> {
+    pub fn fetch(
+        &self,
+        cache_id: u32,
+        link: Link,
+        ring: Option<usize>,
+        meter: &Meter,
+    ) -> Result<Page> {
         meter.requested();
         let key = (cache_id, link.physical);
         // Another process may have put a new page where the cached one was.
@@ -54,7 +60,11 @@ impl Device {
             self.pool.watchers().stored(self.cache_id, link.physical.0, false, meter);
             return Ok(page);
         }
-        let mut frame = self.pool.frame(link.physical.0 as usize, self.page_size)?;
+        let passed = ring.and_then(|length| meter.ring.turn(key, length));
+        let mut frame = match passed.and_then(|passed| self.pool.take(passed)) {
+            Some(frame) if frame.bytes.len() == self.page_size => frame,
+            _ => self.pool.frame(link.physical.0 as usize, self.page_size)?,
+        };
         self.read_verified(link, &mut frame.bytes, meter)?;
         frame.physical = link.physical;
         let page = Page(Arc::new(frame));

@@ -9,6 +9,10 @@ use super::table::{Link, Table};
 use super::{Pager, Writer};
 use crate::{Error, ErrorKind, Meter, Page, PageId, Pages, Pool, Result, Tag};
 
+/// The fewest pages of a ring, and how many rings the pool must have room for.
+const SHORTEST_RING: usize = 64;
+const RING_SHARE: usize = 64;
+
 /// A commit or a savepoint. Its physical pages are not reused while it lives.
 #[derive(Clone)]
 pub(super) struct State {
@@ -33,7 +37,13 @@ impl State {
     }
 
     #[inline]
-    pub fn fetch(&self, id: PageId, device: &Device, meter: &Meter) -> Result<Page> {
+    pub fn fetch(
+        &self,
+        id: PageId,
+        ring: Option<usize>,
+        device: &Device,
+        meter: &Meter,
+    ) -> Result<Page> {
         let link = self.table.get(id, device, meter)?;
         if !link.is_some() {
             self.check_readable()?;
@@ -41,7 +51,7 @@ impl State {
                 "logical page {id} is referred to, but does not exist"
             )));
         }
-        device.fetch(self.cache_id, link, meter)
+        device.fetch(self.cache_id, link, ring, meter)
     }
 }
 
@@ -52,11 +62,13 @@ pub struct Snapshot {
     pub(super) state: Arc<State>,
     /// What else keeps its pages from being reused: a lock, or the state that `state` is a copy of.
     _guard: Option<Arc<dyn Send + Sync>>,
+    /// If it is read in passing: how many pages each thread keeps.
+    ring: Option<usize>,
 }
 
 impl Snapshot {
     pub(super) fn new(device: Arc<Device>, state: Arc<State>) -> Self {
-        Self { device, state, _guard: None }
+        Self { device, state, _guard: None, ring: None }
     }
 
     pub(super) fn holding(self, guard: Arc<dyn Send + Sync>) -> Self {
@@ -67,6 +79,16 @@ impl Snapshot {
     /// reusing its pages, so they must not be read.
     pub fn unlocked(&self) -> Self {
         Self::new(self.device.clone(), self.state.clone())
+    }
+
+    /// The same for one pass over so many `pages`, in which a thread goes back by at most `recent`.
+    /// If the pool cannot hold them all, it keeps only the recent ones.
+    #[must_use]
+    pub fn for_pass(&self, pages: u64, recent: usize) -> Self {
+        let pool = self.pool_pages();
+        // A small pool stays an exact LRU list, as experiments need it.
+        let is_passing = pages > pool as u64 && pool >= RING_SHARE * recent.max(SHORTEST_RING);
+        Self { ring: is_passing.then_some(recent.max(SHORTEST_RING)), ..self.clone() }
     }
 
     /// A stand-in for a commit that could not be had. Reading any page of it gives `error`.
@@ -146,7 +168,8 @@ pub struct Reader<'a> {
 impl Pages for Reader<'_> {
     #[inline]
     fn page(&self, id: PageId, tag: Tag) -> Result<Page> {
-        self.snapshot.state.fetch(id, &self.snapshot.device, self.meter)?.expect(id, tag)
+        let Snapshot { state, ring, device, .. } = self.snapshot;
+        state.fetch(id, *ring, device, self.meter)?.expect(id, tag)
     }
 
     fn body_size(&self) -> usize {

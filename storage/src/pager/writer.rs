@@ -270,7 +270,7 @@ impl Pages for Writer {
             }
             None => {
                 self.catch_up()?;
-                self.state.fetch(id, &self.pager.device, &self.meter)?
+                self.state.fetch(id, None, &self.pager.device, &self.meter)?
             }
         };
         page.expect(id, tag)

@@ -30,12 +30,13 @@ static STEPS: [[u16; 256]; 4] = {
 /// before their extent is known. Points beyond it only cluster worse.
 pub fn hilbert_key([x, y]: [f64; 2]) -> u128 {
     let [x, y] = [x, y].map(|value| (value * f64::from(1 << 27)) as i64 as u64 ^ 1 << 63);
-    let (mut key, mut turn) = (0, 0);
-    for shift in (0..64).step_by(4).rev() {
+    let mut turn = 0;
+    let mut key = [0; 16];
+    for (place, shift) in key.iter_mut().zip((0..16).rev().map(|level| 4 * level)) {
         let step = STEPS[turn][((x >> shift & 15) << 4 | y >> shift & 15) as usize];
-        (key, turn) = (key << 8 | u128::from(step & 255), usize::from(step >> 8 & 3));
+        (*place, turn) = (step as u8, usize::from(step >> 8 & 3));
     }
-    key
+    u128::from_be_bytes(key)
 }
 
 #[cfg(test)]

@@ -99,7 +99,19 @@ fn offset(body: &[u8], column: usize, index: usize) -> usize {
 pub(super) fn encode(body: &mut [u8], level: u8, entries: &[Entry]) {
     body.fill(0);
     put_u16(body, 0, level.into());
-    entries.iter().for_each(|entry| append(body, entry));
+    put_u16(body, 2, entries.len() as u16);
+    let column_bytes = 4 * capacity(body.len());
+    for (column, words) in body[COLUMNS..].chunks_exact_mut(column_bytes).take(8).enumerate() {
+        for (word, entry) in words.as_chunks_mut().0.iter_mut().zip(entries) {
+            *word = words_of(entry)[column].to_le_bytes();
+        }
+    }
+}
+
+#[inline(always)]
+fn words_of(&Entry { rect, payload: [a, b, c, d] }: &Entry) -> [u32; 8] {
+    let [min_x, min_y, max_x, max_y] = rect.edges().map(f32::to_bits);
+    [min_x, min_y, max_x, max_y, a, b, c, d]
 }
 
 /// Adds an entry to a node that has room.
@@ -111,8 +123,7 @@ pub(super) fn append(body: &mut [u8], entry: &Entry) {
 
 #[inline]
 pub(super) fn overwrite(body: &mut [u8], index: usize, entry: &Entry) {
-    let words = entry.rect.edges().map(f32::to_bits).into_iter().chain(entry.payload);
-    for (column, word) in words.enumerate() {
+    for (column, word) in words_of(entry).into_iter().enumerate() {
         put_u32(body, offset(body, column, index), word);
     }
 }
@@ -181,6 +192,14 @@ impl Node {
     #[inline]
     pub fn payload(&self, index: usize) -> Payload {
         payload_in(&self.columns(4), index)
+    }
+
+    /// All payloads.
+    #[inline]
+    pub(super) fn payloads(&self) -> impl Iterator<Item = Payload> {
+        let [a, b, c, d] = self.columns(4);
+        let words = a.iter().zip(b).zip(c).zip(d);
+        words.map(|(((a, b), c), d)| [*a, *b, *c, *d].map(u32::from_le_bytes))
     }
 
     /// The box of entry `index`.

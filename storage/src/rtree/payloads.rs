@@ -66,5 +66,5 @@ impl RTree {
 
 /// Those of a node, which is unpinned.
 pub(super) fn payloads(node: Node) -> Vec<Payload> {
-    node.entries().map(|entry| entry.payload).collect()
+    node.payloads().collect()
 }

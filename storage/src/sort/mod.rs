@@ -113,7 +113,8 @@ impl Sorter {
                 spill.runs.drain(..).map(|(pages, items)| RunReader::on_pages(pages, items)),
             );
             let meter = self.helper.as_ref().unwrap_or(&self.meter).clone();
-            file = Some((spill.writer.savepoint()?, meter));
+            // Each page is read once, and the pool is better left to others.
+            file = Some((spill.writer.savepoint()?.for_pass(u64::MAX, 0), meter));
         }
         let is_long = file.is_some() || self.held_bytes > WORTH_HELPER_BYTES;
         readers.extend(self.held.drain(..).map(RunReader::in_memory));

@@ -1,9 +1,13 @@
 use std::collections::BTreeMap;
+use std::io;
+use std::sync::Arc;
 
 use proptest::prelude::*;
 use proptest::sample::Index;
 use strabo_storage::backend::{Backend, MemoryBackend};
-use strabo_storage::{ErrorKind, Meter, PageId, PageKind, Pager, Pages, Snapshot, Tag};
+use strabo_storage::{
+    ErrorKind, Meter, PageId, PageKind, Pager, Pages, Pool, Recovered, Snapshot, Tag,
+};
 
 use crate::{PAGE_SIZE, begin, commit_and_check, new_pager, seeded, smallest_pool};
 
@@ -142,4 +146,80 @@ fn a_page_table_that_gains_two_levels_at_once_keeps_its_pages() {
     writer.commit(drop).unwrap();
     let reopened = Pager::open(Box::new(disk), false, smallest_pool).unwrap();
     assert_holds(&reopened.snapshot(), &Model::from([(near, 1), (far, 2)]));
+}
+
+/// A file of so many pages, each of which starts with the low byte of its number.
+fn file_of(pages: u32) -> (Arc<MemoryBackend>, Model) {
+    let (pager, disk) = new_pager();
+    let mut writer = begin(&pager);
+    let first = writer.allocate(pages).unwrap();
+    let model: Model = (first..first + pages).map(|id| (id, id as u8)).collect();
+    model.iter().for_each(|(&id, &byte)| writer.put(id, TAG, &[byte]).unwrap());
+    writer.commit(drop).unwrap();
+    (disk, model)
+}
+
+#[test]
+fn a_pass_over_more_than_the_pool_holds_leaves_the_other_pages_in_it() {
+    let (disk, mut large) = file_of(6000);
+    let small = large.split_off(&5000);
+    let pool = |page_size| Pool::new(4096 * page_size, 1);
+    let snapshot = Pager::open(Box::new(disk), false, pool).unwrap().snapshot();
+    let reads_of_small = || {
+        let meter = Meter::new("test");
+        small.keys().for_each(|&id| drop(snapshot.reader(&meter).page(id, TAG).unwrap()));
+        meter.phases().iter().map(|phase| phase.counts.reads).sum::<u64>()
+    };
+    assert!(reads_of_small() >= small.len() as u64);
+    assert_holds(&snapshot.for_pass(large.len() as u64, 0), &large);
+    assert_eq!(reads_of_small(), 0);
+    assert_holds(&snapshot, &large);
+    assert_eq!(reads_of_small(), small.len() as u64);
+}
+
+/// A disk that cannot read the byte at `bad`.
+struct Scratched {
+    disk: Arc<MemoryBackend>,
+    bad: u64,
+}
+
+impl Backend for Scratched {
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        if (offset..offset + buffer.len() as u64).contains(&self.bad) {
+            return Err(io::Error::other("a bad sector"));
+        }
+        self.disk.read_at(offset, buffer)
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        self.disk.size()
+    }
+
+    fn write_at(&self, _: u64, _: &[u8]) -> io::Result<()> {
+        panic!("a damaged file is only read")
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        panic!("a damaged file is only read")
+    }
+
+    fn truncate(&self, _: u64) -> io::Result<()> {
+        panic!("a damaged file is only read")
+    }
+}
+
+#[test]
+fn a_bad_sector_anywhere_is_reported_and_loses_at_most_the_page_on_it() {
+    let (disk, model) = file_of(200);
+    let mut losses = 0;
+    for bad in (0..disk.size().unwrap()).step_by(PAGE_SIZE) {
+        let scratched = Box::new(Scratched { disk: disk.clone(), bad });
+        let recovered = Recovered::scan(scratched, smallest_pool, &Meter::new("test")).unwrap();
+        let mut saved = model.clone();
+        saved.retain(|&id, _| recovered.pages.contains(&(id, TAG)));
+        assert_holds(&recovered.snapshot, &saved);
+        assert!(saved.len() + 1 >= model.len() && !recovered.notes.is_empty(), "byte {bad}");
+        losses += model.len() - saved.len();
+    }
+    assert_eq!(losses, model.len());
 }

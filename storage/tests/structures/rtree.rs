@@ -1,7 +1,9 @@
 use proptest::prelude::*;
 use proptest::sample::Index;
 use strabo_storage::Pages;
-use strabo_storage::rtree::{BoxRange, Entry, Probe, RTree, RTreeBuilder, Rect, hilbert_key};
+use strabo_storage::rtree::{
+    BoxRange, Entry, Probe, RTree, RTreeBuilder, Rect, Share, hilbert_key,
+};
 
 use crate::{begin, commit_and_check, new_pager, seeded};
 
@@ -115,6 +117,32 @@ fn probe() -> impl Strategy<Value = Probe> {
 
 proptest! {
     #![proptest_config(seeded(24))]
+
+    #[test]
+    fn probes_that_lie_close_together_select_what_each_would_alone(
+        rects in prop::collection::vec(rect(), 1..30),
+        probes in prop::collection::vec(probe(), 1500),
+    ) {
+        let (pager, _) = new_pager();
+        let mut writer = begin(&pager);
+        let mut builder = RTreeBuilder::new(1);
+        (0..).zip(&rects).for_each(|(id, &rect)| builder.push(&mut writer, entry(id, rect)).unwrap());
+        let tree = builder.finish(&mut writer).unwrap();
+        let [branch] = tree.leaves(&writer).unwrap()[..] else { panic!("they fit one leaf") };
+        let leaf = tree.node(&writer, &branch).unwrap();
+
+        let far = [Rect::around(14.0, -1.0, 99.0, 99.0), Rect::around(-1.0, 14.0, 99.0, 99.0)];
+        let is_in_corner = |probe: &Probe| !far.iter().any(|far| probe.holds(far));
+        for probes in [probes.iter().copied().filter(is_in_corner).collect(), probes.clone()] {
+            let share = Share::new(branch, probes.iter().copied().enumerate());
+            let mut found = Vec::new();
+            share.select(&leaf, &probes, writer.meter(), |probe, index| found.push((probe, index)));
+            found.sort_unstable();
+            let pairs = (0..probes.len()).flat_map(|probe| (0..leaf.len()).map(move |index| (probe, index)));
+            let expected = pairs.filter(|&(probe, index)| probes[probe].holds(&leaf.rect(index)));
+            prop_assert_eq!(found, expected.collect::<Vec<_>>());
+        }
+    }
 
     #[test]
     fn every_way_down_agrees_with_a_list(

@@ -78,3 +78,9 @@ select st_asgeojson(st_point(1, 2.5)), st_srid(st_geomfromgeojson('{"type":"Poin
 
 select st_asgeojson(st_point(1.126, -0.001), 2), st_asgeojson(st_point(1 / 3.0, 2));
 > {"type":"Point","coordinates":[1.13,0]}|{"type":"Point","coordinates":[0.333333333,2]}
+
+select sum(st_x(a)), sum(st_y(a)), sum(st_length(st_makeline(a, b))), sum(st_x(st_geomfromwkb(st_asbinary(b)))) from (select st_point(n, 2 * n) a, st_point(n + 3, 2 * n + 4) b from generate_series(1, 40) as numbers (n) order by n) t;
+> 820|1640|200|940
+
+select count(st_x(a)), sum(st_y(a)), sum(st_length(st_makeline(a, b))), count(st_z(st_geomfromwkb(st_asbinary(a)))) from (select case when n = 20 then null when n = 30 then st_makepoint(n, 2 * n, 1) else st_point(n, 2 * n) end a, st_point(n + 3, 2 * n + 4) b from generate_series(1, 40) as numbers (n) order by n) t;
+> 39|1600|195|1

@@ -1,8 +1,12 @@
 //! Many probes, taken down a tree together.
 
 use super::Probe;
-use crate::rtree::{BoxBuffer, BoxRange, Branch, Edge, Entry, RTree, Rect};
-use crate::{Pages, Result};
+use crate::rtree::{BoxBuffer, BoxRange, Branch, Edge, Entry, Node, RTree, Rect};
+use crate::{Meter, Pages, Result};
+
+/// So many probes may lie close enough together to meet few entries, each of which is then held
+/// against all of them at once.
+const MANY_PROBES: usize = 16;
 
 /// A node, and those of a batch of probes that may match something beneath it.
 pub struct Share {
@@ -41,6 +45,48 @@ impl Share {
     pub fn positions(&self) -> impl Iterator<Item = usize> {
         self.windows.chunk_by(|one, next| one.0 == next.0).map(|same| same[0].0)
     }
+
+    /// Calls `visit` with the position of each of its `probes` and the index of each entry of its
+    /// `leaf` that this matches, in no promised order.
+    pub fn select(
+        &self,
+        leaf: &Node,
+        probes: &[Probe],
+        meter: &Meter,
+        mut visit: impl FnMut(usize, usize),
+    ) {
+        let mut near = Vec::new();
+        if self.windows.len() >= MANY_PROBES {
+            leaf.select(&Probe::meeting(&self.around()), meter, |index| near.push(index));
+        }
+        if self.windows.len() < MANY_PROBES || near.len() > leaf.len() / 2 {
+            for position in self.positions() {
+                leaf.select(&probes[position], meter, |index| visit(position, index));
+            }
+            return;
+        }
+        let windows: BoxBuffer = self.windows.iter().map(|&(_, window)| window).collect();
+        let mut comparisons = 0;
+        for index in near {
+            let rect = leaf.rect(index);
+            let mut last = None;
+            let scanned = Probe::meeting(&rect).scan(windows.boxes(), |window| {
+                let (position, _) = self.windows[window];
+                if last.replace(position) != Some(position) {
+                    comparisons += probes[position].comparisons();
+                    if probes[position].holds(&rect) {
+                        visit(position, index);
+                    }
+                }
+            });
+            comparisons += scanned;
+        }
+        meter.compared(comparisons);
+    }
+
+    fn around(&self) -> Rect {
+        self.windows.iter().fold(Rect::EMPTY, |all, (_, window)| all.union(window))
+    }
 }
 
 impl RTree {
@@ -49,11 +95,10 @@ impl RTree {
         let node = self.node(pages, &share.branch)?;
         let mut windows = BoxBuffer::default();
         windows.refill(share.windows.iter().map(|&(_, window)| window));
-        let around = share.windows.iter().fold(Rect::EMPTY, |all, (_, window)| all.union(window));
         let mut shares = Vec::new();
         let mut comparisons = 0;
         // Probes that lie close together reach few children, each of which meets them all at once.
-        comparisons += Probe::meeting(&around).scan(node.boxes(), |child| {
+        comparisons += Probe::meeting(&share.around()).scan(node.boxes(), |child| {
             shares.push(Share { branch: node.branch(child), windows: Vec::new() });
         });
         for child in &mut shares {

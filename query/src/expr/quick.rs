@@ -1,0 +1,71 @@
+//! Functions that have a loop of their own over whole columns.
+
+use strabo_storage::{Error, ErrorKind, Result};
+
+use super::by_column::MAX_BYTES;
+use super::{Call, Evaluator};
+use crate::columns::{Cell, Vector, VectorBuilder};
+use crate::kernel::Vertex;
+
+/// A strict [`Function`](super::Function) that is cheap enough to be worked out in vain. It may
+/// have a short cut for whole columns, which gives `None` where the body must answer.
+macro_rules! quick {
+    ($name:literal, [$($parameter:expr),*], $result:expr, $body:expr $(, $short_cut:expr)?) => {
+        $crate::expr::Function {
+            by_column: Some(|columns, evaluator| {
+                $(if let Some(values) = $short_cut(columns, evaluator)? {
+                    return Ok(values);
+                })?
+                evaluator.on_each_row::<{ [$($parameter),*].len() }>(columns, $body)
+            }),
+            ..$crate::expr::Function::new($name, &[$($parameter),*], $result, $body)
+        }
+    };
+}
+
+pub(crate) use quick;
+
+impl Evaluator<'_> {
+    /// The vertices of a column of geometry, if each row has a point in X and Y.
+    pub(crate) fn vertices(&self, shapes: &Vector) -> Result<Option<Vec<Vertex>>> {
+        if let (Some(Cell::Shape([0, ..])), Some(stored)) = (shapes.iter().next(), self.stored) {
+            return stored.vertices(shapes);
+        }
+        let mut vertices = Vec::with_capacity(shapes.rows());
+        vertices.extend(shapes.iter().map_while(|cell| match cell {
+            Cell::Shape(record) => Vertex::of_record(record),
+            _ => None,
+        }));
+        Ok((vertices.len() == shapes.rows()).then_some(vertices))
+    }
+
+    /// The loop of a quick function. It is compiled for each, with the body inside.
+    #[inline(always)]
+    pub(crate) fn on_each_row<const N: usize>(
+        &mut self,
+        columns: &[Vector],
+        body: impl for<'a> Fn(&Call<'a, '_>) -> Result<Cell<'a>>,
+    ) -> Result<Vector> {
+        let unfit = || Error::new(ErrorKind::Limit, "it cannot be worked out by column");
+        let columns: &[Vector; N] = columns.try_into().map_err(|_| unfit())?;
+        let rows = columns[0].rows();
+        let mut values = VectorBuilder::with_capacity(rows);
+        let most_bytes = values.memory() + MAX_BYTES;
+        self.arena.reset();
+        for row in 0..rows {
+            let mut arguments = [Cell::Null; N];
+            for (argument, column) in arguments.iter_mut().zip(columns) {
+                *argument = column.get(row);
+            }
+            if arguments.iter().any(|argument| argument.is_null()) {
+                values.push(Cell::Null);
+                continue;
+            }
+            values.push(body(&Call { arguments: &arguments, evaluator: self })?);
+            if values.memory() > most_bytes {
+                return Err(unfit());
+            }
+        }
+        Ok(values.finish())
+    }
+}
