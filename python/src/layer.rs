@@ -1,5 +1,7 @@
 //! A layer by its name and filters, looked up anew at each use.
 
+use std::sync::Arc;
+
 use pyo3::prelude::*;
 use strabo::{Crs, Snapshot};
 
@@ -14,11 +16,13 @@ pub struct Layer {
     name: String,
     #[pyo3(get)]
     filters: Vec<String>,
+    /// The only features that it has, if not all.
+    fids: Option<Arc<[u32]>>,
 }
 
 impl Layer {
     pub fn new(database: Handle, name: &str) -> Self {
-        Self { database, name: name.into(), filters: Vec::new() }
+        Self { database, name: name.into(), filters: Vec::new(), fids: None }
     }
 
     /// The layer as the newest commit has it.
@@ -43,7 +47,8 @@ impl Layer {
     }
 
     fn at(&self, snapshot: &Snapshot) -> strabo::Result<strabo::Layer> {
-        self.filters.iter().try_fold(snapshot.layer(&self.name)?, |layer, next| layer.filter(next))
+        let layer = self.fids.iter().fold(snapshot.layer(&self.name)?, |all, fids| all.among(fids));
+        self.filters.iter().try_fold(layer, |layer, next| layer.filter(next))
     }
 }
 
@@ -60,6 +65,12 @@ impl Layer {
         filtered.filters.push(condition);
         filtered.now()?;
         Ok(filtered)
+    }
+
+    /// The fids have 32 bits each, in the machine's byte order.
+    fn among(&self, fids: &[u8]) -> Self {
+        let fids = fids.as_chunks().0.iter().copied().map(u32::from_ne_bytes).collect();
+        Self { fids: Some(fids), ..self.clone() }
     }
 
     fn crs(&self) -> Outcome<Option<String>> {

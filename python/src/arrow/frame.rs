@@ -89,10 +89,13 @@ pub fn read_frame(
 fn hashed(wkb: &Vector, hasher: &RandomState) -> Hashed {
     let mut row_of_address =
         foldhash::HashMap::with_capacity_and_hasher(wkb.rows(), Default::default());
+    let mut last = (std::ptr::null(), 0);
     let first = |(row, cell)| {
         let Cell::Blob(bytes) = cell else { return (row, 0) };
-        let first = *row_of_address.entry(bytes.as_ptr()).or_insert(row);
-        (first, if first == row { hasher.hash_one(bytes) } else { 0 })
+        if last.0 != bytes.as_ptr() {
+            last = (bytes.as_ptr(), *row_of_address.entry(bytes.as_ptr()).or_insert(row));
+        }
+        (last.1, if last.1 == row { hasher.hash_one(bytes) } else { 0 })
     };
     Hashed { wkb: wkb.clone(), firsts: (0..).zip(wkb.iter()).map(first).collect() }
 }

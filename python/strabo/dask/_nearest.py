@@ -5,6 +5,8 @@
 3. Those shards are asked in turn, each only about the features that it can still improve.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
@@ -20,18 +22,36 @@ Distances = NDArray[np.float64]
 
 SLACK = 1.001
 """A distance on the ellipsoid may be this much too long."""
-LISTED_FIDS = 20_000
-"""The most features that one filter names."""
+
+
+class _Pairs(NamedTuple):
+    lefts: Fids
+    """The left fid in its shard."""
+    distances: Distances
+    rights: Fids
+    """The right id in the whole layer."""
+    rows: Fids
+    """The position among all rows that were found."""
+
+    def at(self, chosen: NDArray[Any]) -> "_Pairs":
+        return _Pairs._make(column[chosen] for column in self)
+
+    def then(self, other: "_Pairs") -> "_Pairs":
+        return _Pairs._make(map(np.concatenate, zip(self, other, strict=True)))
+
+    def in_order(self) -> "_Pairs":
+        return self.at(np.lexsort((self.rights, self.distances, self.lefts)))
 
 
 def _ranks(lefts: Fids) -> Fids:
     """The position of each among its equals, which are side by side."""
-    return np.arange(len(lefts)) - np.searchsorted(lefts, lefts)
+    positions = np.arange(len(lefts))
+    firsts = np.where(np.diff(lefts, prepend=-1) != 0, positions, 0)
+    return positions - np.maximum.accumulate(firsts)
 
 
-def _subsets(layer: Layer, chosen: Fids) -> list[Layer]:
-    parts = (chosen[at : at + LISTED_FIDS] for at in range(0, len(chosen), LISTED_FIDS))
-    return [layer.where(f"fid IN ({','.join(map(str, part.tolist()))})") for part in parts]
+def _subset(layer: Layer, chosen: Fids) -> Layer:
+    return Layer(layer._native.among(chosen.astype(np.uint32).tobytes()))
 
 
 class Search:
@@ -39,8 +59,7 @@ class Search:
         self.visit, self.shard, self.count = visit, shard, count
         self.tables: list[pa.Table] = []
         self.rows = 0
-        # The best pairs so far, by the left fid in the shard, with their positions in the tables.
-        self.best = np.empty(0, [("left", "i8"), ("distance", "f8"), ("id", "i8"), ("row", "i8")])
+        self.best = _Pairs(*(np.empty(0, kind) for kind in ("i8", "f8", "i8", "i8")))
         self.bounds: Distances = np.full(features + 1, np.inf)
 
     def run(self, partners: list[int]) -> tuple[Fids, pa.Table | None]:
@@ -62,8 +81,8 @@ class Search:
         least[homes, shaped] = np.nan
         for partner in np.argsort(np.fmin.reduce(least, axis=1)):
             self.ask(partners[partner], np.flatnonzero(least[partner] <= SLACK * self.bounds))
-        rows = pa.concat_tables(self.tables).take(self.best["row"]) if self.tables else None
-        return self.best["left"], rows
+        rows = pa.concat_tables(self.tables).take(self.best.rows) if self.tables else None
+        return self.best.lefts, rows
 
     def boxes_within_bounds(self, left: Layer, boxes: Layer, shaped: Fids) -> list[pa.Table]:
         """A join has one distance, so features go in groups whose bounds are alike."""
@@ -78,9 +97,9 @@ class Search:
         tables = []
         for group in np.unique(groups):
             within = np.format_float_positional(bounds[groups == group].max(), trim="0") + unit
-            for subset in _subsets(left, shaped[groups == group]):
-                near = subset.join(boxes, within=within, planar=planar, fetch="ids")
-                tables.append(self.visit.table(near))
+            subset = _subset(left, shaped[groups == group])
+            near = subset.join(boxes, within=within, planar=planar, fetch="ids")
+            tables.append(self.visit.table(near))
         return tables
 
     def ask(self, partner: int, pending: Fids) -> None:
@@ -89,30 +108,27 @@ class Search:
         while len(pending):
             with self.visit.pair(self.shard, partner) as (left, right):
                 condition = self.visit.question.condition.with_nearest(asked)
-                joins = (
-                    condition.join(it, right, self.visit.fetch) for it in _subsets(left, pending)
-                )
-                table = pa.concat_tables(map(self.visit.table, joins))
+                join = condition.join(_subset(left, pending), right, self.visit.fetch)
+                table = self.visit.table(join)
                 lefts = fids(table)
                 table = self.visit.arranged(table, {0: left, 1: right})
-            found = np.empty(len(table), self.best.dtype)
-            found["left"], found["id"] = lefts, fids(table, 1)
-            found["distance"] = table.column(2).to_numpy()
-            found["row"] = self.rows + np.arange(len(table))
+            rows = self.rows + np.arange(len(table))
+            found = _Pairs(lefts, table.column(2).to_numpy(), fids(table, 1), rows).in_order()
             self.tables.append(table)
             self.rows += len(table)
 
-            found = found[np.lexsort((found["distance"], found["left"]))]
-            last = np.flatnonzero(_ranks(found["left"]) == asked - 1)
-            is_tied = found["distance"][last] == found["distance"][last - asked + self.count]
-            pending = found["left"][last[is_tied]]
-            self.keep(found[~np.isin(found["left"], pending)])
+            last = np.flatnonzero(_ranks(found.lefts) == asked - 1)
+            is_tied = found.distances[last] == found.distances[last - asked + self.count]
+            pending = found.lefts[last[is_tied]]
+            is_near = found.distances <= self.bounds[found.lefts]
+            self.keep(found.at(is_near & ~np.isin(found.lefts, pending)))
             asked *= 4
 
-    def keep(self, found: NDArray[np.void]) -> None:
-        every = np.concatenate([self.best, found])
-        every = every[np.lexsort((every["id"], every["distance"], every["left"]))]
-        ranks = _ranks(every["left"])
-        self.best = every[ranks < self.count]
-        farthest = every[ranks == self.count - 1]
-        self.bounds[farthest["left"]] = farthest["distance"]
+    def keep(self, found: _Pairs) -> None:
+        """Only the features that have new pairs are ranked again."""
+        is_touched = np.isin(self.best.lefts, found.lefts, kind="table")
+        rivals = self.best.at(is_touched).then(found).in_order()
+        ranks = _ranks(rivals.lefts)
+        self.best = self.best.at(~is_touched).then(rivals.at(ranks < self.count))
+        farthest = rivals.at(ranks == self.count - 1)
+        self.bounds[farthest.lefts] = farthest.distances
