@@ -53,6 +53,15 @@ fn start(folder: &Folder, arguments: &str, is_due: impl Fn() -> bool) -> Child {
     child
 }
 
+/// The command, for which the disk is full once a file has so many KiB.
+fn with_files_up_to(kibibytes: usize, folder: &Folder, arguments: &str) -> Command {
+    let command = folder.command(arguments);
+    let mut shell = Command::new("bash");
+    shell.args(["-c", &format!("ulimit -f {kibibytes}; exec \"$0\" \"$@\"")]);
+    shell.arg(command.get_program()).args(command.get_args()).current_dir(folder.path(""));
+    shell
+}
+
 fn interrupt(child: &Child) {
     let kill = format!("kill -INT {}", child.id());
     assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
@@ -180,13 +189,33 @@ fn a_limit_on_the_size_of_files_is_an_error_and_the_space_is_given_back() {
     let folder = folder();
     folder.ok("index create db dt points");
     let before = folder.read("db").len();
-    let import = folder.command("import db points.csv --append");
-    let limit = format!("ulimit -f {}; exec \"$0\" \"$@\"", before / 1024 + 8);
-    let mut shell = Command::new("bash");
-    shell.args(["-c", &limit]).arg(import.get_program()).args(import.get_args());
-    let outcome = shell.current_dir(folder.path("")).output().unwrap();
-    assert_eq!(outcome.status.code(), Some(1));
+    let mut import = with_files_up_to(before / 1024 + 8, &folder, "import db points.csv --append");
+    assert_eq!(import.output().unwrap().status.code(), Some(1));
     assert!(folder.read("db").len() <= before && state(&folder).len() == POINTS);
+}
+
+#[test]
+fn a_temporary_folder_that_is_full_or_missing_is_blamed_and_nothing_changes() {
+    let folder = folder();
+    let original = folder.read("db");
+    std::fs::create_dir(folder.path("scratch")).unwrap();
+    // A stream is set aside to be read twice, and a sort spills.
+    folder.write("stream", points().repeat(40));
+    let sort = "select a.fid from points a, points b where b.fid < 40 order by a.rank * b.fid";
+    let sort = format!("sql db \"{sort}\" --buffer-pages 24 --format csv");
+    for arguments in ["import new - --layer points --skip-bad", &sort] {
+        for temporary in ["scratch", "missing"].map(|name| folder.path(name)) {
+            let mut command = with_files_up_to(64, &folder, arguments);
+            command.stdin(std::fs::File::open(folder.path("stream")).unwrap());
+            let outcome = command.env("TMPDIR", &temporary).output().unwrap();
+            let message = String::from_utf8(outcome.stderr).unwrap();
+            assert_eq!(outcome.status.code(), Some(1), "{message}");
+            assert!(message.contains(temporary.to_str().unwrap()), "{message}");
+        }
+    }
+    assert_eq!(std::fs::read_dir(folder.path("scratch")).unwrap().count(), 0);
+    assert_eq!(files(&folder), ["db", "points.csv", "scratch", "stream"]);
+    assert!(folder.read("db") == original);
 }
 
 #[test]
