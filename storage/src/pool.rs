@@ -124,6 +124,11 @@ impl Pool {
         self.budget
     }
 
+    /// Whether it is one exact LRU list.
+    pub(crate) fn is_exact(&self) -> bool {
+        self.shards.len() == 1
+    }
+
     /// The bytes that readers may pin together. The last quarter is for a transaction's dirty pages.
     pub fn pinnable(&self) -> usize {
         self.budget - self.budget / 4

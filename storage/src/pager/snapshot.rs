@@ -85,10 +85,10 @@ impl Snapshot {
     /// If the pool cannot hold them all, it keeps only the recent ones.
     #[must_use]
     pub fn for_pass(&self, pages: u64, recent: usize) -> Self {
-        let pool = self.pool_pages();
-        // A small pool stays an exact LRU list, as experiments need it.
-        let is_passing = pages > pool as u64 && pool >= RING_SHARE * recent.max(SHORTEST_RING);
-        Self { ring: is_passing.then_some(recent.max(SHORTEST_RING)), ..self.clone() }
+        let (pool, ring) = (self.pool_pages(), recent.max(SHORTEST_RING));
+        // An exact LRU list stays one, as experiments rely on it.
+        let may_pass = !self.device.pool.is_exact() && pool / RING_SHARE >= ring;
+        Self { ring: (may_pass && pages > pool as u64).then_some(ring), ..self.clone() }
     }
 
     /// A stand-in for a commit that could not be had. Reading any page of it gives `error`.

@@ -163,7 +163,7 @@ fn file_of(pages: u32) -> (Arc<MemoryBackend>, Model) {
 fn a_pass_over_more_than_the_pool_holds_leaves_the_other_pages_in_it() {
     let (disk, mut large) = file_of(6000);
     let small = large.split_off(&5000);
-    let pool = |page_size| Pool::new(4096 * page_size, 1);
+    let pool = |page_size| Pool::new(4096 * page_size, 2);
     let snapshot = Pager::open(Box::new(disk), false, pool).unwrap().snapshot();
     let reads_of_small = || {
         let meter = Meter::new("test");
