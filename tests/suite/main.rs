@@ -11,6 +11,8 @@ mod dt;
 mod edits;
 mod experiments;
 mod format_1;
+#[cfg(feature = "sql")]
+mod format_2;
 mod indexes;
 mod joins;
 #[cfg(all(unix, feature = "cli", feature = "formats"))]
