@@ -15,6 +15,7 @@ import pandas as pd
 import psutil
 import pytest
 import shapely
+from conftest import scattered
 from geopandas.testing import assert_geodataframe_equal
 
 import strabo
@@ -266,6 +267,17 @@ def test_a_failed_partition_leaves_nothing(client, left, tmp_path):
         with pytest.raises(kind, match=bad):
             strabo.dask.partition([*good, tmp_path / "in" / bad], tmp_path / "out", shards=2)
         assert [path.name for path in tmp_path.iterdir()] == ["in"]
+
+
+def test_a_folder_that_the_first_release_wrote_takes_every_form(client, repository, tmp_path):
+    # Strabo 0.1 made it of this frame, in two files. Their folder is cut from the manifest.
+    frame = scattered(120, 3)
+    old = strabo.dask.open(repository / "tests/data/shards-1")
+    new, whole = sharded(frame, tmp_path / "new", 2), strabo.open().load("whole", frame)
+    assert (old.crs, len(old.shards)) == (frame.crs, 3)
+    for form in FORMS:
+        assert_same_rows(old.join(new, **form), whole.join(whole, **form))
+    assert_same_rows(old.join(old, nearest=2), whole.join(whole, nearest=2))
 
 
 def test_a_damaged_manifest_is_refused(layers, tmp_path):
