@@ -85,8 +85,11 @@ class ShardedJoin:
         calls, searching = self._calls(client, lambda _: ())
         frames, costs = _split(client, submit(client, Task.frame, calls))
         self._book(costs, searching)
+        # Each frame is made from the same schema as `meta`, and checking that again takes long.
         result: dd.DataFrame = (
-            dd.from_delayed(frames, meta) if frames else dd.from_pandas(meta, npartitions=1)
+            dd.from_delayed(frames, meta, verify_meta=False)
+            if frames
+            else dd.from_pandas(meta, npartitions=1)
         )
         return result
 
