@@ -204,6 +204,7 @@ def print_forms(layers: Layers) -> None:
     shards = SHARDS[1]
     forms: dict[str, tuple[str, str, dict[str, Any]]] = {
         "highways x rivers, left": ("highways", "rivers", {"how": "left"}),
+        "points x counties, left": ("points", "counties", {"how": "left"}),
         "cities x highways, nearest": ("cities", "highways", {"nearest": 1}),
     }
 

@@ -1,4 +1,4 @@
-"""SpatialBench's twelve queries, beside SedonaDB and DuckDB."""
+"""SpatialBench's twelve queries, beside SedonaDB, DuckDB and PyCanopy."""
 
 import argparse
 import csv
@@ -6,101 +6,18 @@ import datetime
 import io
 import itertools
 import math
-import multiprocessing
-import re
 import statistics
 import time
-from collections.abc import Callable
-from multiprocessing.connection import Connection
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import sedonadb
-from harness import Strabo, connect_duckdb, median_time, print_table
+from harness import Strabo, print_table
+from spatialbench_canopy import load_canopy
+from spatialbench_peers import GEOMETRY, Rows, load_duckdb, load_sedona, run_peer, timed
 
-GEOMETRY = {"trip": "t_pickuploc", "zone": "z_boundary", "building": "b_boundary", "customer": None}
 LARGE_POOL = ("--buffer", "256MiB")
-# A query that takes longer than this is timed once.
-LONG_SECONDS = 3
-
-Rows = list[list[Any]]
-Timing = tuple[float, Rows]
-
-
-def load_sedona(data: Path) -> Callable[[str], Rows]:
-    sedona: Any = sedonadb.connect()
-    for table in GEOMETRY:
-        sedona.read_parquet(str(data / f"{table}.parquet")).to_memtable().to_view(table)
-
-    def ask(sql: str) -> Rows:
-        return [list(row.values()) for row in sedona.sql(sql).to_arrow_table().to_pylist()]
-
-    return ask
-
-
-def load_duckdb(data: Path) -> Callable[[str], Rows]:
-    """Its geometry is parsed once, and has the RTREE index that serves a constant shape."""
-    duck = connect_duckdb()
-    for table, column in GEOMETRY.items():
-        columns = [column, "t_dropoffloc"] if table == "trip" else [column] if column else []
-        parsed = ", ".join(f"st_geomfromwkb({name}) as {name}" for name in columns)
-        replaced = f"replace ({parsed})" if parsed else ""
-        duck.execute(f"create table {table} as select * {replaced} from '{data}/{table}.parquet'")
-        if column:
-            duck.execute(f"create index {table}_tree on {table} using rtree ({column})")
-
-    def ask(sql: str) -> Rows:
-        sql = re.sub(r"st_geomfromwkb\(([\w.]+)\)", r"\1", sql)
-        sql = re.sub(r"st_collect_agg\((\w+)\)", r"st_collect(array_agg(\1))", sql)
-        return [list(row) for row in duck.execute(sql).fetchall()]
-
-    return ask
-
-
-def timed(work: Callable[[], Rows]) -> Timing:
-    started = time.perf_counter()
-    rows = work()
-    seconds = time.perf_counter() - started
-    return (seconds, rows) if seconds > LONG_SECONDS else median_time(work)
-
-
-def serve(load: Callable[[Path], Callable[[str], Rows]], data: Path, line: Connection) -> None:
-    started = time.perf_counter()
-    ask = load(data)
-    line.send(time.perf_counter() - started)
-    while True:
-        sql = line.recv()
-        try:
-            line.send(timed(lambda sql=sql: ask(sql)))  # type: ignore[misc]
-        except Exception as error:
-            line.send(str(error))
-
-
-def run_peer(
-    load: Callable[[Path], Callable[[str], Rows]], data: Path, queries: list[str], patience: float
-) -> tuple[float, list[Timing | str]]:
-    """The seconds to load, and each query's timing or why it has none.
-
-    The peer has a process of its own, which is replaced after a query that takes too long.
-    """
-    timings: list[Timing | str] = []
-    while len(timings) < len(queries):
-        line, its_end = multiprocessing.Pipe()
-        peer = multiprocessing.get_context("spawn").Process(
-            target=serve, args=(load, data, its_end)
-        )
-        peer.start()
-        loading: float = line.recv()
-        for sql in queries[len(timings) :]:
-            line.send(sql)
-            if not line.poll(patience):
-                timings.append(f"> {patience:.0f}")
-                break
-            answer = line.recv()
-            timings.append("cannot" if isinstance(answer, str) else answer)
-        peer.kill()
-        peer.join()
-    return loading, timings
+SQL_PEERS = {"SedonaDB": load_sedona, "DuckDB": load_duckdb}
 
 
 def plain(value: object) -> float | str:
@@ -138,8 +55,18 @@ def import_all(strabo: Strabo, data: Path, database: Path) -> float:
     started = time.perf_counter()
     for table, column in GEOMETRY.items():
         geometry = ["--geometry-column", column] if column else ["--no-geometry"]
-        strabo.run("import", database, data / f"{table}.parquet", *geometry)
+        if (source := data / f"{table}.parquet").exists():
+            strabo.run("import", database, source, *geometry)
     return time.perf_counter() - started
+
+
+def ask(strabo: Strabo, database: Path, sql: str, *flags: str) -> Rows:
+    text = strabo.run("sql", database, *flags, "--format", "csv", "--", sql)
+    return list(csv.reader(io.StringIO(text)))[1:]
+
+
+def read_queries(bench: Path) -> list[str]:
+    return (bench / "queries.sql").read_text().split(";")[:-1]
 
 
 def draw(path: Path, engines: dict[str, list[float | None]], patience: float) -> None:
@@ -181,19 +108,15 @@ def main() -> None:
     parser.add_argument("--chart", type=Path)
     options = parser.parse_args()
     strabo, database = Strabo(options.strabo), options.data / "spatialbench.strabo"
-    queries = (options.bench / "queries.sql").read_text().split(";")[:-1]
-
-    def ask(sql: str, *flags: str) -> Rows:
-        text = strabo.run("sql", database, *flags, "--format", "csv", "--", sql)
-        return list(csv.reader(io.StringIO(text)))[1:]
+    queries = read_queries(options.bench)
 
     importing = import_all(strabo, options.data, database)
-    large = [timed(lambda sql=sql: ask(sql, *LARGE_POOL)) for sql in queries]  # type: ignore[misc]
-    small = [timed(lambda sql=sql: ask(sql)) for sql in queries]  # type: ignore[misc]
+    large = [timed(partial(ask, strabo, database, sql, *LARGE_POOL)) for sql in queries]
+    small = [timed(partial(ask, strabo, database, sql)) for sql in queries]
     peaks = [strabo.peak_mebibytes("sql", database, "--", sql) for sql in queries]
     peers = {
         name: run_peer(load, options.data, queries, options.patience)
-        for name, load in [("SedonaDB", load_sedona), ("DuckDB", load_duckdb)]
+        for name, load in (SQL_PEERS | {"PyCanopy": load_canopy}).items()
     }
 
     rows: Rows = []
@@ -212,20 +135,25 @@ def main() -> None:
         else:
             problems.append(f"{name} has no answer to be held to")
         problems += differences(f"{name} in the default pool", answer, small[number][1])
-        ratios.append(min([it[0] for it in finished.values()] or [options.patience]) / seconds)
+        if "PyCanopy" in finished:
+            problems += differences(f"{name} in PyCanopy", answer, finished["PyCanopy"][1])
+        by_sql = [it[0] for peer, it in finished.items() if peer in SQL_PEERS]
+        ratios.append(min(by_sql or [options.patience]) / seconds)
         cells = [it if isinstance(it, str) else f"{it[0]:.3f}" for it in theirs.values()]
-        ratio = f"{'' if finished else '> '}{ratios[-1]:.1f}x"
+        ratio = f"{'' if by_sql else '> '}{ratios[-1]:.1f}x"
         default_pool = [f"{small[number][0]:.3f}", round(peaks[number])]
         rows.append([name, f"{seconds:.3f}", *cells, ratio, *default_pool])
-    rows.append(["geometric mean", "", "", "", f"{statistics.geometric_mean(ratios):.1f}x", "", ""])
+    mean = f"{statistics.geometric_mean(ratios):.1f}x"
+    rows.append(["geometric mean", "", *("" for _ in peers), mean, "", ""])
     loading = [f"{seconds:.1f}" for seconds, _ in peers.values()]
     rows.append(["import, or load", f"{importing:.1f}", *loading, "", "", ""])
-    header = ["seconds", "Strabo", *peers, "faster peer / Strabo", "in 64 MiB", "its peak MiB"]
+    header = ["seconds", "Strabo", *peers, "faster SQL peer / Strabo", "in 64 MiB", "its peak MiB"]
     print_table("SpatialBench", header, rows)
 
     if options.chart:
         engines: dict[str, list[float | None]] = {"Strabo": [seconds for seconds, _ in large]}
-        for peer, (_, timings) in peers.items():
+        for peer in SQL_PEERS:
+            _, timings = peers[peer]
             engines[peer] = [None if isinstance(it, str) else it[0] for it in timings]
         draw(options.chart, engines, options.patience)
     if problems:
