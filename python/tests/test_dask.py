@@ -3,6 +3,7 @@
 import datetime as dt
 import os
 import signal
+import sys
 from pathlib import Path
 
 import dask
@@ -139,6 +140,29 @@ def test_a_feature_is_not_its_own_neighbour(layers, db):
     assert join.count() == single.count()
 
 
+@pytest.mark.parametrize("within", [None, "1m", "0.002km", 1e-5])
+def test_features_without_a_neighbour_are_not_paired_with_every_box(layers, db, within):
+    arguments = {"nearest": 1, "within": within, "how": "left"}
+    join = layers[0].join(layers[1].where("fid = 7"), **arguments)
+    assert_same_rows(join, db["left"].join(db["right"].where("fid = 7"), **arguments))
+    boxes = sum(len(shard.boxes) for shard in layers[1].shards)
+    assert join.cost.candidates < len(layers[0]) * boxes / 4
+
+
+def test_nearest_may_be_any_number(layers, db):
+    def join(left, right):
+        return left.where("fid < 9").join(right.where("fid < 9"), nearest=sys.maxsize)
+
+    assert_same_rows(join(*layers), join(db["left"], db["right"]))
+
+
+@pytest.mark.parametrize("comment", ["-- it's\n", "/* it's\n */"])
+def test_a_quote_in_a_comment_hides_no_fid(layers, db, comment):
+    condition = f"`fid` = 9 {comment} or fid = 700 or name = 'fid'"
+    join = layers[0].where(condition).join(layers[1], count_by="left")
+    assert_same_rows(join, db["left"].where(condition).join(db["right"], count_by="left"))
+
+
 def test_shards_are_balanced_by_bytes(client, tmp_path):
     random = np.random.default_rng(5)
     points = shapely.points(random.uniform(0, 100, (6000, 2)))
@@ -160,6 +184,28 @@ def test_patterns_folders_and_frames_are_sources(client, left, tmp_path):
         assert list(in_order(rows)["name"]) == list(left["name"])
     with pytest.raises(FileNotFoundError, match="no file"):
         strabo.dask.partition(f"{tmp_path}/*.shp", tmp_path / "none", shards=2)
+    with pytest.raises(TypeError, match="not a GeoDataFrame"):
+        strabo.dask.partition(left, tmp_path / "none", shards=2)
+
+
+@pytest.mark.parametrize("suffix", ["parquet", "shp"])
+def test_the_names_of_folders_give_columns(client, tmp_path, suffix):
+    for number, name in enumerate(["year=2023/_kind=a%20b", "year=2024/more/_kind=c"]):
+        (folder := tmp_path / "parts" / name).mkdir(parents=True)
+        frame = gpd.GeoDataFrame({"n": [number]}, geometry=[shapely.Point(1, 1)], crs=3067)
+        for stem in ("part-1", "part-10"):
+            write = frame.to_parquet if suffix == "parquet" else frame.to_file
+            write(folder / f"{stem}.{suffix}")
+    layer = strabo.dask.partition(tmp_path / "parts", tmp_path / "shards", shards=2)
+    whole = strabo.open().load("whole", tmp_path / "parts")
+    assert_same_rows(layer.where("year = 2024").join(layer), whole.where("year = 2024").join(whole))
+
+
+def test_a_column_with_the_name_of_the_ids_is_renamed(client, tmp_path):
+    frame = gpd.GeoDataFrame({"global_fid": [7]}, geometry=[shapely.Point(1, 1)], crs=3067)
+    with pytest.warns(strabo.StraboWarning, match="global_fid is renamed"):
+        layer = sharded(frame, tmp_path / "shards", 1, 1)
+    assert layer.where("global_fid_1 = 7 and fid = 1").join(layer).count() == 1
 
 
 def test_a_frame_of_dask_geopandas_is_a_source(client, left, tmp_path):
@@ -247,6 +293,21 @@ def test_distances_across_the_antimeridian(client, tmp_path):
     assert list(nothing.to_dask().compute()) == list(gpd.read_parquet(tmp_path / "out"))
 
 
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_around_the_globe_and_with_empty_shards(client, tmp_path, form):
+    random = np.random.default_rng(FORMS.index(form))
+    x, y = random.choice([-180, -179.5, 0, 179.5, 180], 60), random.choice([-90, 0, 1, 89.5], 60)
+    many = gpd.GeoDataFrame(geometry=[*shapely.points(x, y), None, shapely.Point()], crs=4326)
+    few = gpd.GeoDataFrame(geometry=[*shapely.points([179.9, -179.9], [0, 1]), None], crs=4326)
+    layers = sharded(many, tmp_path / "many", 2, 1), sharded(few, tmp_path / "few", 4, 1)
+    assert 0 in [shard.features for shard in layers[1].shards]
+    db = strabo.open()
+    singles = db.load("many", many), db.load("few", few)
+    for left, relation in [(0, {"within": "99km"}), (0, {"nearest": 1}), (1, {"nearest": 2})]:
+        join = layers[left].join(layers[1 - left], **relation, **form)
+        assert_same_rows(join, singles[left].join(singles[1 - left], **relation, **form))
+
+
 def test_inputs_with_other_columns_and_more_shards_than_features(client, tmp_path):
     noon = dt.datetime(2024, 3, 1, 12, tzinfo=dt.UTC)
     columns = [{"size": [1], "at": [noon]}, {"SIZE": [0.5], "name": ["b"]}]
@@ -282,7 +343,8 @@ def test_a_folder_that_the_first_release_wrote_takes_every_form(client, reposito
 
 def test_a_damaged_manifest_is_refused(layers, tmp_path):
     text = (layers[0].folder / "manifest.json").read_text()
-    for broken in [text[:99], "[]", text.replace("00001.strabo", "../00001.strabo")]:
+    no_shards = text[: text.index('"shards"')] + '"shards": []}'
+    for broken in [text[:99], "[]", no_shards, text.replace("00001.strabo", "../00001.strabo")]:
         (tmp_path / "manifest.json").write_text(broken)
         with pytest.raises(strabo.InvalidInputError, match="damaged"):
             strabo.dask.open(tmp_path)

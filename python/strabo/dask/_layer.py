@@ -13,6 +13,9 @@ from ._manifest import LAYER, Manifest, Shard
 from ._pairs import Condition, Side
 from ._visit import CountBy, Files, How, Question
 
+_WORD = re.compile(r"""'[^']*'|"(?:[^"]|"")*"|`[^`]*`|--[^\n]*|/\*.*?\*/|\w+""", re.DOTALL)
+"""A name in a filter, or a text or a comment, in which names and quotes mean nothing."""
+
 
 class ShardedLayer:
     """A folder of shards, as `partition` has written it. Each feature is in exactly one."""
@@ -39,9 +42,9 @@ class ShardedLayer:
         """Only the features for which a SQL condition is true, as `strabo.Layer.where` has it."""
 
         def in_shard(word: re.Match[str]) -> str:
-            return "global_fid" if word[0].lower() in ("fid", '"fid"') else word[0]
+            return "global_fid" if word[0].lower() in ("fid", '"fid"', "`fid`") else word[0]
 
-        renamed = re.sub(r"""'[^']*'|"(?:[^"]|"")*"|\w+""", in_shard, condition)
+        renamed = _WORD.sub(in_shard, condition)
         with _database.open(self.folder / self.shards[0].file, read_only=True) as db:
             db[LAYER].where(renamed)
         filtered = copy.copy(self)

@@ -49,6 +49,8 @@ class Manifest:
             fields = json.loads(text)
             if fields.pop("format") != FORMAT:
                 raise ValueError(f"its format is not {FORMAT}")
+            if not fields["shards"]:
+                raise ValueError("it has no shards")
             return cls(**fields | {"shards": [_shard(**shard) for shard in fields["shards"]]})
         except (AttributeError, KeyError, TypeError, ValueError) as problem:
             message = f"{folder / FILE} is damaged or of a newer Strabo: {problem!r}"

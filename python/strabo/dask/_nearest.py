@@ -2,9 +2,12 @@
 
 1. Each feature asks the shard that has the nearest covering box. That bounds its distances.
 2. The boxes within that bound say how near each other shard can come.
+   A feature that found too few has no bound, and is measured to each shard's nearest box.
 3. Those shards are asked in turn, each only about the features that it can still improve.
 """
 
+import re
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,9 +57,14 @@ def _subset(layer: Layer, chosen: Fids) -> Layer:
     return Layer(layer._native.among(chosen.astype(np.uint32).tobytes()))
 
 
+def _with_slack(distance: str) -> str:
+    number = r"[\d.]+(?:[eE][-+]?\d+)?"
+    return re.sub(number, lambda it: str(min(SLACK * float(it[0]), 1e200)), distance, count=1)
+
+
 class Search:
     def __init__(self, visit: Visit, shard: int, features: int, count: int) -> None:
-        self.visit, self.shard, self.count = visit, shard, count
+        self.visit, self.shard, self.count = visit, shard, min(count, 1 << 48)
         self.tables: list[pa.Table] = []
         self.rows = 0
         self.best = _Pairs(*(np.empty(0, kind) for kind in ("i8", "f8", "i8", "i8")))
@@ -75,16 +83,23 @@ class Search:
             for partner in np.unique(homes):
                 self.ask(partners[partner], shaped[homes == partner])
             least = np.full((len(partners), len(self.bounds)), np.nan)
-            for pairs in self.boxes_within_bounds(left, boxes, shaped):
+            is_bounded = np.isfinite(self.bounds[shaped])
+            for pairs in self.boxes_within_bounds(left, boxes, shaped[is_bounded]):
                 places = (partner_of_box[fids(pairs, 1)], fids(pairs))
                 np.fmin.at(least, places, pairs.column("distance").to_numpy())
+            if not is_bounded.all():
+                unbounded = _subset(left, shaped[~is_bounded])
+                for place, number in enumerate(partners):
+                    cover = load_covers(db, f"boxes_{number}", manifest, [number])
+                    pairs = self.nearest_boxes(unbounded, cover)
+                    least[place, fids(pairs)] = pairs.column("distance").to_numpy()
         least[homes, shaped] = np.nan
         for partner in np.argsort(np.fmin.reduce(least, axis=1)):
             self.ask(partners[partner], np.flatnonzero(least[partner] <= SLACK * self.bounds))
         rows = pa.concat_tables(self.tables).take(self.best.rows) if self.tables else None
         return self.best.lefts, rows
 
-    def boxes_within_bounds(self, left: Layer, boxes: Layer, shaped: Fids) -> list[pa.Table]:
+    def boxes_within_bounds(self, left: Layer, boxes: Layer, shaped: Fids) -> Iterator[pa.Table]:
         """A join has one distance, so features go in groups whose bounds are alike."""
         planar = self.visit.question.condition.planar
         try:
@@ -94,13 +109,18 @@ class Search:
             unit = "m"
         bounds = np.minimum(SLACK * self.bounds[shaped], 1e200)
         groups = np.frexp(np.maximum(bounds, np.median(bounds) if len(bounds) else 0))[1] // 3
-        tables = []
         for group in np.unique(groups):
             within = np.format_float_positional(bounds[groups == group].max(), trim="0") + unit
             subset = _subset(left, shaped[groups == group])
             near = subset.join(boxes, within=within, planar=planar, fetch="ids")
-            tables.append(self.visit.table(near))
-        return tables
+            yield from self.visit.tables(near)
+
+    def nearest_boxes(self, left: Layer, boxes: Layer) -> pa.Table:
+        """Each feature's nearest box, unless that is farther than the join allows."""
+        condition = self.visit.question.condition
+        within = condition.within and _with_slack(condition.within)
+        near = left.join(boxes, nearest=1, within=within, planar=condition.planar, fetch="ids")
+        return self.visit.table(near)
 
     def ask(self, partner: int, pending: Fids) -> None:
         """A shard breaks ties by its own fids. So it is asked for more, until no tie is cut off."""

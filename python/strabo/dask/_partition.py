@@ -127,11 +127,18 @@ def _extent(staged: list[_Staged]) -> Box:
 def _stage(name: str, source: Any, path: Path, reading: dict[str, Any]) -> _Staged:
     if isinstance(source, pd.DataFrame) and not hasattr(source, "active_geometry_name"):
         source = pa.Table.from_pandas(source, preserve_index=False)
+    elif isinstance(source, _sources.Labelled):
+        source = source.alone(path.parent)
     with new_file(path, path.parent) as attempt, _database.open(attempt, threads=1) as db:
         with db.edit() as edit:
             report = edit.load(LAYER, source, **reading)
         size = attempt.stat().st_size
-        return _Staged(name, path, report.features, size, db[LAYER].bounds, report.warnings)
+        warnings = report.warnings + [
+            f"the column {column} is renamed, because shards keep their ids under that name"
+            for column in db[LAYER].columns
+            if column.lower() == "global_fid"
+        ]
+        return _Staged(name, path, report.features, size, db[LAYER].bounds, warnings)
 
 
 def _sort(part: _Staged, offset: int, extent: Box, step: int) -> list[_keys.Sample]:
