@@ -192,15 +192,15 @@ fn round(create: &dyn Fn(&Path) -> Result<Box<dyn Store>>, folder: &Path) -> Res
         measure(format!("load, {FEATURES} in one commit"), FEATURES, || {
             loaded.load(many).map(|()| Vec::new())
         })?,
-        measure("commit of one feature".into(), COMMITS, || {
-            few.chunks(1).try_for_each(|one| inserted.insert(one)).map(|()| Vec::new())
-        })?,
     ];
     for (store, origin) in [(&mut inserted, "inserted"), (&mut loaded, "loaded")] {
+        measures.push(measure(format!("commit of one feature, {origin}"), COMMITS, || {
+            few.chunks(1).try_for_each(|one| store.insert(one)).map(|()| Vec::new())
+        })?);
         // This also fills the cache.
         let Digest([stored, ..]) =
             store.window(Bounds::new(0.0, 0.0, WORLD.into(), WORLD.into()))?;
-        assert_eq!(stored as usize, if origin == "loaded" { FEATURES } else { items.len() });
+        assert_eq!(stored as usize, items.len());
         for (side, count) in WINDOWS {
             let windows: Vec<Bounds> =
                 (0..count).map(|_| rectangle(&mut rng, side, side)).collect();

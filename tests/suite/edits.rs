@@ -8,6 +8,7 @@ use strabo::{
     Transaction, Value,
 };
 
+use crate::rig::disk::{Disk, Event};
 use crate::rig::{PAGE, options, problems};
 use crate::support::load;
 
@@ -169,4 +170,86 @@ fn a_first_write_reads_the_free_list_and_the_page_table_only_without_one() {
     assert!(reads_to_begin(4) > 20);
     assert_eq!(reads_to_begin(5), 1);
     assert_eq!(problems(&open()), [""; 0]);
+}
+
+/// A disk with a loaded layer of some thousand pages.
+fn loaded_disk(rng: &mut Rng) -> (Arc<Disk>, Database) {
+    let disk = Disk::holding(Vec::new());
+    let db = options().buffer_pages(4000).open_backend(disk.clone()).unwrap();
+    let dots: Vec<_> = (0..30_000).map(|_| Some(random_point(rng))).collect();
+    load(&db, "dots", &ImportOptions::new(), &dots);
+    (disk, db)
+}
+
+fn insert_one(db: &Database, rng: &mut Rng) {
+    edit(db, |edit| _ = edit.insert("dots", NewFeature::new(random_point(rng))).unwrap());
+}
+
+#[test]
+fn a_small_commit_passes_over_single_free_pages_for_a_run() {
+    let mut rng = Rng::with_seed(1);
+    let (disk, db) = loaded_disk(&mut rng);
+    load(&db, "gone", &ImportOptions::new(), &vec![Some(Geometry::point(1.0, 1.0)); 3000]);
+    edit(&db, |edit| (1..300).for_each(|fid| _ = edit.delete("dots", 100 * fid).unwrap()));
+    edit(&db, |edit| _ = edit.drop_layer("gone").unwrap());
+    let before = disk.now();
+    insert_one(&db, &mut rng);
+    let pages_of = |event: &Event| match event {
+        Event::Write(at, bytes) if *at >= 2 * PAGE => Some(at / PAGE..(at + bytes.len()) / PAGE),
+        _ => None,
+    };
+    let mut pages: Vec<_> = disk.log()[before..].iter().filter_map(pages_of).flatten().collect();
+    pages.sort();
+    pages.dedup();
+    let runs = pages.chunk_by(|one, next| one + 1 == *next).count();
+    assert!(pages.len() >= 8 && runs <= 2, "{pages:?}");
+}
+
+#[test]
+fn many_small_commits_seldom_change_the_length_of_the_file_and_closing_gives_the_room_back() {
+    let mut rng = Rng::with_seed(1);
+    let (disk, db) = loaded_disk(&mut rng);
+    let (mut ends, mut lengths) = (Vec::new(), Vec::new());
+    for _ in 0..200 {
+        insert_one(&db, &mut rng);
+        ends.push(db.snapshot().file_pages());
+        lengths.push(disk.size().unwrap());
+    }
+    ends.dedup();
+    lengths.dedup();
+    assert!(3 * lengths.len() < ends.len(), "{} lengths for {} ends", lengths.len(), ends.len());
+    let (pages, killed) = (db.snapshot().file_pages(), disk.bytes());
+    assert!(killed.len() as u64 > (pages + 3) * PAGE as u64);
+    drop(db);
+    // The free list may follow the last page.
+    assert!(disk.size().unwrap() <= (pages + 3) * PAGE as u64);
+
+    let db = options().open_backend(MemoryBackend::from(killed)).unwrap();
+    insert_one(&db, &mut rng);
+    assert_eq!(db.layer("dots").unwrap().feature_count(), 30_201);
+    assert_eq!(problems(&db), [""; 0]);
+}
+
+#[test]
+fn closing_after_a_failed_commit_keeps_what_that_wrote_into_the_room() {
+    let attempt = |failing: Option<usize>| {
+        let mut rng = Rng::with_seed(1);
+        let (disk, db) = loaded_disk(&mut rng);
+        (0..30).for_each(|_| insert_one(&db, &mut rng));
+        assert!(disk.size().unwrap() > db.snapshot().file_pages() * PAGE as u64, "it has room");
+        let mut large = db.begin().unwrap();
+        for _ in 0..3000 {
+            large.insert("dots", NewFeature::new(random_point(&mut rng))).unwrap();
+        }
+        let before = disk.operations();
+        failing.inspect(|&number| disk.fail(number, std::io::ErrorKind::Other));
+        _ = large.commit();
+        let operations = disk.operations() - before;
+        drop(db);
+        let db = options().open_backend(MemoryBackend::from(disk.bytes())).unwrap();
+        assert!([30_030, 33_030].contains(&db.layer("dots").unwrap().feature_count()));
+        operations
+    };
+    let operations = attempt(None);
+    (operations - 4..operations).for_each(|number| _ = attempt(Some(number)));
 }

@@ -67,6 +67,10 @@ impl From<Vec<u8>> for MemoryBackend {
 }
 
 impl Backend for MemoryBackend {
+    fn is_in_memory(&self) -> bool {
+        true
+    }
+
     fn read_at(&self, offset: u64, mut buffer: &mut [u8]) -> io::Result<()> {
         let blocks = self.0.read();
         if offset.saturating_add(buffer.len() as u64) > blocks.len() as u64 {

@@ -42,6 +42,12 @@ pub trait Backend: Send + Sync {
     fn locks(&self) -> Option<&Arc<Locks>> {
         None
     }
+
+    /// Whether its bytes take the process's memory.
+    #[doc(hidden)]
+    fn is_in_memory(&self) -> bool {
+        false
+    }
 }
 
 impl<B: Backend + ?Sized> Backend for Arc<B> {
@@ -67,5 +73,9 @@ impl<B: Backend + ?Sized> Backend for Arc<B> {
 
     fn locks(&self) -> Option<&Arc<Locks>> {
         (**self).locks()
+    }
+
+    fn is_in_memory(&self) -> bool {
+        (**self).is_in_memory()
     }
 }

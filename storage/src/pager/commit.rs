@@ -21,11 +21,23 @@ pub(super) struct WriteState {
     durable_slot: u32,
     /// Whether any page was written since the handle last left a free list.
     pub has_written: bool,
+    /// How many small commits have lengthened the file.
+    pub small_growths: u32,
+    /// The pages up to here are in the file, and those past its end are room for such commits.
+    pub room_end: u32,
 }
 
 impl WriteState {
     pub fn new(header: Header, doubt: Option<Doubt>) -> Self {
-        Self { header, space: Space::default(), doubt, durable_slot: 0, has_written: false }
+        Self {
+            header,
+            space: Space::default(),
+            doubt,
+            durable_slot: 0,
+            has_written: false,
+            small_growths: 0,
+            room_end: 0,
+        }
     }
 
     /// Whether readers can tell from the slots alone which commit a writer starts from.
@@ -84,6 +96,11 @@ impl Writer {
         self.write_header()?;
 
         self.stage = Stage::Committed;
+        let has_grown = self.state.header.file_pages > self.base.header.file_pages;
+        self.held.small_growths = match self.held.space.written() {
+            Some(_) => self.held.small_growths.saturating_add(has_grown.into()),
+            None => 0,
+        };
         self.held.space.committed(self.base.header.commit);
         self.held.header = self.state.header;
         pager.states.lock().advance(self.state.clone());

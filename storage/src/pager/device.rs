@@ -105,6 +105,15 @@ impl Device {
         self.write_pages(first, pages, meter)
     }
 
+    /// Writes pages past the end that nothing depends on, and returns whether it has. A disk that is
+    /// too full for those is no reason to refuse the next transaction.
+    pub fn write_if_room(&self, first: PhysicalPage, pages: &[u8], meter: &Meter) -> bool {
+        let is_written = self.check_health().is_ok()
+            && self.backend.write_at(first.offset(self.page_size), pages).is_ok();
+        pages.chunks(self.page_size).filter(|_| is_written).for_each(|_| meter.wrote());
+        is_written
+    }
+
     /// Writes one header slot, or from slot 0 both.
     pub fn write_slots(&self, first: u32, slots: &[u8], meter: &Meter) -> Result<()> {
         debug_assert!(first as usize + slots.len() / self.page_size <= SLOTS as usize);

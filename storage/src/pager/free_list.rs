@@ -128,13 +128,9 @@ impl Pager {
         let unused = idle.space.unused().filter(|_| is_large || has_readers());
         let Some(bytes) = unused.and_then(|unused| encode(header, unused)) else { return false };
         let pages = (bytes.len() / device.page_size) as u32;
-        // A disk that is too full for the list is no reason to refuse the next transaction.
-        if device.check_health().is_err()
-            || device.backend.write_at(header.file_size(), &bytes).is_err()
-        {
+        if !device.write_if_room(PhysicalPage(header.file_pages), &bytes, meter) {
             return false;
         }
-        (0..pages).for_each(|_| meter.wrote());
         _ = device.trim(header.file_pages.saturating_add(pages));
         true
     }

@@ -218,8 +218,10 @@ impl Drop for Pager {
         if !self.follows_others()
             && let Some(idle) = self.write_state.get_mut().take()
             && idle.has_written
+            && !self.leave_free_list(&idle, &Meter::new("close"))
+            && idle.room_end > 0
         {
-            self.leave_free_list(&idle, &Meter::new("close"));
+            _ = self.device.trim(idle.header.file_pages.max(idle.space.file_pages()));
         }
     }
 }

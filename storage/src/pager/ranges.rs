@@ -67,6 +67,11 @@ impl Ranges {
         Some(start)
     }
 
+    /// The runs that start at `first` or later, and then the others.
+    pub fn runs_around(&self, first: u32) -> impl Iterator<Item = Range<u32>> {
+        self.0.range(first..).chain(self.0.range(..first)).map(|(&start, &end)| start..end)
+    }
+
     pub fn first(&self) -> Option<u32> {
         self.0.keys().next().copied()
     }

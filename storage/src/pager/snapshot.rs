@@ -142,6 +142,11 @@ impl Snapshot {
         self.state.header.commit
     }
 
+    /// Whether the database is no file, and lies in memory.
+    pub fn is_in_memory(&self) -> bool {
+        self.device.backend.is_in_memory()
+    }
+
     /// The pool that it reads through.
     pub fn pool(&self) -> &Arc<Pool> {
         &self.device.pool

@@ -17,6 +17,10 @@ use super::table::{Found, Link};
 use crate::page::PhysicalPage;
 use crate::{Error, ErrorKind, Meter, PageId, Result};
 
+/// About the pages of the smallest commit, and how many runs are looked at to find so many.
+const SMALL_COMMIT: usize = 16;
+const TRIED_RUNS: usize = 64;
+
 /// What is unused at one commit. The free sets run on past the end of the file.
 #[derive(Default)]
 pub(super) struct Unused {
@@ -43,18 +47,23 @@ struct Changes {
     /// The pages that it has written and still uses, unless they were ever too many to list.
     written: Vec<Link>,
     has_written_many: bool,
+    /// It is to shorten the file, so that only the lowest pages will do.
+    is_packing: bool,
     /// Logical numbers that were free before it and no longer are, and the reverse.
     taken_ids: Ranges,
     released_ids: Ranges,
 }
 
-/// Free space, which gives its lowest numbers first.
+/// Free space, which gives its lowest numbers first. Only a small commit gets other pages: a disk
+/// takes longer for each place that it writes to, so it gets neighbours if the file has any free.
 #[derive(Default)]
 pub(super) struct Space {
     unused: Unused,
     /// Pages of transactions that were rolled back, and their savepoints that are still being read.
     abandoned: Vec<(Ranges, Vec<Weak<State>>)>,
     changes: Changes,
+    /// Where the search for neighbours goes on.
+    rover: u32,
 }
 
 impl Space {
@@ -135,7 +144,7 @@ impl Space {
 
     /// Finds a physical page for bytes with that checksum.
     pub fn take_page(&mut self, checksum: u32) -> Result<Link> {
-        let page = self.unused.pages.take(1).ok_or_else(full)?;
+        let page = self.take_neighbour().or_else(|| self.unused.pages.take(1)).ok_or_else(full)?;
         let changes = &mut self.changes;
         debug_assert!(page >= SLOTS, "the headers are never free");
         debug_assert!(!changes.fresh.contains(page) && !changes.saved.contains(page));
@@ -146,6 +155,36 @@ impl Space {
             changes.written.push(link);
         }
         Ok(link)
+    }
+
+    /// The page after the transaction's last, or else the first of a long run within the file.
+    fn take_neighbour(&mut self) -> Option<u32> {
+        if self.changes.has_written_many || self.changes.is_packing {
+            self.rover = 0;
+            return None;
+        }
+        let pages = &mut self.unused.pages;
+        let next = self.changes.written.last().map(|last| last.physical.0 + 1);
+        let end = pages.last_run()?.start;
+        if let Some(next) = next.filter(|&next| next < end && pages.remove(next)) {
+            return Some(next);
+        }
+        let mut longest = 0..0;
+        for run in pages.runs_around(self.rover).filter(|run| run.start < end).take(TRIED_RUNS) {
+            self.rover = run.start;
+            if run.len() > longest.len() {
+                longest = run;
+            }
+            if longest.len() >= SMALL_COMMIT {
+                break;
+            }
+        }
+        longest.next().filter(|&page| pages.remove(page))
+    }
+
+    /// Makes the transaction take the lowest pages, however few it writes.
+    pub fn start_packing(&mut self) {
+        self.changes.is_packing = true;
     }
 
     /// Gives up a physical page. It is free at once only if nobody else can be reading it.

@@ -11,7 +11,15 @@ use super::space::Space;
 use super::writer::Stage;
 use super::{Pager, Writer, free_list, slots};
 use crate::backend::Process;
+use crate::page::PhysicalPage;
 use crate::{Meter, Result};
+
+/// After so many small commits that lengthen the file, more are likely to come.
+const GROWTHS_BEFORE_ROOM: u32 = 8;
+/// The room that is then made for them: a share of the file, within these limits.
+const ROOM_SHARE: u32 = 32;
+const LEAST_ROOM_PAGES: u32 = 32;
+const MOST_ROOM_BYTES: usize = 1 << 20;
 
 impl Writer {
     pub(super) fn begin(
@@ -89,7 +97,26 @@ impl Writer {
             return;
         }
         let pages = self.held.header.file_pages.max(self.held.space.file_pages());
-        _ = self.pager.device.trim(pages);
+        self.keep_room(pages);
+        _ = self.pager.device.trim(pages.max(self.held.room_end));
+    }
+
+    /// A sync takes several times as long if the file has grown, since the file system must then
+    /// write its own journal. So a handle that has the file to itself writes zeros ahead of the end.
+    fn keep_room(&mut self, end: u32) {
+        let (held, device) = (&mut self.held, &self.pager.device);
+        let room = (end / ROOM_SHARE).min((MOST_ROOM_BYTES / device.page_size) as u32);
+        if self.stage != Stage::Committed
+            || self.write_lock.is_some()
+            || held.small_growths < GROWTHS_BEFORE_ROOM
+            || room < LEAST_ROOM_PAGES
+        {
+            held.room_end = 0;
+        } else if held.room_end <= end {
+            let zeros = vec![0; room as usize * device.page_size];
+            let is_written = device.write_if_room(PhysicalPage(end), &zeros, &self.meter);
+            held.room_end = if is_written { end.saturating_add(room) } else { 0 };
+        }
     }
 }
 
@@ -102,6 +129,9 @@ impl Drop for Writer {
         if matches!(self.stage, Stage::WritingPages | Stage::Committed) && self.process.is_current()
         {
             self.tidy_up();
+        } else {
+            // Closing must not cut the room off: it may hold a commit whose header is in doubt.
+            self.held.room_end = 0;
         }
         self.write_lock = None;
         let spent = WriteState::new(self.held.header, None);

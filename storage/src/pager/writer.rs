@@ -138,6 +138,7 @@ impl Writer {
     pub fn pack(&mut self) -> Result<()> {
         let (base, pager, meter) = (self.base.clone(), self.pager.clone(), self.meter.clone());
         let device = &pager.device;
+        self.held.space.start_packing();
         let mut packed_end = PhysicalPage(super::header::SLOTS);
         base.table.walk(device, &meter, &mut |_| {
             packed_end.0 += 1;
@@ -276,6 +277,7 @@ impl Pages for Writer {
         page.expect(id, tag)
     }
 
+    #[inline]
     fn body_size(&self) -> usize {
         self.pager.device.page_size - PAGE_HEADER
     }
