@@ -7,7 +7,7 @@ use strabo_query::layer::Input;
 use strabo_storage::{Meter, Pages};
 
 use crate::{
-    Bounds, Column, Crs, Dimensions, Feature, GeometryType, Join, Result, Select, Snapshot,
+    Bounds, Column, Crs, Dimensions, Feature, GeometryType, Join, Layout, Result, Select, Snapshot,
 };
 
 /// How many pages each of a layer's structures takes.
@@ -110,6 +110,11 @@ impl Layer {
     /// The number of levels of its R*-tree.
     pub fn tree_height(&self) -> u32 {
         self.input.layer.tree.height()
+    }
+
+    /// How its attributes are stored.
+    pub fn layout(&self) -> Layout {
+        self.input.layer.layout
     }
 
     /// The pages that it takes.

@@ -89,7 +89,7 @@ pub use strabo_query::geometry::{Bounds, Coord, Dimensions, Geometry, GeometryTy
 pub use strabo_query::index::dt_key;
 pub use strabo_query::join::{How, JoinMethod, JoinSide};
 pub use strabo_query::kernel::{BoxDirection, DirectionMatrix, Predicate, Refinement, Side, Tile};
-pub use strabo_query::layer::{Build, Feature, Salvaged};
+pub use strabo_query::layer::{Build, Feature, Layout, Salvaged};
 pub use strabo_query::multiway::MultijoinMethod;
 pub use strabo_query::route::{Leg, NetworkInfo, Profile, RouteStrategy, Snap, Stretch, Trip};
 pub use strabo_query::select::SelectMethod;

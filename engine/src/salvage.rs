@@ -70,6 +70,7 @@ fn copy(recovered: &Recovered, target: &Database, meter: &Meter) -> Result<Salva
         transaction.catalog.layers[position].geometry_name = geometry_name;
         let salvaged = transaction.edit_layer(position, |layer, writer, context| {
             (layer.schema, layer.last_fid) = (source.schema.clone(), source.last_fid);
+            layer.layout = source.layout;
             let mut loader = Loader::new(context);
             let salvaged = source.salvage(recovered, layer, &mut loader, context)?;
             loader.rebuild(layer, writer, Build::Bulk, context).map(|()| salvaged)

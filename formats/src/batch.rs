@@ -1,6 +1,6 @@
 //! Features in bulk, for sources that have columns. They are decoded and stored on any thread.
 
-use strabo_model::columns::{Cell, Chunk};
+use strabo_model::columns::{Cell, Chunk, Vector};
 
 use crate::{ColumnType, Geometry, Result, Value};
 
@@ -19,12 +19,7 @@ pub struct Features {
 impl Features {
     /// A feature for each row.
     pub fn new(geometries: Vec<Result<Option<Geometry>>>, values: Chunk) -> Self {
-        let kinds = values.columns.iter().map(|column| {
-            column.iter().fold(ColumnType::Null, |kind, cell| match cell.kind() {
-                found if found == kind => kind,
-                found => kind.widen(found),
-            })
-        });
+        let kinds = values.columns.iter().map(Vector::narrowest_type);
         let is_plain = geometries.iter().all(Result::is_ok);
         Self { geometries, kinds: kinds.collect(), values, is_plain }
     }

@@ -88,6 +88,7 @@ pub struct Loading {
     pub no_geometry: bool,
     skip_bad: bool,
     wrap: bool,
+    layout: Option<String>,
 }
 
 impl Loading {
@@ -95,6 +96,9 @@ impl Loading {
         use ImportMode::{Append, Create, Replace};
         let modes = [("create", Create), ("append", Append), ("replace", Replace)];
         let options = ImportOptions::new().mode(choose("mode", &self.mode, modes)?);
+        let layouts = [("rows", strabo::Layout::Rows), ("columns", strabo::Layout::Columns)];
+        let layout = self.layout.map(|name| choose("layout", &name, layouts)).transpose()?;
+        let options = layout.into_iter().fold(options, ImportOptions::layout);
         let options = parse(&self.crs)?.into_iter().fold(options, ImportOptions::crs);
         let options = parse(&self.to_crs)?.into_iter().fold(options, ImportOptions::to_crs);
         let options = self.source_layer.into_iter().fold(options, ImportOptions::source_layer);

@@ -31,6 +31,8 @@ mod _native {
     use pyo3::prelude::*;
 
     #[pymodule_export]
+    use crate::arrow::untrack;
+    #[pymodule_export]
     use crate::database::Database;
     #[pymodule_export]
     use crate::edit::Edit;

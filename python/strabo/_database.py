@@ -12,7 +12,7 @@ from ._layer import Layer
 from ._query import Query, query_of
 from ._reports import CheckReport, Cost, Index, reported
 from ._transaction import Source, Transaction
-from ._values import Crs, Mode, Path, Size, bytes_of, parameters_of
+from ._values import Crs, Layout, Mode, Path, Size, bytes_of, parameters_of
 
 
 class _Loading(TypedDict, total=False):
@@ -24,6 +24,7 @@ class _Loading(TypedDict, total=False):
     no_geometry: bool
     skip_bad: bool
     wrap: bool
+    layout: Layout | None
     source_layer: str | None
     encoding: str | None
 

@@ -10,6 +10,8 @@ import numpy
 import pandas
 import pyarrow
 
+from . import _native
+
 if TYPE_CHECKING:
     import pyproj
 
@@ -34,14 +36,20 @@ class Shapes:
         with _no_collecting():
             type_id = shapely.GeometryType[kind.upper()]
             shapes = shapely.from_ragged_array(type_id, vertices, offsets)
-        self._made.append((numpy.frombuffer(numbers, "<i8"), shapes))
+            self._keep(numpy.frombuffer(numbers, "<i8"), shapes)
 
     def add_wkb(self, numbers: list[int], wkb: list[bytes]) -> None:
         """Any others."""
         import shapely
 
         with _no_collecting():
-            self._made.append((numbers, shapely.from_wkb(numpy.array(wkb, dtype=object))))
+            self._keep(numbers, shapely.from_wkb(numpy.array(wkb, dtype=object)))
+
+    def _keep(self, numbers: Any, shapes: Any) -> None:
+        # A shape that can have no attributes can never be in a cycle.
+        if not any(hasattr(shape, "__dict__") for shape in shapes[:1]):
+            _native.untrack(shapes.tolist())
+        self._made.append((numbers, shapes))
 
     def by_number(self) -> "numpy.ndarray[Any, Any]":
         """Each at its number, after a None at 0."""

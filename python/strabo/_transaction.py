@@ -14,6 +14,7 @@ from ._values import (
     Crs,
     Distance,
     Geometry,
+    Layout,
     Mode,
     Path,
     Size,
@@ -57,6 +58,7 @@ class Transaction:
         no_geometry: bool = False,
         skip_bad: bool = False,
         wrap: bool = False,
+        layout: Layout | None = None,
         source_layer: str | None = None,
         encoding: str | None = None,
     ) -> LoadReport:
@@ -73,6 +75,7 @@ class Transaction:
             no_geometry: Loads a plain table, whose rows have no geometry.
             skip_bad: Leaves out the features that cannot be read, with a warning.
             wrap: Moves longitudes into -180..180, and cuts shapes at the antimeridian.
+            layout: Stores the attributes by rows or by columns, as a large table is by default.
             source_layer: The layer to read, of a file that has several.
             encoding: That of a file's text, such as `windows-1250`.
         """
@@ -88,6 +91,7 @@ class Transaction:
             "no_geometry": no_geometry,
             "skip_bad": skip_bad,
             "wrap": wrap,
+            "layout": layout,
             "source_layer": source_layer,
             "encoding": encoding,
         }

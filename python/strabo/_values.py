@@ -37,6 +37,7 @@ Crs: TypeAlias = str | int | HasWkt
 Distance: TypeAlias = str | float
 Size: TypeAlias = str | int
 Fetch: TypeAlias = Literal["ids", "attributes", "geometry", "all"]
+Layout: TypeAlias = Literal["rows", "columns"]
 Mode: TypeAlias = Literal["create", "append", "replace"]
 Predicate: TypeAlias = Literal[
     "intersects",

@@ -5,7 +5,7 @@
 
 use strabo_storage::{Error, Result};
 
-use crate::columns::{Cell, VectorBuilder};
+use crate::columns::{Cell, Chunk, VectorBuilder};
 use crate::value::Value;
 
 const NULL: u8 = 0;
@@ -39,6 +39,22 @@ pub fn encode_cells<'a>(cells: impl Iterator<Item = Cell<'a>>, out: &mut Vec<u8>
         put_cell(cell, out);
         if !cell.is_null() {
             end = out.len();
+        }
+    }
+    out.truncate(end);
+}
+
+/// The same for a row of a chunk.
+#[inline]
+pub fn encode_row(chunk: &Chunk, row: usize, out: &mut Vec<u8>) {
+    let mut end = out.len();
+    for column in &chunk.columns {
+        match column.get(row) {
+            Cell::Null => out.push(NULL),
+            cell => {
+                put_cell(cell, out);
+                end = out.len();
+            }
         }
     }
     out.truncate(end);
@@ -108,7 +124,7 @@ fn squeeze(word: u64) -> u64 {
     halves & 0x0fff_ffff | (halves & 0x0fff_ffff_0000_0000) >> 4
 }
 
-#[inline]
+#[inline(always)]
 fn put_bytes(tag: u8, bytes: &[u8], out: &mut Vec<u8>) {
     put_int(tag, bytes.len() as i64, out);
     out.extend_from_slice(bytes);
@@ -129,6 +145,14 @@ pub fn decode(mut row: &[u8], columns: usize) -> Result<Vec<Value>> {
 pub fn cell(mut row: &[u8], column: usize) -> Result<Cell<'_>> {
     skip(&mut row, column)?;
     take(&mut row)
+}
+
+/// Whether a stored row has text in that column, and not `text`.
+#[inline]
+pub fn has_other_text(mut row: &[u8], column: usize, text: &str) -> bool {
+    skip(&mut row, column).is_ok()
+        && row.split_off_first() == Some(&TEXT)
+        && take_bytes(&mut row).is_some_and(|bytes| bytes != text.as_bytes())
 }
 
 /// Takes the next value of a stored row, which is null past its end.
@@ -239,7 +263,15 @@ fn after_value(tag: u8, mut row: &[u8]) -> Option<&[u8]> {
     if tag < 32 && INTEGERS >> tag & 1 == 1 {
         return take_int(&mut row).map(|_| row);
     }
-    if tag == FLOAT { row.get(8..) } else { after_other(tag, row) }
+    match tag {
+        FLOAT => row.get(8..),
+        TEXT if let [short @ ..0x80, rest @ ..] = row
+            && short % 2 == 0 =>
+        {
+            rest.get(usize::from(short / 2)..)
+        }
+        _ => after_other(tag, row),
+    }
 }
 
 #[inline(never)]

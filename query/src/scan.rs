@@ -119,7 +119,7 @@ impl<V: Visit> Scan<V> {
     }
 
     fn show(&self, worker: &mut Worker, entries: &mut Vec<Entry>) -> Result<()> {
-        sieve(&self.input, &self.input.pages(&worker.meter), entries)?;
+        self.input.sieve(&self.input.pages(&worker.meter), entries)?;
         if entries.is_empty() { Ok(()) } else { (self.visit)(worker, entries) }
     }
 }
@@ -147,21 +147,4 @@ pub(crate) fn entries_of(input: &Input, fids: &[u32], meter: &Meter) -> Result<V
         entries.extend(entry.filter(|entry| entry.rect != Rect::EMPTY));
     }
     Ok(entries)
-}
-
-/// Keeps the entries that pass the input's filter.
-#[inline]
-pub(crate) fn sieve(input: &Input, pages: &dyn Pages, entries: &mut Vec<Entry>) -> Result<()> {
-    if input.filter().is_none() {
-        return Ok(());
-    }
-    let (mut rows, mut kept) = (input.layer.rows(pages), 0);
-    for index in 0..entries.len() {
-        if input.accepts(&entries[index].payload.into(), &mut rows)? {
-            entries[kept] = entries[index];
-            kept += 1;
-        }
-    }
-    entries.truncate(kept);
-    Ok(())
 }

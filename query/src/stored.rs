@@ -79,7 +79,7 @@ strabo_model::stored! {
         directory: BTree<4, 12>,
         shapes: Heap,
         rows: Heap,
-    };
+    } unstored { layout };
     struct Schema { columns: Vec<Column>, dimensions: Dimensions, geometry_types: u8 };
 
     struct Index { name: String, layers: Vec<u32>, body: Body };

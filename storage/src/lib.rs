@@ -14,6 +14,7 @@ mod pager;
 mod pool;
 mod ring;
 pub mod rtree;
+mod shard;
 mod sort;
 mod stored;
 mod watch;

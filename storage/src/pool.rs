@@ -10,10 +10,10 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 
-use lru::LruCache;
 use parking_lot::{Condvar, Mutex};
 
 use crate::page::PhysicalPage;
+use crate::shard::Shard;
 use crate::{Error, ErrorKind, Page, Result, Watchers};
 
 /// The smallest pool that every operation works in.
@@ -75,11 +75,12 @@ impl Drop for Frame {
 
 // Aligned, so that two shards never share a cache line.
 #[repr(align(128))]
-struct Shard(Mutex<LruCache<Key, Page>>);
+#[derive(Default)]
+struct Locked(Mutex<Shard>);
 
 /// A cache of pages, which several files may share.
 pub struct Pool {
-    shards: Box<[Shard]>,
+    shards: Box<[Locked]>,
     budget: usize,
     used: Arc<AtomicUsize>,
     files: AtomicU32,
@@ -107,7 +108,7 @@ impl Pool {
     pub fn new(budget: usize, threads: usize) -> Arc<Self> {
         let wanted = if threads > 1 { threads.saturating_mul(8) } else { 1 };
         let shards = 1 << wanted.min(budget / MIN_SHARD_BYTES).clamp(1, 256).ilog2();
-        let shards = (0..shards).map(|_| Shard(Mutex::new(LruCache::unbounded()))).collect();
+        let shards = (0..shards).map(|_| Locked::default()).collect();
         Arc::new(Self {
             shards,
             budget,
@@ -152,7 +153,7 @@ impl Pool {
 
     /// Forgets every page, so that the next query starts cold.
     pub fn clear(&self) {
-        self.shards.iter().for_each(|shard| shard.0.lock().clear());
+        self.shards.iter().for_each(|shard| *shard.0.lock() = Shard::default());
     }
 
     /// A number under which a file's pages mix with no other's.
@@ -162,24 +163,22 @@ impl Pool {
 
     #[inline]
     pub(crate) fn get(&self, key: Key) -> Option<Page> {
-        self.shard_of(key).lock().get(&key).cloned()
+        self.shard_of(key).lock().get(key)
     }
 
     pub(crate) fn insert(&self, key: Key, page: Page) {
         if !page.0.is_borrowed {
-            self.shard_of(key).lock().put(key, page);
+            self.shard_of(key).lock().insert(key, page);
         }
     }
 
     pub(crate) fn forget(&self, key: Key) {
-        self.shard_of(key).lock().pop(&key);
+        self.shard_of(key).lock().forget(key);
     }
 
     /// Evicts one page, unless it is pinned or gone.
     pub(crate) fn take(&self, key: Key) -> Option<Frame> {
-        let mut pages = self.shard_of(key).lock();
-        pages.peek(&key).filter(|page| Arc::strong_count(&page.0) == 1)?;
-        Arc::into_inner(pages.pop(&key)?.0)
+        self.shard_of(key).lock().take(key)
     }
 
     /// A frame that nobody else holds, with any contents: a new one, the next to be evicted, or a
@@ -200,16 +199,11 @@ impl Pool {
 
     fn evict(&self, first: usize) -> Option<Frame> {
         let (before, from) = self.shards.split_at(first);
-        from.iter().chain(before).find_map(|shard| {
-            // Pins are only handed out under this lock, so an unpinned page stays unpinned.
-            let mut pages = shard.0.lock();
-            let (&key, _) = pages.iter().rev().find(|(_, page)| Arc::strong_count(&page.0) == 1)?;
-            Arc::into_inner(pages.pop(&key)?.0)
-        })
+        from.iter().chain(before).find_map(|shard| shard.0.lock().evict())
     }
 
     #[inline]
-    fn shard_of(&self, (_, page): Key) -> &Mutex<LruCache<Key, Page>> {
+    fn shard_of(&self, (_, page): Key) -> &Mutex<Shard> {
         &self.shards[self.shard_index(page.0 as usize)].0
     }
 
@@ -244,6 +238,29 @@ mod tests {
         load(&pool, 4).unwrap();
         let cached: Vec<_> = (1..=4).filter(|&number| get(&pool, number).is_some()).collect();
         assert_eq!(cached, [1, 2, 4]);
+    }
+
+    #[test]
+    fn it_holds_just_what_a_list_by_last_use_would() {
+        let (pool, mut list, mut pins) = (Pool::new(8 * 1024, 1), Vec::new(), Vec::new());
+        let mut state = 1u32;
+        for _ in 0..20_000 {
+            state = state.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
+            let number = (state >> 16) % (4 + (state >> 28));
+            let page = get(&pool, number);
+            assert_eq!(page.is_some(), list.contains(&number));
+            list.retain(|&other| other != number);
+            if list.len() == 8 {
+                let is_unpinned = |number: &u32| pins.iter().all(|(pinned, _)| pinned != number);
+                list.remove(list.iter().position(is_unpinned).unwrap());
+            }
+            list.push(number);
+            let page = page.unwrap_or_else(|| load(&pool, number).unwrap());
+            if (state >> 8).is_multiple_of(7) {
+                pins.insert(0, (number, page));
+                pins.truncate(3);
+            }
+        }
     }
 
     #[test]

@@ -109,3 +109,19 @@ fn large_operators_spill_and_give_the_same() {
         );
     }
 }
+
+#[test]
+fn a_join_reads_a_large_row_once_for_many_pairs() {
+    let database = Database::in_memory().unwrap();
+    let text = "
+        create table notes as
+        select case when i in (1, 4097) then repeat('x', 100000) end as body
+        from generate_series(1, 5000) as i order by i";
+    database.sql(text, &[]).unwrap();
+    let text = "
+        select sum(length(body)) as total from generate_series(1, 500) as numbers (n)
+        join notes on notes.fid = 1 + n % 2 * 4096";
+    let mut rows = database.sql(text, &[]).unwrap();
+    assert_eq!(rows.next().unwrap().unwrap().value("total").unwrap(), 50_000_000.into());
+    assert!(rows.cost().total().requests < 2000, "{}", rows.cost().total().requests);
+}

@@ -3,8 +3,8 @@
 use fastrand::Rng;
 use serde_json::json;
 use strabo::{
-    Coord, Crs, Database, MemoryBackend, NetworkOptions, NewFeature, Profile, RouteEnd, Shape,
-    Value,
+    ColumnType, Coord, Crs, Database, Geometry, ImportOptions, Layout, MemoryBackend,
+    NetworkOptions, NewFeature, Profile, RouteEnd, Shape, Value,
 };
 
 use crate::rig::disk::{Disk, Event, Platter};
@@ -85,11 +85,43 @@ fn add_paths(db: &Database) {
     edit.commit().unwrap();
 }
 
+/// A stripe with every kind of column, which some rows have left.
+fn add_readings(db: &Database) {
+    let mut edit = db.begin().unwrap();
+    let mut loader =
+        edit.loader("readings", &ImportOptions::new().layout(Layout::Columns)).unwrap();
+    for name in "n share flag day local utc name code doc bytes mixed".split(' ') {
+        loader.add_column(name, ColumnType::Null).unwrap();
+    }
+    for n in 0..150 {
+        let time = |offset| Value::Timestamp { micros: n * 1_000_003, offset };
+        let mut values = vec![
+            (n - 70).into(),
+            (n as f64 / -8.0).into(),
+            (n % 3 == 0).into(),
+            Value::Date(n as i32 - 9),
+            time(None),
+            time(Some(0)),
+            "ö".repeat(n as usize % 5).into(),
+            format!("{n:03}").into(),
+            Value::Json(format!("[{n}]")),
+            vec![n as u8; n as usize % 3].into(),
+            if n % 2 == 0 { n.into() } else { time(Some(90)) },
+        ];
+        values[n as usize % 7] = Value::Null;
+        loader.push(Some(&Geometry::point((n % 12) as f64, (n / 12) as f64)), &values).unwrap();
+    }
+    loader.finish().unwrap();
+    edit.commit().unwrap();
+    sql(db, "delete from readings where fid = 5; update readings set name = 'moved' where fid = 9");
+}
+
 /// What the file holds. The last commit is small, so its header is provisional at first.
 fn fill(db: &Database) {
     add_places(db);
     add_streets(db);
     add_paths(db);
+    add_readings(db);
     sql(db, "update places set share = -0.5 where fid = 3");
 }
 
@@ -103,7 +135,8 @@ fn answers(db: &Database) -> Vec<String> {
         "not is_open and rank = 2",
         "seen between '2020-02-01' and '2020-02-03'",
     ];
-    let mut answers = Vec::new();
+    let mut answers = sql(db, "select * from readings order by fid");
+    assert_eq!(db.layer("readings").unwrap().layout(), Layout::Columns);
     for condition in conditions {
         let query = format!("select fid, name, st_astext(spot) from places where {condition}");
         let rows = sql(db, &format!("{query} order by fid"));

@@ -15,6 +15,8 @@ mod format_1;
 mod format_2;
 mod indexes;
 mod joins;
+#[cfg(feature = "sql")]
+mod layouts;
 #[cfg(all(unix, feature = "cli", feature = "formats"))]
 mod locks;
 #[cfg(all(unix, feature = "cli", feature = "formats"))]

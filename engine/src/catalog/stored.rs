@@ -5,7 +5,7 @@
 use std::sync::Arc;
 
 use strabo_query::catalog::Index;
-use strabo_query::layer::Layer;
+use strabo_query::layer::{Layer, Layout};
 
 use super::{Catalog, Entry};
 use crate::{Crs, Error, ErrorKind, Result};
@@ -25,11 +25,18 @@ strabo_model::stored! {
 impl Catalog {
     /// The lowest version of the file format that can hold it.
     pub fn format_version(&self) -> u32 {
-        let of_layers = if self.geometry_names().is_empty() { 1 } else { 2 };
+        let is_plain = self.geometry_names().is_empty() && self.stored_by_columns().is_empty();
+        let of_layers = if is_plain { 1 } else { 2 };
         self.indexes.iter().map(|index| index.body.format_version()).fold(of_layers, u32::max)
     }
 
-    /// They follow the rest, if there are any, each with the position of its layer.
+    /// The positions of those layers. They come last, if there are any.
+    fn stored_by_columns(&self) -> Vec<u32> {
+        let layers = (0..).zip(&self.layers);
+        layers.filter(|(_, entry)| entry.layer.layout == Layout::Columns).map(|it| it.0).collect()
+    }
+
+    /// Each with the position of its layer. They follow the rest, unless that is all.
     fn geometry_names(&self) -> Vec<(u32, String)> {
         let named =
             |(position, entry): (u32, &Entry)| Some((position, entry.geometry_name.clone()?));
@@ -49,10 +56,21 @@ impl Catalog {
             let (names, more): (Vec<(u32, String)>, _) =
                 bincode::decode_from_slice(&bytes[used..], encoding())
                     .map_err(|it| damaged(&it))?;
-            used += if names.is_empty() { 0 } else { more };
+            used += if names.is_empty() && used + more == bytes.len() { 0 } else { more };
             for (position, name) in names {
                 let entry = catalog.layers.get_mut(position as usize);
                 entry.ok_or_else(|| damaged(&"a name has no layer"))?.geometry_name = Some(name);
+            }
+        }
+        if used < bytes.len() {
+            let (positions, more): (Vec<u32>, _) =
+                bincode::decode_from_slice(&bytes[used..], encoding())
+                    .map_err(|it| damaged(&it))?;
+            used += if positions.is_empty() { 0 } else { more };
+            for position in positions {
+                let entry = catalog.layers.get_mut(position as usize);
+                let entry = entry.ok_or_else(|| damaged(&"a layout has no layer"))?;
+                Arc::make_mut(&mut entry.layer).layout = Layout::Columns;
             }
         }
         let knows_system = |entry: &Entry| {
@@ -78,9 +96,11 @@ impl Catalog {
 
     /// Refuses a catalog that could not be decoded again.
     pub fn encode(&self) -> Result<Vec<u8>> {
-        let bytes = match self.geometry_names() {
-            names if names.is_empty() => bincode::encode_to_vec(self, encoding()).ok(),
-            names => bincode::encode_to_vec((self, names), encoding()).ok(),
+        let (names, by_columns) = (self.geometry_names(), self.stored_by_columns());
+        let bytes = match (names.is_empty(), by_columns.is_empty()) {
+            (true, true) => bincode::encode_to_vec(self, encoding()).ok(),
+            (false, true) => bincode::encode_to_vec((self, names), encoding()).ok(),
+            (_, false) => bincode::encode_to_vec((self, names, by_columns), encoding()).ok(),
         };
         // A decoded item is charged at its size in memory, which is up to this much larger.
         let is_safe = |bytes: &Vec<u8>| bytes.len() < MAX_BYTES / 64 || Self::decode(bytes).is_ok();

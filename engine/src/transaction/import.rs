@@ -8,7 +8,7 @@ use strabo_formats::{self as formats, FeatureSink, GeometrySource, ReadOptions, 
 
 use super::Transaction;
 use super::fids::KeptFids;
-use crate::{Build, Crs, Error, Loader, Result};
+use crate::{Build, Crs, Error, Layout, Loader, Result};
 
 /// What an import does about a layer that exists.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -32,6 +32,7 @@ pub(super) type Progress = Arc<dyn Fn(u64, Option<u64>) + Send + Sync>;
 pub struct ImportOptions {
     pub(super) mode: ImportMode,
     pub(super) build: Build,
+    pub(super) layout: Option<Layout>,
     pub(super) progress: Option<Progress>,
     read: ReadOptions,
 }
@@ -50,6 +51,12 @@ impl ImportOptions {
     /// How the R*-tree is built.
     pub fn build(self, build: Build) -> Self {
         Self { build, ..self }
+    }
+
+    /// How the attributes are stored. By default an append keeps the layout, and a new or replaced
+    /// layer is stored by columns if it has several, of over 48 MiB together.
+    pub fn layout(self, layout: Layout) -> Self {
+        Self { layout: Some(layout), ..self }
     }
 
     /// The layer to read, of a file that has several.

@@ -8,7 +8,7 @@ use super::batches::{Batches, Ready};
 use super::import::Progress;
 use super::{ImportMode, ImportOptions, ImportReport, Transaction};
 use crate::query::is_in_range;
-use crate::{Bounds, Build, ColumnType, Crs, Error, ErrorKind, Geometry, Result, Value};
+use crate::{Bounds, Build, ColumnType, Crs, Error, ErrorKind, Geometry, Layout, Result, Value};
 
 /// Takes features for one layer, and stores them all at [`Self::finish`], clustered and indexed.
 /// It is far quicker than inserting them one by one. Dropping it changes nothing.
@@ -36,6 +36,7 @@ pub struct Loader<'a> {
     /// The position of the layer, if it exists, and whether its features stay.
     existing: Option<(usize, bool)>,
     build: Build,
+    layout: Option<Layout>,
     progress: Option<Progress>,
     crs: Option<Crs>,
     geometry_name: Option<String>,
@@ -54,7 +55,8 @@ pub struct Loader<'a> {
 }
 
 impl Transaction {
-    /// Starts loading features into `layer`. Of the options, the mode, the build and the CRS apply.
+    /// Starts loading features into `layer`. Of the options, the mode, the build, the layout and
+    /// the CRS apply.
     pub fn loader(&mut self, layer: &str, options: &ImportOptions) -> Result<Loader<'_>> {
         self.check_usable()?;
         let existing = self
@@ -80,6 +82,7 @@ impl Transaction {
             name: layer.into(),
             existing,
             build: options.build,
+            layout: options.layout,
             progress: options.progress.clone(),
             crs: options.stated_crs(),
             geometry_name: None,
@@ -179,7 +182,10 @@ impl Loader<'_> {
         };
         let is_kept = existing.is_some_and(|(_, is_kept)| is_kept);
         let before = &transaction.catalog.layers[position].layer;
+        let suited = if is_kept { before.layout } else { staged.best_layout(schema.columns.len()) };
+        let layout = self.layout.unwrap_or(suited);
         let rebuilds = !is_kept
+            || layout != before.layout
             || before.count() == 0
             || (build == Build::Bulk && staged.is_worth_rebuilding(before));
         let last_fid = (report.first_fid + report.features - 1).max(self.last_given_fid) as u32;
@@ -188,6 +194,7 @@ impl Loader<'_> {
                 layer.clear(writer)?;
             }
             (layer.schema, layer.last_fid) = (schema, last_fid);
+            layer.layout = layout;
             if rebuilds {
                 staged.rebuild(layer, writer, build, context)
             } else {

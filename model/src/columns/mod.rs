@@ -5,6 +5,7 @@
 
 mod cell;
 mod chunk;
+mod slot;
 mod vector;
 
 pub use cell::{Cell, Interval};

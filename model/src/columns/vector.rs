@@ -1,80 +1,21 @@
 //! The values of one column, for some rows.
 
+use std::ops::{Bound, Range, RangeBounds};
 use std::sync::Arc;
 
 use super::Cell;
-
-/// A [`Cell`] in 16 bytes. Text and bytes are a length and a start in the [`Buffers`].
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Slot {
-    Null,
-    Bool(bool),
-    Int(i64),
-    Float(f64),
-    Text(u32, usize),
-    Date(i32),
-    Timestamp(Option<i16>, i64),
-    Json(u32, usize),
-    Blob(u32, usize),
-    Interval(i32, i64),
-    Shape(u32, usize),
-}
-
-#[derive(Clone, Debug, Default)]
-struct Buffers {
-    text: String,
-    bytes: Vec<u8>,
-}
-
-impl Buffers {
-    #[inline(always)]
-    fn cell(&self, slot: Slot) -> Cell<'_> {
-        let text = |len: u32, start: usize| &self.text[start..start + len as usize];
-        let bytes = |len: u32, start: usize| &self.bytes[start..start + len as usize];
-        match slot {
-            Slot::Null => Cell::Null,
-            Slot::Bool(flag) => Cell::Bool(flag),
-            Slot::Int(int) => Cell::Int(int),
-            Slot::Float(float) => Cell::Float(float),
-            Slot::Text(len, start) => Cell::Text(text(len, start)),
-            Slot::Date(days) => Cell::Date(days),
-            Slot::Timestamp(offset, micros) => Cell::Timestamp(micros, offset),
-            Slot::Json(len, start) => Cell::Json(text(len, start)),
-            Slot::Blob(len, start) => Cell::Blob(bytes(len, start)),
-            Slot::Interval(months, micros) => Cell::Interval(months, micros),
-            Slot::Shape(len, start) => Cell::Shape(bytes(len, start)),
-        }
-    }
-
-    #[inline(always)]
-    fn keep_text(&mut self, text: &str, slot: fn(u32, usize) -> Slot) -> Slot {
-        let start = self.text.len();
-        self.text.push_str(text);
-        slot(length(text.len()), start)
-    }
-
-    #[inline(always)]
-    fn keep_bytes(&mut self, bytes: &[u8], slot: fn(u32, usize) -> Slot) -> Slot {
-        let start = self.bytes.len();
-        self.bytes.extend_from_slice(bytes);
-        slot(length(bytes.len()), start)
-    }
-
-    #[inline]
-    fn memory(&self) -> usize {
-        self.text.capacity() + self.bytes.capacity()
-    }
-}
-
-#[inline]
-fn length(bytes: usize) -> u32 {
-    u32::try_from(bytes).expect("records, readers and functions keep a value under 4 GiB")
-}
+use super::slot::{self, Buffers, Slot};
+use crate::value::ColumnType;
 
 /// Without an early way out, many are compared at a time.
 #[inline]
 fn counts_up((rows, first): (&[u32], u32)) -> bool {
     rows.iter().zip(first..).fold(true, |all, (&row, next)| all & (row == next))
+}
+
+#[inline(always)]
+fn bounds(rows: impl RangeBounds<usize>) -> (Bound<usize>, Bound<usize>) {
+    (rows.start_bound().cloned(), rows.end_bound().cloned())
 }
 
 /// A column that grows.
@@ -93,20 +34,70 @@ impl VectorBuilder {
     /// Adds a row.
     #[inline(always)]
     pub fn push(&mut self, cell: Cell) {
-        let slot = match cell {
-            Cell::Null => Slot::Null,
-            Cell::Bool(flag) => Slot::Bool(flag),
-            Cell::Int(int) => Slot::Int(int),
-            Cell::Float(float) => Slot::Float(float),
-            Cell::Text(text) => self.buffers.keep_text(text, Slot::Text),
-            Cell::Date(days) => Slot::Date(days),
-            Cell::Timestamp(micros, offset) => Slot::Timestamp(offset, micros),
-            Cell::Json(text) => self.buffers.keep_text(text, Slot::Json),
-            Cell::Blob(bytes) => self.buffers.keep_bytes(bytes, Slot::Blob),
-            Cell::Interval(months, micros) => Slot::Interval(months, micros),
-            Cell::Shape(bytes) => self.buffers.keep_bytes(bytes, Slot::Shape),
-        };
-        self.slots.push(slot);
+        self.slots.push(self.buffers.keep(cell));
+    }
+
+    /// Adds some rows.
+    #[inline(always)]
+    pub fn extend<'a>(&mut self, cells: impl Iterator<Item = Cell<'a>>) {
+        let buffers = &mut self.buffers;
+        self.slots.extend(cells.map(
+            #[inline(always)]
+            |cell| buffers.keep(cell),
+        ));
+    }
+
+    /// Adds a blob or a null for each of these `parts` of `bytes`, which are copied at once.
+    /// Returns whether all parts lie within them.
+    #[inline]
+    pub fn extend_from_bytes(
+        &mut self,
+        bytes: &[u8],
+        parts: impl Iterator<Item = Option<Range<usize>>>,
+    ) -> bool {
+        let first = self.buffers.bytes.len();
+        self.buffers.bytes.extend_from_slice(bytes);
+        self.extend_by_parts(parts, |part| {
+            Some(Slot::buffered(slot::BLOB, first + part.start, bytes.get(part)?.len()))
+        })
+    }
+
+    /// The same for text or JSON, whose parts must not cut a character.
+    #[inline]
+    pub fn extend_from_text(
+        &mut self,
+        text: &str,
+        is_json: bool,
+        parts: impl Iterator<Item = Option<Range<usize>>>,
+    ) -> bool {
+        let first = self.buffers.text.len();
+        self.buffers.text.push_str(text);
+        let kind = if is_json { slot::JSON } else { slot::TEXT };
+        self.extend_by_parts(parts, |part| {
+            Some(Slot::buffered(kind, first + part.start, text.get(part)?.len()))
+        })
+    }
+
+    #[inline(always)]
+    fn extend_by_parts(
+        &mut self,
+        parts: impl Iterator<Item = Option<Range<usize>>>,
+        slot: impl Fn(Range<usize>) -> Option<Slot>,
+    ) -> bool {
+        let mut are_within = true;
+        self.slots.extend(parts.map(|part| {
+            let slot = part.map_or(Some(Slot::NULL), &slot);
+            are_within &= slot.is_some();
+            slot.unwrap_or(Slot::NULL)
+        }));
+        are_within
+    }
+
+    /// Removes all rows, and keeps their room.
+    pub fn clear(&mut self) {
+        self.slots.clear();
+        self.buffers.text.clear();
+        self.buffers.bytes.clear();
     }
 
     /// Adds a row with the value of an earlier one, whose text or bytes it shares.
@@ -151,25 +142,25 @@ impl Vector {
 
     /// A column with one value in all its rows.
     pub fn filled(cell: Cell, rows: usize) -> Self {
-        let mut builder = VectorBuilder::with_capacity(rows);
-        builder.push(cell);
-        builder.slots.resize(rows, builder.slots[0]);
-        builder.finish()
+        let mut buffers = Buffers::default();
+        VectorBuilder { slots: vec![buffers.keep(cell); rows], buffers }.finish()
     }
 
-    /// A column of about so many shapes that are all `N` bytes long, or null.
-    #[inline]
-    pub fn of_shapes<const N: usize>(
-        rows: usize,
-        shapes: impl Iterator<Item = Option<[u8; N]>>,
+    /// A column of shapes that are all `N` bytes long. `write` puts each item's in its place, or
+    /// returns false for a null.
+    #[inline(always)]
+    pub fn of_shapes<T, const N: usize>(
+        items: impl ExactSizeIterator<Item = T>,
+        mut write: impl FnMut(T, &mut [u8; N]) -> bool,
     ) -> Self {
-        let (mut slots, mut records) = (Vec::with_capacity(rows), Vec::with_capacity(rows));
-        for shape in shapes {
-            slots.push(shape.map_or(Slot::Null, |_| Slot::Shape(N as u32, N * records.len())));
-            records.push(shape.unwrap_or([0; N]));
-        }
-        let buffers = Buffers { bytes: records.into_flattened(), ..Buffers::default() };
-        VectorBuilder { slots, buffers }.finish()
+        let mut bytes = vec![0; N * items.len()];
+        let records = bytes.as_chunks_mut().0.iter_mut().enumerate();
+        let slots = records.zip(items).map(|((row, record), item)| match write(item, record) {
+            true => Slot::buffered(slot::SHAPE, N * row, N),
+            false => Slot::NULL,
+        });
+        let slots = slots.collect();
+        VectorBuilder { slots, buffers: Buffers { bytes, ..Buffers::default() } }.finish()
     }
 
     /// The value of a row.
@@ -187,19 +178,118 @@ impl Vector {
         )
     }
 
-    /// Whether a row is seen at a glance to have the value of the row before. Text is not compared.
-    #[inline(always)]
-    pub fn repeats(&self, row: usize) -> bool {
-        match self.slots[..=row] {
-            [.., Slot::Int(before), Slot::Int(own)] => before == own,
-            [.., before, own] => before == own,
-            _ => false,
+    /// Sets the flag of each row but the first, unless it is seen at a glance to have the value of
+    /// the row before. Text is not compared.
+    #[inline]
+    pub fn mark_changes(&self, flags: &mut [bool]) {
+        let neighbours = self.slots.iter().zip(self.slots.iter().skip(1));
+        for (flag, (before, own)) in flags.iter_mut().skip(1).zip(neighbours) {
+            *flag |= before != own;
         }
+    }
+
+    /// The value of all rows, if they are seen at a glance to have the same.
+    pub fn constant(&self) -> Option<Cell<'_>> {
+        let first = *self.slots.first()?;
+        self.slots.iter().all(|&slot| slot == first).then(|| self.buffers.cell(first))
+    }
+
+    /// The type of a layer's column that would hold just its values.
+    pub fn narrowest_type(&self) -> ColumnType {
+        let mut seen = 0u16;
+        let firsts = self.slots.iter().filter(|slot| {
+            let bit = 1 << slot.kind();
+            let is_new = seen & bit == 0;
+            seen |= bit;
+            is_new
+        });
+        firsts.fold(ColumnType::Null, |kind, &slot| kind.widen(self.buffers.cell(slot).kind()))
     }
 
     /// Whether any row has an integer.
     pub fn has_integers(&self) -> bool {
-        self.slots.iter().fold(false, |found, slot| found | matches!(slot, Slot::Int(_)))
+        self.slots.iter().fold(false, |found, slot| found | slot.is_plain(slot::INT))
+    }
+
+    /// How many of some rows are not null.
+    #[inline]
+    pub fn count_values(&self, rows: impl RangeBounds<usize>) -> usize {
+        self.slots[bounds(rows)].iter().filter(|slot| slot.kind() != slot::NULL).count()
+    }
+
+    /// The values of some rows, if all are integers. A loop over those need not ask what each is.
+    #[inline]
+    pub fn ints(
+        &self,
+        rows: impl RangeBounds<usize>,
+    ) -> Option<impl ExactSizeIterator<Item = i64> + Clone> {
+        Some(self.words(slot::INT, rows)?.map(|word| word as i64))
+    }
+
+    /// The same for floats.
+    #[inline]
+    pub fn floats(
+        &self,
+        rows: impl RangeBounds<usize>,
+    ) -> Option<impl ExactSizeIterator<Item = f64> + Clone> {
+        Some(self.words(slot::FLOAT, rows)?.map(f64::from_bits))
+    }
+
+    /// The same for the microseconds of timestamps without an offset.
+    #[inline]
+    pub fn times(
+        &self,
+        rows: impl RangeBounds<usize>,
+    ) -> Option<impl ExactSizeIterator<Item = i64> + Clone> {
+        Some(self.words(slot::LOCAL_TIME, rows)?.map(|word| word as i64))
+    }
+
+    /// The same for the microseconds of intervals without months.
+    #[inline]
+    pub fn spans(
+        &self,
+        rows: impl RangeBounds<usize>,
+    ) -> Option<impl ExactSizeIterator<Item = i64> + Clone> {
+        Some(self.words(slot::INTERVAL, rows)?.map(|word| word as i64))
+    }
+
+    #[inline(always)]
+    fn words(
+        &self,
+        kind: u8,
+        rows: impl RangeBounds<usize>,
+    ) -> Option<impl ExactSizeIterator<Item = u64> + Clone> {
+        let slots = &self.slots[bounds(rows)];
+        let are_all = || slots.iter().fold(true, |all, slot| all & slot.is_plain(kind));
+        let may_be = slots.first().is_none_or(|first| first.is_plain(kind));
+        (may_be && are_all()).then(|| slots.iter().map(|slot| slot.word))
+    }
+
+    /// The bytes of each row's blob or shape, and none for other values.
+    #[inline]
+    pub fn bytes(&self) -> impl ExactSizeIterator<Item = &[u8]> + Clone {
+        self.slots.iter().map(|&slot| match slot.kind() {
+            slot::BLOB | slot::SHAPE => self.buffers.bytes_of(slot),
+            _ => &[],
+        })
+    }
+
+    /// Whether a row is true, and not false or null.
+    #[inline(always)]
+    pub fn is_true(&self, row: usize) -> bool {
+        self.slots[row] == Slot::TRUE
+    }
+
+    /// The value of `then` where this is true, and else that of `otherwise`. `None` if either may
+    /// have text or bytes.
+    pub fn choose(&self, then: &Self, otherwise: &Self) -> Option<Self> {
+        let are_plain = [then, otherwise].iter().all(|values| {
+            values.slots.iter().fold(true, |all, slot| all & (slot.kind() < slot::TEXT))
+        });
+        let rows = self.slots.iter().zip(then.slots.iter().zip(otherwise.slots.iter()));
+        let slots =
+            rows.map(|(&truth, (&one, &other))| if truth == Slot::TRUE { one } else { other });
+        are_plain.then(|| Self { slots: Arc::new(slots.collect()), buffers: Arc::default() })
     }
 
     /// The number of rows.
@@ -210,12 +300,7 @@ impl Vector {
     /// The length of each row's text or bytes, which is 0 for other values.
     #[inline]
     pub fn lengths(&self) -> impl ExactSizeIterator<Item = usize> {
-        self.slots.iter().map(|slot| match *slot {
-            Slot::Text(len, _) | Slot::Json(len, _) | Slot::Blob(len, _) | Slot::Shape(len, _) => {
-                len as usize
-            }
-            _ => 0,
-        })
+        self.slots.iter().map(|slot| slot.length())
     }
 
     /// Those rows, in that order. No text or bytes are copied.
@@ -224,13 +309,13 @@ impl Vector {
         if rows.len() == self.rows() && rows.chunks(64).zip((0..).step_by(64)).all(counts_up) {
             return self.clone();
         }
-        let slot = |&row: &u32| self.slots.get(row as usize).copied().unwrap_or(Slot::Null);
+        let slot = |&row: &u32| self.slots.get(row as usize).copied().unwrap_or(Slot::NULL);
         Self { slots: Arc::new(rows.iter().map(slot).collect()), buffers: self.buffers.clone() }
     }
 
     /// A run of its rows.
     #[must_use]
-    pub fn slice(&self, rows: std::ops::Range<usize>) -> Self {
+    pub fn slice(&self, rows: Range<usize>) -> Self {
         Self { slots: Arc::new(self.slots[rows].to_vec()), buffers: self.buffers.clone() }
     }
 
@@ -241,10 +326,10 @@ impl Vector {
 }
 
 impl<'a> FromIterator<Cell<'a>> for Vector {
+    #[inline]
     fn from_iter<I: IntoIterator<Item = Cell<'a>>>(cells: I) -> Self {
-        let cells = cells.into_iter();
-        let mut builder = VectorBuilder::with_capacity(cells.size_hint().0);
-        cells.for_each(|cell| builder.push(cell));
+        let mut builder = VectorBuilder::default();
+        builder.extend(cells.into_iter());
         builder.finish()
     }
 }
@@ -268,5 +353,19 @@ mod tests {
         assert_eq!(gathered.iter().collect::<Vec<_>>(), [cells[4], Cell::Null, cells[0], cells[0]]);
         assert!(Arc::ptr_eq(&gathered.buffers, &column.buffers));
         assert_eq!(size_of::<Slot>(), 16);
+    }
+
+    #[test]
+    fn numbers_come_plain_only_where_all_are_of_one_kind() {
+        let cells = [Cell::Int(-1), Cell::Int(2), Cell::Null, Cell::Float(0.5), Cell::Date(-3)];
+        let column: Vector = cells.into_iter().collect();
+        assert_eq!(column.iter().collect::<Vec<_>>(), cells);
+        assert_eq!(column.ints(..2).unwrap().collect::<Vec<_>>(), [-1, 2]);
+        assert!(column.ints(..3).is_none() && column.floats(3..).is_none());
+        assert_eq!(column.count_values(1..), 3);
+        let intervals: Vector =
+            [Cell::Interval(0, -7), Cell::Interval(-1, 7)].into_iter().collect();
+        assert_eq!(intervals.spans(..1).unwrap().collect::<Vec<_>>(), [-7]);
+        assert!(intervals.spans(..).is_none());
     }
 }

@@ -50,6 +50,13 @@ impl Geometry {
     #[doc(hidden)]
     #[inline]
     pub fn read_wkb(wkb: &[u8]) -> Result<(Self, Changes)> {
+        match usual_shape(wkb) {
+            Some(shape) => Ok((shape.into(), Changes::default())),
+            None => Self::read_any_wkb(wkb),
+        }
+    }
+
+    fn read_any_wkb(wkb: &[u8]) -> Result<(Self, Changes)> {
         let mut reader = Reader::new(wkb);
         let shape = reader.shape(0)?;
         match reader.rest.len() {
@@ -68,6 +75,27 @@ impl Geometry {
         let mut wkb = Vec::new();
         self.write_wkb(&mut wkb);
         wkb
+    }
+}
+
+/// A point or a line in X and Y, little-endian: most shapes, and the ones that take least to read.
+#[inline(always)]
+fn usual_shape(wkb: &[u8]) -> Option<Shape> {
+    let coord = |bytes: &[u8; 16]| {
+        let numbers = bytes.as_chunks().0;
+        Coord::xy(f64::from_le_bytes(numbers[0]), f64::from_le_bytes(numbers[1]))
+    };
+    match wkb {
+        [1, 1, 0, 0, 0, xy @ ..] => {
+            Some(coord(xy.try_into().ok()?)).filter(|at| !at.x.is_nan()).map(Some).map(Shape::Point)
+        }
+        [1, 2, 0, 0, 0, rest @ ..] => {
+            let (count, xy) = rest.split_first_chunk()?;
+            let (vertices, []) = xy.as_chunks() else { return None };
+            let is_whole = vertices.len() == u32::from_le_bytes(*count) as usize;
+            is_whole.then(|| Shape::LineString(vertices.iter().map(coord).collect()))
+        }
+        _ => None,
     }
 }
 

@@ -31,7 +31,29 @@ type Chains<'a> = SmallVec<[Chain<'a>; 1]>;
 ///
 /// Unclosed rings are closed. Invalid polygons are accepted; an X or Y that is not finite is not,
 /// and then `out` is left as it was.
+#[inline]
 pub fn encode(geometry: &Geometry, out: &mut Vec<u8>) -> Result<Option<Bounds>> {
+    let short = match &geometry.shape {
+        _ if geometry.dimensions != Dimensions::default() => &[],
+        Shape::Point(point) => point.as_slice(),
+        Shape::LineString(line) if line.len() <= RUN_VERTICES => line,
+        _ => &[],
+    };
+    if short.is_empty() || !short.iter().all(|at| at.x.is_finite() & at.y.is_finite()) {
+        return encode_any(geometry, out);
+    }
+    // Most shapes are such, and need no list of their parts.
+    let bounds = bounds_of(short);
+    let dimension = u8::from(bounds != Bounds::point(short[0].x, short[0].y));
+    out.push(Tag::new(geometry.geometry_type(), geometry.dimensions, dimension, false).0);
+    for at in short {
+        out.extend_from_slice(&at.x.to_le_bytes());
+        out.extend_from_slice(&at.y.to_le_bytes());
+    }
+    Ok(Some(bounds))
+}
+
+fn encode_any(geometry: &Geometry, out: &mut Vec<u8>) -> Result<Option<Bounds>> {
     let mut chains = Chains::new();
     collect(&geometry.shape, 0, &mut chains)?;
     let vertices: usize = chains.iter().map(|chain| chain.coords.len()).sum();
@@ -122,6 +144,7 @@ fn push_chain<'a>(coords: &'a [Coord], role: Role, chains: &mut Chains<'a>) -> R
     Ok(())
 }
 
+#[inline]
 fn bounds_of(coords: &[Coord]) -> Bounds {
     coords.iter().fold(Bounds::NOTHING, |bounds, coord| bounds.including(coord.x, coord.y))
 }

@@ -32,12 +32,12 @@ mod wkb;
 
 pub use cuts::{MAX_CROSSINGS, limit_crossings};
 pub use direction::{BoxDirection, DirectionMatrix, Refinement, Side, Tile, direction_matrix};
-pub use distance::{Ellipsoid, MAX_MEASURABLE, Metric, Reach};
+pub use distance::{Ellipsoid, MAX_MEASURABLE, Metric, Reach, ShortChain};
 pub use encode::encode;
 pub use linework::{Linework, Operation};
 pub use locate_boxes::{BoxLocation, BoxLocations};
 pub use matrix::{Matrix, relate};
-pub use plain::{Vertex, encode_plain, plain_record, plain_vertices};
+pub use plain::{Vertex, encode_plain, plain_vertices};
 pub use predicate::Predicate;
 pub use shape::StoredShape;
 pub use vertex_set::VertexSet;

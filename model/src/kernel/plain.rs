@@ -5,9 +5,9 @@
 use super::layout::{RUN_VERTICES, Tag, VERTEX_BYTES};
 use crate::geometry::{Dimensions, GeometryType};
 
-/// X and Y, as a record and little-endian WKB both hold them.
+/// X and Y.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Vertex([u8; VERTEX_BYTES]);
+pub struct Vertex([f64; 2]);
 
 impl Vertex {
     /// The most in a plain record.
@@ -16,21 +16,29 @@ impl Vertex {
     /// That of little-endian WKB of a point, if it is finite.
     #[inline]
     pub fn of_wkb(wkb: &[u8]) -> Option<Self> {
-        let vertex = Self(wkb.strip_prefix(&[1, 1, 0, 0, 0])?.try_into().ok()?);
+        let vertex = Self::read(wkb.strip_prefix(&[1, 1, 0, 0, 0])?.try_into().ok()?);
         vertex.xy().iter().all(|number| number.is_finite()).then_some(vertex)
     }
 
     /// That of the record of a point in X and Y.
     #[inline]
     pub fn of_record(record: &[u8]) -> Option<Self> {
-        plain_vertices(record, GeometryType::Point)?.next()
+        let (&tag, bytes) = record.split_first()?;
+        let is_point = tag == Tag::new(GeometryType::Point, Dimensions::default(), 0, false).0;
+        bytes.try_into().ok().filter(|_| is_point).map(Self::read)
     }
 
     /// Its numbers.
     #[inline]
     pub fn xy(self) -> [f64; 2] {
-        let numbers = self.0.as_chunks().0;
-        [f64::from_le_bytes(numbers[0]), f64::from_le_bytes(numbers[1])]
+        self.0
+    }
+
+    /// As a record and little-endian WKB both hold it.
+    #[inline(always)]
+    fn read(bytes: &[u8; VERTEX_BYTES]) -> Self {
+        let numbers = bytes.as_chunks().0;
+        Self([f64::from_le_bytes(numbers[0]), f64::from_le_bytes(numbers[1])])
     }
 }
 
@@ -43,7 +51,7 @@ pub fn plain_vertices(
     let (tag, vertices) = record.split_first().map(|(&tag, rest)| (Tag(tag), rest))?;
     let is_plain = tag.is_valid() && !tag.has_header() && tag.coord_bytes() == VERTEX_BYTES;
     (is_plain && tag.geometry_type() == kind)
-        .then(|| vertices.as_chunks().0.iter().copied().map(Vertex))
+        .then(|| vertices.as_chunks().0.iter().map(Vertex::read))
 }
 
 /// Writes the record of a point, a multipoint or a line, of 1 to [`Vertex::MOST`] finite vertices.
@@ -55,17 +63,10 @@ pub fn encode_plain(kind: GeometryType, vertices: &[Vertex], record: &mut [u8]) 
     let moves = || vertices.iter().any(|vertex| vertex.xy() != vertices[0].xy());
     let dimension = u8::from(kind == GeometryType::LineString && moves());
     record[0] = Tag::new(kind, Dimensions::default(), dimension, false).0;
-    for (room, vertex) in record[1..].as_chunks_mut().0.iter_mut().zip(vertices) {
-        *room = vertex.0;
+    for (room, Vertex([x, y])) in record[1..].chunks_exact_mut(VERTEX_BYTES).zip(vertices) {
+        room[..8].copy_from_slice(&x.to_le_bytes());
+        room[8..].copy_from_slice(&y.to_le_bytes());
     }
-}
-
-/// The same for a record that is known to take `N` bytes.
-#[inline(always)]
-pub fn plain_record<const N: usize>(kind: GeometryType, vertices: &[Vertex]) -> [u8; N] {
-    let mut record = [0; N];
-    encode_plain(kind, vertices, &mut record);
-    record
 }
 
 #[cfg(test)]

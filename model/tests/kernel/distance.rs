@@ -2,7 +2,7 @@
 
 use geo::{Distance, Euclidean};
 use strabo_model::geometry::Geometry;
-use strabo_model::kernel::{Metric, Predicate};
+use strabo_model::kernel::{Metric, Predicate, ShortChain, Vertex};
 
 use crate::shapes::{Grid, densified};
 use crate::stored::Stored;
@@ -31,6 +31,26 @@ pub fn checked_distance(metric: Metric, a: &Geometry, b: &Geometry) -> f64 {
 
 fn planar(a: &str, b: &str) -> f64 {
     checked_distance(Metric::Planar, &a.parse().unwrap(), &b.parse().unwrap())
+}
+
+#[test]
+fn a_short_chain_gives_the_same_bits_for_a_point() {
+    let mut measured = 0;
+    for seed in 0..4000 {
+        let mut grid = Grid::new(seed, 6);
+        let (mut shape, at) = (grid.valid_or_collection(), grid.coord());
+        shape.shape.for_each_coord_mut(&mut |c| (c.x, c.y) = (c.x * 0.1, c.y * 0.3));
+        let point = Geometry::point(at.x * 0.37 - 0.5, at.y * 0.7 - 1.0);
+        let stored = Stored::new(&shape);
+        let vertex = Vertex::of_wkb(&point.to_wkb()).unwrap();
+        if let Some(distance) = ShortChain::of(&stored.whole()).and_then(|it| it.distance(vertex)) {
+            assert_eq!(distance, checked_distance(Metric::Planar, &point, &shape), "{shape}");
+            let bounds = shape.bounds().unwrap();
+            assert!(!ShortChain::beyond(vertex, distance)(&bounds), "{shape}");
+            measured += 1;
+        }
+    }
+    assert!(measured > 500, "{measured}");
 }
 
 #[test]

@@ -117,6 +117,11 @@ impl Known {
         let known_before = self.places.len();
         let column = self.columns.len() as u32;
         self.columns.push(chunk.wkb.clone());
+        // Looked up apart from the rest, the hashes do not wait for each other's memory.
+        let hashes = chunk.firsts.iter().map(|(_, hash)| hash);
+        let new_shapes =
+            hashes.filter(|&&hash| hash != 0 && !self.position_of_hash.contains_key(&hash)).count();
+        self.position_of_hash.reserve(new_shapes);
         for ((row, cell), &(first, hash)) in (0..).zip(chunk.wkb.iter()).zip(&chunk.firsts) {
             let number = match cell {
                 Cell::Blob(_) if first != row => numbers[start + first as usize],

@@ -12,7 +12,7 @@ use std::ffi::CStr;
 pub use frame::read_frame;
 pub use incoming::Incoming;
 pub use outgoing::Outgoing;
-pub use ragged::Shapes;
+pub use ragged::{Shapes, untrack};
 
 /// The name of a capsule that holds an Arrow C stream.
 pub const STREAM: &CStr = c"arrow_array_stream";

@@ -7,7 +7,7 @@ use arrow_array::builder::{BinaryBuilder, PrimitiveBuilder, StringBuilder};
 use arrow_array::types::{Date32Type, DurationMicrosecondType, Float64Type};
 use arrow_array::types::{Int64Type, TimestampMicrosecondType};
 use arrow_array::{ArrayRef, ArrowPrimitiveType, BooleanArray, NullArray};
-use arrow_array::{RecordBatch, RecordBatchOptions};
+use arrow_array::{PrimitiveArray, RecordBatch, RecordBatchOptions};
 use arrow_schema::{DataType, Field, Schema, SchemaRef, TimeUnit};
 use serde_json::json;
 use strabo::internal::{Cell, Chunk, Encoding, FieldKind, Interval, PieceSize, ResultSet};
@@ -117,6 +117,17 @@ pub(super) fn array(kind: &DataType, piece: &[Chunk], column: usize) -> ArrayRef
             let flag = |cell| if let Cell::Bool(flag) = cell { Some(flag) } else { None };
             Arc::new(cells.map(flag).collect::<BooleanArray>())
         }
+        DataType::Int64
+            if let Some(all) = plain::<Int64Type, _>(piece, |it| it.columns[column].ints(..)) =>
+        {
+            all
+        }
+        DataType::Float64
+            if let Some(all) =
+                plain::<Float64Type, _>(piece, |it| it.columns[column].floats(..)) =>
+        {
+            all
+        }
         DataType::Int64 => numbers::<Int64Type>(kind, rows, cells, |cell| match cell {
             Cell::Int(int) => Some(int),
             _ => None,
@@ -143,14 +154,30 @@ pub(super) fn array(kind: &DataType, piece: &[Chunk], column: usize) -> ArrayRef
         }
         _ => {
             let mut builder = StringBuilder::with_capacity(rows, bytes());
-            cells.for_each(|cell| match cell {
-                Cell::Null => builder.append_null(),
-                Cell::Text(text) | Cell::Json(text) => builder.append_value(text),
-                other => builder.append_value(other.to_value().to_string()),
-            });
+            for values in piece.iter().map(|chunk| &chunk.columns[column]) {
+                for row in 0..values.rows() {
+                    match values.get(row) {
+                        Cell::Null => builder.append_null(),
+                        Cell::Text(text) | Cell::Json(text) => builder.append_value(text),
+                        _ => builder.append_value(values.get(row).to_value().to_string()),
+                    }
+                }
+            }
             Arc::new(builder.finish())
         }
     }
+}
+
+/// The `numbers` of each chunk, unless one has a null or another type.
+fn plain<'a, T: ArrowPrimitiveType, I: Iterator<Item = T::Native>>(
+    piece: &'a [Chunk],
+    numbers: impl Fn(&'a Chunk) -> Option<I>,
+) -> Option<ArrayRef> {
+    let mut all = Vec::with_capacity(rows_in(piece));
+    for chunk in piece {
+        all.extend(numbers(chunk)?);
+    }
+    Some(Arc::new(PrimitiveArray::<T>::new(all.into(), None)))
 }
 
 fn numbers<'a, T: ArrowPrimitiveType>(

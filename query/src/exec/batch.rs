@@ -110,6 +110,18 @@ impl Batch {
         }
     }
 
+    /// Adds a row for each pair.
+    #[inline(always)]
+    pub fn push_pairs(&mut self, pairs: impl ExactSizeIterator<Item = [Handle; 2]> + Clone) {
+        self.rows += pairs.len() as u64;
+        if self.keeps_fids {
+            self.fids.extend(pairs.clone().flat_map(|[left, right]| [left.fid, right.fid]));
+        }
+        if self.keeps_handles {
+            self.handles.extend(pairs.flatten());
+        }
+    }
+
     /// Adds a row for each entry of a layer's tree.
     #[inline]
     pub fn push_each(&mut self, entries: &[rtree::Entry]) {

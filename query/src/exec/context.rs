@@ -13,7 +13,9 @@ use super::Cost;
 
 /// What one external sort holds in memory.
 const SORT_MEMORY: usize = 48 << 20;
-const LOAD_SORT_MEMORY: usize = 96 << 20;
+const LOAD_SORT_MEMORY: usize = 84 << 20;
+/// A database in memory is about to take all that is loaded, so a file would spare little.
+const LOAD_SORT_MEMORY_IN_MEMORY: usize = 512 << 20;
 /// What a task may pin besides its two shape readers: tree nodes, rows and directory pages.
 const OTHER_PINS: usize = 14;
 
@@ -136,7 +138,9 @@ impl Context {
 
     /// The same for the one large sort of a load.
     pub fn load_sorter(&self) -> Sorter {
-        self.helped(Sorter::new(self.home.clone(), self.meter.clone(), LOAD_SORT_MEMORY))
+        let memory =
+            if self.home.is_in_memory() { LOAD_SORT_MEMORY_IN_MEMORY } else { LOAD_SORT_MEMORY };
+        self.helped(Sorter::new(self.home.clone(), self.meter.clone(), memory))
     }
 
     /// `sorter` with a second thread, if there may be one.

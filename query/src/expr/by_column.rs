@@ -4,7 +4,7 @@
 //! the expression. Every part is worked out for every row, even one that a CASE or a null would
 //! pass over. So a failure here means nothing, and leaves the answer to the evaluator of single rows.
 
-use super::compare::compared;
+use super::compare::{Outcomes, compare_floats, compared};
 use super::{Evaluator, Expr};
 use crate::columns::{Cell, Vector, VectorBuilder};
 
@@ -51,7 +51,13 @@ impl Evaluator<'_> {
             && !passed.is_empty()
             && let Some(truths) = self.column(first, rows, columns)
         {
-            passed.retain(|&row| matches!(truths.get(row as usize), Cell::Bool(true)));
+            // A branch on each truth would often be mispredicted.
+            let mut kept = 0;
+            for index in 0..passed.len() {
+                passed[kept] = passed[index];
+                kept += usize::from(truths.is_true(passed[index] as usize));
+            }
+            passed.truncate(kept);
             conditions = others;
         }
         (passed, conditions)
@@ -64,27 +70,43 @@ impl Evaluator<'_> {
             Expr::Constant(value) => Some(Vector::filled(value.cell(), rows)),
             Expr::Column(column) => Some(columns(*column)),
             Expr::Call(function, _) => function.by_column?(&operands, self).ok(),
-            Expr::Compare(outcomes, _) => {
-                let mut truths = VectorBuilder::with_capacity(rows);
-                for row in 0..rows {
-                    let truth = compared(*outcomes, operands[0].get(row), operands[1].get(row));
-                    truths.push(truth.map_or(Cell::Null, Cell::Bool));
-                }
-                Some(truths.finish())
-            }
+            Expr::Compare(outcomes, _) => Some(compare(*outcomes, &operands[0], &operands[1])),
             Expr::Case(_) => choose(&operands, rows),
             _ => None,
         }
     }
 }
 
+fn compare(outcomes: Outcomes, left: &Vector, right: &Vector) -> Vector {
+    let truth = |ordering| Cell::Bool(outcomes.include(ordering));
+    if let (Some(left), Some(right)) = (left.ints(..), right.ints(..)) {
+        return left.zip(right).map(|(left, right)| truth(left.cmp(&right))).collect();
+    }
+    if let (Some(left), Some(right)) = (left.floats(..), right.floats(..)) {
+        return left.zip(right).map(|(left, right)| truth(compare_floats(left, right))).collect();
+    }
+    // So small an integer is exactly a float.
+    if let (Some(left), Some(Cell::Int(int))) = (left.floats(..), right.constant())
+        && let Ok(small) = i32::try_from(int)
+    {
+        return left.map(|left| truth(compare_floats(left, small.into()))).collect();
+    }
+    let truths = left.iter().zip(right.iter()).map(|(left, right)| compared(outcomes, left, right));
+    truths.map(|truth| truth.map_or(Cell::Null, Cell::Bool)).collect()
+}
+
 /// A CASE, of its conditions and results.
 fn choose(parts: &[Vector], rows: usize) -> Option<Vector> {
     let (branches, otherwise) = parts.as_chunks();
+    let last = otherwise.first().cloned().unwrap_or_else(|| Vector::filled(Cell::Null, rows));
+    let back = |later: Vector, [truths, results]: &[Vector; 2]| truths.choose(results, &later);
+    if let Some(numbers) = branches.iter().rev().try_fold(last, back) {
+        return Some(numbers);
+    }
     let mut values = VectorBuilder::with_capacity(rows);
     let most_bytes = values.memory() + MAX_BYTES;
     for row in 0..rows {
-        let taken = branches.iter().find(|[truths, _]| matches!(truths.get(row), Cell::Bool(true)));
+        let taken = branches.iter().find(|[truths, _]| truths.is_true(row));
         match taken.map(|[_, results]| results).or(otherwise.first()) {
             Some(results) => values.push(results.get(row)),
             None => values.push(Cell::Null),

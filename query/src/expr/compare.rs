@@ -28,11 +28,9 @@ impl Outcomes {
     /// Whether the comparison is true of operands in that order.
     #[inline]
     pub fn include(self, ordering: Ordering) -> bool {
-        match ordering {
-            Ordering::Less => self.less,
-            Ordering::Equal => self.equal,
-            Ordering::Greater => self.greater,
-        }
+        self.less & ordering.is_lt()
+            | self.equal & ordering.is_eq()
+            | self.greater & ordering.is_gt()
     }
 
     /// The same comparison with its operands swapped.
@@ -74,7 +72,7 @@ fn compare_with_float(int: i64, float: f64) -> Ordering {
 }
 
 #[inline]
-fn compare_floats(left: f64, right: f64) -> Ordering {
+pub(super) fn compare_floats(left: f64, right: f64) -> Ordering {
     left.partial_cmp(&right).unwrap_or_else(|| left.is_nan().cmp(&right.is_nan()))
 }
 

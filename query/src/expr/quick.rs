@@ -25,18 +25,35 @@ macro_rules! quick {
 
 pub(crate) use quick;
 
+/// What `work` makes of each item, unless it gives up on any. It is the loop of a short cut.
+#[inline(always)]
+pub(crate) fn each_of<T>(
+    items: impl ExactSizeIterator<Item = T>,
+    work: impl Fn(T) -> Option<Cell<'static>>,
+) -> Option<Vector> {
+    // Without an early way out, the loop need not look for room.
+    let mut are_done = true;
+    let values = items.map(|item| {
+        let value = work(item);
+        are_done &= value.is_some();
+        value.unwrap_or_default()
+    });
+    Some(values.collect()).filter(|_| are_done)
+}
+
 impl Evaluator<'_> {
     /// The vertices of a column of geometry, if each row has a point in X and Y.
     pub(crate) fn vertices(&self, shapes: &Vector) -> Result<Option<Vec<Vertex>>> {
         if let (Some(Cell::Shape([0, ..])), Some(stored)) = (shapes.iter().next(), self.stored) {
             return stored.vertices(shapes);
         }
-        let mut vertices = Vec::with_capacity(shapes.rows());
-        vertices.extend(shapes.iter().map_while(|cell| match cell {
-            Cell::Shape(record) => Vertex::of_record(record),
-            _ => None,
-        }));
-        Ok((vertices.len() == shapes.rows()).then_some(vertices))
+        let mut are_points = true;
+        let vertices = shapes.bytes().map(|record| {
+            let vertex = Vertex::of_record(record);
+            are_points &= vertex.is_some();
+            vertex.unwrap_or_default()
+        });
+        Ok(Some(vertices.collect()).filter(|_| are_points))
     }
 
     /// The loop of a quick function. It is compiled for each, with the body inside.

@@ -11,8 +11,8 @@ use std::ops::{Bound, RangeInclusive};
 
 use strabo_storage::Result;
 
-use crate::columns::Cell;
-use crate::expr::{Evaluator, Expr, Foreign, Row, ValueRange};
+use crate::columns::{Cell, Vector};
+use crate::expr::{Evaluator, Expr, Foreign, Outcomes, Row, ValueRange};
 use crate::fid_table::FidTable;
 use crate::row;
 use crate::value::{Column, Value};
@@ -24,7 +24,9 @@ pub const FID: usize = usize::MAX;
 #[derive(Clone, Debug)]
 pub struct Filter {
     condition: Expr,
-    reads_row: bool,
+    attributes: Vec<usize>,
+    /// The attribute and the text, if it starts by asking for that.
+    wanted_text: Option<(usize, Box<str>)>,
 }
 
 struct StoredRow<'a> {
@@ -39,11 +41,47 @@ impl Row for StoredRow<'_> {
     }
 }
 
+/// A feature, of whose attributes those of a filter have been read.
+struct ReadRow<'a> {
+    filter: &'a Filter,
+    fid: u32,
+    row_in_columns: (&'a [Vector], usize),
+}
+
+impl Row for ReadRow<'_> {
+    #[inline]
+    fn cell(&self, column: usize) -> Result<Cell<'_>> {
+        let (columns, row) = self.row_in_columns;
+        let position = self.filter.attributes.binary_search(&column);
+        Ok(position.map_or(Cell::Int(self.fid.into()), |position| columns[position].get(row)))
+    }
+}
+
+/// Looking a name up is the commonest filter, and most rows fail it on their stored bytes.
+fn wanted_text(condition: &Expr) -> Option<(usize, Box<str>)> {
+    let Some(Expr::Compare(Outcomes::EQUAL, operands)) = condition.conjuncts().first() else {
+        return None;
+    };
+    let [Expr::Column(position @ 0..FID), Expr::Constant(value)] = &operands[..] else {
+        return None;
+    };
+    let Cell::Text(text) = value.cell() else { return None };
+    Some((*position, text.into()))
+}
+
 impl Filter {
     /// The filter of a condition on attributes and [`FID`].
     pub fn new(condition: Expr) -> Self {
-        let reads_row = condition.has(&mut |part| matches!(part, Expr::Column(0..FID)));
-        Self { condition, reads_row }
+        let mut attributes = Vec::new();
+        condition.has(&mut |part| {
+            if let Expr::Column(position @ 0..FID) = *part {
+                attributes.push(position);
+            }
+            false
+        });
+        attributes.sort_unstable();
+        attributes.dedup();
+        Self { wanted_text: wanted_text(&condition), condition, attributes }
     }
 
     /// Parses `text`, and checks its names and types against `columns`.
@@ -78,13 +116,41 @@ impl Filter {
 
     /// Whether it looks at any attribute, and not just at the fid.
     pub fn reads_row(&self) -> bool {
-        self.reads_row
+        !self.attributes.is_empty()
+    }
+
+    /// The positions of the attributes that it looks at, in rising order.
+    #[inline]
+    pub fn attributes(&self) -> &[usize] {
+        &self.attributes
     }
 
     /// Whether it is true of the feature with this fid and stored row.
     #[inline]
     pub fn accepts(&self, fid: u32, row: &[u8]) -> Result<bool> {
+        if self.wanted_text.as_ref().is_some_and(|(at, text)| row::has_other_text(row, *at, text)) {
+            return Ok(false);
+        }
         Evaluator::default().holds(&self.condition, &StoredRow { fid, bytes: row })
+    }
+
+    /// The positions of the features that it is true of, given their fids and a column for each
+    /// of [`Self::attributes`].
+    pub fn passing(&self, fids: &[u32], attributes: &[Vector]) -> Result<Vec<u32>> {
+        let column = |column: usize| match self.attributes.binary_search(&column) {
+            Ok(position) => attributes[position].clone(),
+            Err(_) => fids.iter().map(|&fid| Cell::Int(fid.into())).collect(),
+        };
+        let mut evaluator = Evaluator::default();
+        let (sifted, conditions) = evaluator.sift(self.condition.conjuncts(), fids.len(), &column);
+        let mut passed = Vec::with_capacity(sifted.len());
+        for row in sifted {
+            let (fid, row_in_columns) = (fids[row as usize], (attributes, row as usize));
+            if evaluator.all_hold(conditions, &ReadRow { filter: self, fid, row_in_columns })? {
+                passed.push(row);
+            }
+        }
+        Ok(passed)
     }
 
     /// It is true of no value of that column outside these ranges, which may overlap. In a

@@ -48,7 +48,14 @@ macro_rules! of_one {
 pub(super) static FUNCTIONS: &[Function] = &[
     // Measures
     of_one!("st_area", [G], Float, |call, g| shapes::area(g)),
-    of_one!("st_length", [G], Float, |call, g| shapes::length(g), points::length(call)),
+    of_one!(
+        "st_length",
+        [G],
+        Float,
+        |call, g| shapes::length(g),
+        points::length(call),
+        points::all_lengths
+    ),
     of_one!("st_perimeter", [G], Float, |call, g| shapes::perimeter(g)),
     of_one!("st_azimuth", [G, G], Float, |call, g| shapes::azimuth(g, &call.geometry(1)?)?),
     of_one!("st_linelocatepoint", [G, G], Float, |call, g| shapes::line_locate_point(

@@ -4,14 +4,32 @@ use std::hash::{BuildHasher, RandomState};
 
 use strabo_storage::{Error, Result};
 
-use crate::columns::Cell;
+use crate::columns::{Cell, Vector};
 use crate::expr::Kind::{Float, Int, Numeric};
-use crate::expr::{Call, Function, quick};
+use crate::expr::{Call, Evaluator, Function, each_of, quick};
 
 pub(super) static FUNCTIONS: &[Function] = &[
-    quick!("+", [Int, Int], Int, |call| on_ints(call, i64::checked_add)),
-    quick!("-", [Int, Int], Int, |call| on_ints(call, i64::checked_sub)),
-    quick!("*", [Int, Int], Int, |call| on_ints(call, i64::checked_mul)),
+    quick!(
+        "+",
+        [Int, Int],
+        Int,
+        |call| on_ints(call, i64::checked_add),
+        all_ints(i64::checked_add)
+    ),
+    quick!(
+        "-",
+        [Int, Int],
+        Int,
+        |call| on_ints(call, i64::checked_sub),
+        all_ints(i64::checked_sub)
+    ),
+    quick!(
+        "*",
+        [Int, Int],
+        Int,
+        |call| on_ints(call, i64::checked_mul),
+        all_ints(i64::checked_mul)
+    ),
     quick!("/", [Int, Int], Int, |call| on_ints(divisible(call)?, i64::checked_div)),
     Function::new("div", &[Int, Int], Int, |call| on_ints(divisible(call)?, i64::checked_div)),
     Function::new("%", &[Int, Int], Int, |call| {
@@ -21,10 +39,34 @@ pub(super) static FUNCTIONS: &[Function] = &[
     Function::new("|", &[Int, Int], Int, |call| on_ints(call, |a, b| Some(a | b))),
     Function::new("-", &[Int], Int, |call| on_ints(call, |a, _| a.checked_neg())),
     Function::new("abs", &[Int], Int, |call| on_ints(call, |a, _| a.checked_abs())),
-    quick!("+", [Float, Float], Numeric, |call| on_floats(call, |a, b| a + b)),
-    quick!("-", [Float, Float], Numeric, |call| on_floats(call, |a, b| a - b)),
-    quick!("*", [Float, Float], Numeric, |call| on_floats(call, |a, b| a * b)),
-    quick!("/", [Float, Float], Numeric, |call| on_floats(divisible(call)?, |a, b| a / b)),
+    quick!(
+        "+",
+        [Float, Float],
+        Numeric,
+        |call| on_floats(call, |a, b| a + b),
+        all_floats(|a, b| a + b)
+    ),
+    quick!(
+        "-",
+        [Float, Float],
+        Numeric,
+        |call| on_floats(call, |a, b| a - b),
+        all_floats(|a, b| a - b)
+    ),
+    quick!(
+        "*",
+        [Float, Float],
+        Numeric,
+        |call| on_floats(call, |a, b| a * b),
+        all_floats(|a, b| a * b)
+    ),
+    quick!(
+        "/",
+        [Float, Float],
+        Numeric,
+        |call| on_floats(divisible(call)?, |a, b| a / b),
+        all_floats(|a, b| a / b)
+    ),
     Function::new("%", &[Float, Float], Numeric, |call| on_floats(divisible(call)?, |a, b| a % b)),
     Function::new("-", &[Float], Numeric, |call| on_float(call, |a| -a)),
     Function::new("abs", &[Float], Numeric, |call| on_float(call, f64::abs)),
@@ -115,6 +157,29 @@ fn positive<'r, 'a, 'c>(call: &'r Call<'a, 'c>) -> Result<&'r Call<'a, 'c>> {
 #[inline]
 fn on_ints(call: &Call, operation: impl Fn(i64, i64) -> Option<i64>) -> Result<Cell<'static>> {
     operation(call.int(0), call.int(1)).map(Cell::Int).ok_or_else(|| out_of_range("bigint"))
+}
+
+/// The short cut of [`on_ints`].
+#[inline(always)]
+fn all_ints(
+    operation: impl Fn(i64, i64) -> Option<i64>,
+) -> impl Fn(&[Vector], &Evaluator) -> Result<Option<Vector>> {
+    move |columns, _| {
+        let pairs = columns[0].ints(..).zip(columns[1].ints(..)).map(|(a, b)| a.zip(b));
+        Ok(pairs.and_then(|pairs| each_of(pairs, |(a, b)| operation(a, b).map(Cell::Int))))
+    }
+}
+
+/// That of [`on_floats`]. A division by zero is not finite either.
+#[inline(always)]
+fn all_floats(
+    operation: impl Fn(f64, f64) -> f64,
+) -> impl Fn(&[Vector], &Evaluator) -> Result<Option<Vector>> {
+    let finite = move |(a, b)| Some(operation(a, b)).filter(|it| it.is_finite()).map(Cell::Float);
+    move |columns, _| {
+        let pairs = columns[0].floats(..).zip(columns[1].floats(..)).map(|(a, b)| a.zip(b));
+        Ok(pairs.and_then(|pairs| each_of(pairs, &finite)))
+    }
 }
 
 /// Finite arguments must give a finite result.

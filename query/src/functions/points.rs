@@ -5,9 +5,13 @@
 use strabo_storage::Result;
 
 use crate::columns::{Cell, Vector};
-use crate::expr::{Call, Evaluator};
+use crate::expr::{Call, Evaluator, each_of};
 use crate::geometry::GeometryType::{self, LineString, Point};
-use crate::kernel::{Vertex, plain_record, plain_vertices};
+use crate::kernel::{Vertex, encode_plain, plain_vertices};
+
+/// The bytes of their records.
+const POINT: usize = 1 + size_of::<Vertex>();
+const SEGMENT: usize = 1 + 2 * size_of::<Vertex>();
 
 #[inline(always)]
 pub(super) fn from_wkb<'a>(call: &Call<'a, '_>, wkb: &[u8]) -> Option<Cell<'a>> {
@@ -16,13 +20,14 @@ pub(super) fn from_wkb<'a>(call: &Call<'a, '_>, wkb: &[u8]) -> Option<Cell<'a>> 
 
 /// The same for a whole column.
 pub(super) fn all_from_wkb(columns: &[Vector], _: &Evaluator) -> Result<Option<Vector>> {
-    let point = |cell| if let Cell::Blob(wkb) = cell { Vertex::of_wkb(wkb) } else { None };
-    let records = columns[0].iter().map_while(point);
-    let points = Vector::of_shapes(
-        columns[0].rows(),
-        records.map(|vertex| Some(plain_record::<{ 1 + size_of::<Vertex>() }>(Point, &[vertex]))),
-    );
-    Ok((points.rows() == columns[0].rows()).then_some(points))
+    let mut are_points = true;
+    let points = Vector::of_shapes(columns[0].bytes(), |wkb, record: &mut [u8; POINT]| {
+        let vertex = Vertex::of_wkb(wkb);
+        encode_plain(Point, &[vertex.unwrap_or_default()], record);
+        are_points &= vertex.is_some();
+        true
+    });
+    Ok(are_points.then_some(points))
 }
 
 /// The lines from one column of points to another.
@@ -30,10 +35,11 @@ pub(super) fn all_lines(columns: &[Vector], evaluator: &Evaluator) -> Result<Opt
     let [starts, ends] = columns else { return Ok(None) };
     let Some(starts) = evaluator.vertices(starts)? else { return Ok(None) };
     let Some(ends) = evaluator.vertices(ends)? else { return Ok(None) };
-    let line = |(&start, &end)| {
-        Some(plain_record::<{ 1 + 2 * size_of::<Vertex>() }>(LineString, &[start, end]))
-    };
-    Ok(Some(Vector::of_shapes(starts.len(), starts.iter().zip(&ends).map(line))))
+    let lines = starts.iter().zip(&ends);
+    Ok(Some(Vector::of_shapes(lines, |(&start, &end), record: &mut [u8; SEGMENT]| {
+        encode_plain(LineString, &[start, end], record);
+        true
+    })))
 }
 
 /// X or Y of a whole column.
@@ -69,12 +75,20 @@ pub(super) fn joined<'a, const N: usize>(
 /// That of a line that was made by the query.
 #[inline(always)]
 pub(super) fn length(call: &Call) -> Result<Option<Cell<'static>>> {
-    Ok(plain_vertices(call.bytes(0), LineString).map(|vertices| {
-        let mut points = vertices.map(Vertex::xy);
-        let start = (0.0, points.next().unwrap_or_default());
-        let (length, _) = points.fold(start, |(sum, [x0, y0]), [x1, y1]| {
-            (sum + ((x1 - x0).powi(2) + (y1 - y0).powi(2)).sqrt(), [x1, y1])
-        });
-        Cell::Float(length)
-    }))
+    Ok(plain_length(call.bytes(0)).map(Cell::Float))
+}
+
+/// The same for a whole column.
+pub(super) fn all_lengths(columns: &[Vector], _: &Evaluator) -> Result<Option<Vector>> {
+    Ok(each_of(columns[0].bytes(), |record| plain_length(record).map(Cell::Float)))
+}
+
+#[inline(always)]
+fn plain_length(record: &[u8]) -> Option<f64> {
+    let mut points = plain_vertices(record, LineString)?.map(Vertex::xy);
+    let start = (0.0, points.next().unwrap_or_default());
+    let (length, _) = points.fold(start, |(sum, [x0, y0]), [x1, y1]| {
+        (sum + ((x1 - x0).powi(2) + (y1 - y0).powi(2)).sqrt(), [x1, y1])
+    });
+    Some(length)
 }

@@ -5,9 +5,13 @@ use strabo_storage::{Error, Result};
 
 use super::interval::{self, HOUR, MINUTE, SECOND};
 use super::numbers::out_of_range;
-use crate::columns::{Cell, Interval};
+use crate::columns::{Cell, Interval, Vector};
 use crate::expr::Kind::{self, Date, Float, Int, Numeric, Text, Timestamp};
-use crate::expr::{Call, Function, quick};
+use crate::expr::{Call, Evaluator, Function, each_of, quick};
+
+/// The microseconds that have a date.
+const CALENDAR: std::ops::RangeInclusive<i64> =
+    DateTime::<Utc>::MIN_UTC.timestamp_micros()..=DateTime::<Utc>::MAX_UTC.timestamp_micros();
 
 pub(super) static FUNCTIONS: &[Function] = &[
     Function::new("+", &[Timestamp, Kind::Interval], Timestamp, |call| {
@@ -16,10 +20,16 @@ pub(super) static FUNCTIONS: &[Function] = &[
     Function::new("+", &[Kind::Interval, Timestamp], Timestamp, |call| {
         shifted(call.cell(1), call.interval(0))
     }),
-    quick!("-", [Timestamp, Timestamp], Kind::Interval, |call| {
-        let micros = call.int(0).checked_sub(call.int(1));
-        micros.map(|micros| Cell::Interval(0, micros)).ok_or_else(|| out_of_range("interval"))
-    }),
+    quick!(
+        "-",
+        [Timestamp, Timestamp],
+        Kind::Interval,
+        |call| {
+            let micros = call.int(0).checked_sub(call.int(1));
+            micros.map(|micros| Cell::Interval(0, micros)).ok_or_else(|| out_of_range("interval"))
+        },
+        all_differences
+    ),
     Function::new("-", &[Timestamp, Kind::Interval], Timestamp, |call| {
         shifted(call.cell(0), interval::negated(call.interval(1))?)
     }),
@@ -29,7 +39,7 @@ pub(super) static FUNCTIONS: &[Function] = &[
     Function::new("-", &[Date, Date], Int, |call| {
         Ok(Cell::Int(call.int(0).saturating_sub(call.int(1))))
     }),
-    quick!("date_trunc", [Text, Timestamp], Timestamp, truncate),
+    quick!("date_trunc", [Text, Timestamp], Timestamp, truncate, all_truncated),
     Function::new("date_part", &[Text, Timestamp], Numeric, part),
     Function::new("date_bin", &[Kind::Interval, Timestamp, Timestamp], Timestamp, bin),
     Function::new("age", &[Timestamp, Timestamp], Kind::Interval, age),
@@ -79,9 +89,7 @@ fn given_date(call: &Call) -> Result<NaiveDate> {
 /// A timestamp at `micros`, with an offset of zero if `like` has any.
 #[inline]
 fn in_utc(micros: i64, like: Cell) -> Result<Cell<'static>> {
-    const FIRST: i64 = DateTime::<Utc>::MIN_UTC.timestamp_micros();
-    const LAST: i64 = DateTime::<Utc>::MAX_UTC.timestamp_micros();
-    if !(FIRST..=LAST).contains(&micros) {
+    if !CALENDAR.contains(&micros) {
         return Err(out_of_range("timestamp"));
     }
     Ok(Cell::Timestamp(micros, matches!(like, Cell::Timestamp(_, Some(_))).then_some(0)))
@@ -100,31 +108,74 @@ pub(crate) fn shifted(timestamp: Cell, by: Interval) -> Result<Cell<'static>> {
     in_utc(micros.unwrap_or(i64::MAX), timestamp)
 }
 
+fn all_differences(columns: &[Vector], _: &Evaluator) -> Result<Option<Vector>> {
+    let difference = |(a, b): (i64, i64)| a.checked_sub(b).map(|micros| Cell::Interval(0, micros));
+    let times = columns[0].times(..).zip(columns[1].times(..));
+    Ok(times.and_then(|(later, earlier)| each_of(later.zip(earlier), difference)))
+}
+
+/// What a time can be cut down to.
+#[derive(Clone, Copy)]
+enum Period {
+    Micros(i64),
+    Week,
+    Month,
+    Quarter,
+    Year,
+    Decade,
+    Century,
+}
+
+impl Period {
+    fn named(unit: &str) -> Result<Self> {
+        Ok(match interval::unit(unit) {
+            Some("microsecond") => Self::Micros(1),
+            Some("millisecond") => Self::Micros(1000),
+            Some("second") => Self::Micros(SECOND),
+            Some("minute") => Self::Micros(MINUTE),
+            Some("hour") => Self::Micros(HOUR),
+            Some("day") => Self::Micros(Interval::DAY),
+            Some("week") => Self::Week,
+            Some("month") => Self::Month,
+            Some("quarter") => Self::Quarter,
+            Some("year") => Self::Year,
+            Some("decade") => Self::Decade,
+            Some("century") => Self::Century,
+            _ => return Err(unknown_unit(unit)),
+        })
+    }
+
+    /// The start of the one that `micros` lies in, unless the calendar does not reach so far.
+    #[inline(always)]
+    fn start(self, micros: i64) -> Option<i64> {
+        let days = micros.div_euclid(Interval::DAY) as i32;
+        let day = NaiveDate::from_epoch_days(days)?;
+        let first_of = |year, month| Some(NaiveDate::from_ymd_opt(year, month, 1)?.to_epoch_days());
+        let first = match self {
+            Self::Micros(step) => return Some(micros - micros.rem_euclid(step)),
+            Self::Week => days - day.weekday().num_days_from_monday() as i32,
+            Self::Month => days - day.day0() as i32,
+            Self::Quarter => first_of(day.year(), day.month0() / 3 * 3 + 1)?,
+            Self::Year => days - day.ordinal0() as i32,
+            Self::Decade => first_of(day.year().div_euclid(10) * 10, 1)?,
+            Self::Century => first_of((day.year() - 1).div_euclid(100) * 100 + 1, 1)?,
+        };
+        Some(i64::from(first) * Interval::DAY).filter(|start| CALENDAR.contains(start))
+    }
+}
+
 fn truncate<'a>(call: &Call<'a, '_>) -> Result<Cell<'a>> {
-    let micros = call.int(1);
-    let days = micros.div_euclid(Interval::DAY) as i32;
-    let day = NaiveDate::from_epoch_days(days).ok_or_else(|| out_of_range("timestamp"))?;
-    let multiple = |step: i64| Ok(micros - micros.rem_euclid(step));
-    let first_of = |year: i32, month: u32| {
-        let first = NaiveDate::from_ymd_opt(year, month, 1).ok_or_else(|| out_of_range("date"))?;
-        midnight(first.to_epoch_days())
+    let start = Period::named(call.text(0))?.start(call.int(1));
+    in_utc(start.ok_or_else(|| out_of_range("timestamp"))?, call.cell(1))
+}
+
+fn all_truncated(columns: &[Vector], _: &Evaluator) -> Result<Option<Vector>> {
+    let (Some(Cell::Text(unit)), Some(times)) = (columns[0].constant(), columns[1].times(..))
+    else {
+        return Ok(None);
     };
-    let start = match interval::unit(call.text(0)) {
-        Some("microsecond") => Ok(micros),
-        Some("millisecond") => multiple(1000),
-        Some("second") => multiple(SECOND),
-        Some("minute") => multiple(MINUTE),
-        Some("hour") => multiple(HOUR),
-        Some("day") => multiple(Interval::DAY),
-        Some("week") => midnight(days - day.weekday().num_days_from_monday() as i32),
-        Some("month") => midnight(days - day.day0() as i32),
-        Some("quarter") => first_of(day.year(), day.month0() / 3 * 3 + 1),
-        Some("year") => midnight(days - day.ordinal0() as i32),
-        Some("decade") => first_of(day.year().div_euclid(10) * 10, 1),
-        Some("century") => first_of((day.year() - 1).div_euclid(100) * 100 + 1, 1),
-        _ => Err(unknown_unit(call.text(0))),
-    };
-    in_utc(start?, call.cell(1))
+    let period = Period::named(unit)?;
+    Ok(each_of(times, |micros| Some(Cell::Timestamp(period.start(micros)?, None))))
 }
 
 fn part<'a>(call: &Call<'a, '_>) -> Result<Cell<'a>> {

@@ -9,7 +9,6 @@ use strabo_storage::{Reader, Result};
 use crate::exec::Context;
 use crate::layer::{Handle, Input};
 use crate::pairing::{Condition, JoinSide, Operand, Verdict, union_of};
-use crate::scan::sieve;
 
 /// The clusters of one side: more where the tree has the pages to pay for them.
 const CLUSTERS: std::ops::RangeInclusive<u32> = 12..=96;
@@ -78,7 +77,7 @@ impl Surveyor<'_> {
             let rank = (f64::from(turn) + 0.5) * share * f64::from(tree.count());
             let Some((leaf, mut cluster)) = self.cluster(side, rank as u32)? else { break };
             let each = share / cluster.len() as f64;
-            sieve(input, &self.pages(side), &mut cluster)?;
+            input.sieve(&self.pages(side), &mut cluster)?;
             survey.passing += each * cluster.len() as f64;
             survey.leaves.push(leaf.rect);
             survey.leaf_size += share * f64::from(leaf.count);
@@ -162,7 +161,7 @@ impl Surveyor<'_> {
             };
             leaves += 1;
             tree.entries(&pages, &leaf, &probe, &mut entries)?;
-            sieve(other, &pages, &mut entries)?;
+            other.sieve(&pages, &mut entries)?;
             found.extend(entries.iter().map(|&entry| (entry, scale * weight)));
         }
         Ok((leaves, found))

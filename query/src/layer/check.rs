@@ -1,9 +1,11 @@
 //! Checking that a layer's structures agree with each other.
 
+use std::collections::BTreeMap;
+
 use strabo_storage::rtree::Rect;
 use strabo_storage::{Audit, Error, Pages, Result};
 
-use super::{Handle, Layer};
+use super::{Handle, Layer, Layout, RowReader, stripe};
 use crate::exec::Context;
 use crate::fid_table::FidTable;
 use crate::probe::rect_around;
@@ -33,6 +35,7 @@ impl Layer {
             (self.handles(pages), self.shapes(pages, 2), self.rows(pages));
         let seen = FidTable::<1>::new(self.last_fid);
         let (mut features, mut with_shape) = (0, 0);
+        let mut striped = BTreeMap::new();
         let mut check_feature = |fid: u32, leaf: Option<(Handle, Rect)>| {
             context.check_cancelled()?;
             let wrong =
@@ -46,7 +49,10 @@ impl Layer {
             }
             features += 1;
             with_shape += u64::from(handle.shape.page != 0);
-            rows.cursor.get(handle.row, fid)?;
+            rows.verify(&handle)?;
+            if stripe::position(handle.row).is_some() {
+                *striped.entry(handle.row.page).or_insert(0) += 1;
+            }
             let shape = (handle.shape.page != 0).then(|| shapes.shape(&handle)).transpose()?;
             if shape.and_then(|shape| shape.bounds()).map(|bounds| rect_around(&bounds))
                 != leaf.map(|(_, rect)| rect)
@@ -79,6 +85,12 @@ impl Layer {
             audit.pass(&name, check_feature(u32::from_be_bytes(fid), None))?;
         }
 
+        let mut row_records = row_records;
+        for (page, reached) in striped {
+            audit.pass(&part("attributes"), self.check_stripe(&mut rows, page, reached))?;
+            row_records += reached as u64 - 1;
+        }
+
         let agree = [self.count(), row_records] == [features; 2] && shape_records == with_shape;
         audit.require(&part("counts"), agree || audit.problem_count() > known, || {
             format!(
@@ -87,5 +99,19 @@ impl Layer {
                 self.count()
             )
         })
+    }
+
+    /// A stripe must have just the rows that have been reached.
+    fn check_stripe(&self, rows: &mut RowReader, page: u32, reached: usize) -> Result<()> {
+        let stripe = rows.stripe(page)?;
+        let listed = stripe.fids()?.into_iter().filter(|&fid| fid != 0).count();
+        if self.layout == Layout::Columns && [stripe.left, listed] == [reached; 2] {
+            return Ok(());
+        }
+        Err(Error::corrupt(format_args!(
+            "the stripe on logical page {page} counts {} rows and lists {listed}, of which \
+             {reached} can be reached, in a layer that is stored by {:?}",
+            stripe.left, self.layout
+        )))
     }
 }

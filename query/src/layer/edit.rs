@@ -2,11 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use strabo_storage::heap::RecordId;
+use strabo_storage::heap::{Heap, RecordId};
 use strabo_storage::rtree::{Payload, Rect};
 use strabo_storage::{Error, PageId, Pages, Result, Writer};
 
-use super::{Handle, Layer};
+use super::{Handle, Layer, stripe};
 use crate::exec::Context;
 use crate::geometry::{Bounds, Geometry};
 use crate::probe::rect_around;
@@ -61,7 +61,19 @@ impl Half {
 
     /// The pages that a leaf's features have it on, from the newest feature back.
     fn pages_of(self, leaf: &[Payload]) -> impl Iterator<Item = PageId> {
-        leaf.iter().rev().map(move |&payload| self.of(&mut payload.into()).page)
+        leaf.iter().rev().map(move |&payload| own_record(*self.of(&mut payload.into())).page)
+    }
+}
+
+/// The address, or the default for a row in a stripe: that neither moves nor has room beside it.
+fn own_record(id: RecordId) -> RecordId {
+    if stripe::position(id).is_some() { RecordId::default() } else { id }
+}
+
+fn remove_record(heap: &mut Heap, writer: &mut Writer, id: RecordId, fid: u32) -> Result<()> {
+    match stripe::position(id) {
+        Some(_) => stripe::remove(heap, writer, id, fid),
+        None => heap.remove(writer, id, fid),
     }
 }
 
@@ -105,7 +117,7 @@ impl Layer {
         if handle.shape.page != 0 {
             self.shapes.remove(writer, handle.shape, fid)?;
         }
-        self.rows.remove(writer, handle.row, fid)?;
+        remove_record(&mut self.rows, writer, handle.row, fid)?;
         let was_listed = match rect {
             Some(rect) => self.tree.remove(writer, &rect, fid)?,
             None => self.shapeless.remove(writer, &fid.to_be_bytes())?.is_some(),
@@ -143,22 +155,27 @@ impl Layer {
             context.check_cancelled()?;
             let handles = leaf.iter().map(|&payload| Handle::from(payload));
             let mut shapes: Vec<_> = handles.clone().map(|old| (old.fid, old.shape)).collect();
-            let mut rows: Vec<_> = handles.map(|old| (old.fid, old.row)).collect();
+            let mut rows: Vec<_> = handles.map(|old| (old.fid, own_record(old.row))).collect();
             self.shapes.gather(writer, &mut shapes)?;
             self.rows.gather(writer, &mut rows)?;
             for (payload, ((fid, shape), (_, row))) in
                 leaf.iter_mut().zip(shapes.into_iter().zip(rows))
             {
+                let row = if row.page == 0 { Handle::from(*payload).row } else { row };
                 let handle = Handle { fid, shape, row };
                 if handle.payload() != *payload {
                     *payload = handle.payload();
-                    self.directory.insert(writer, &fid.to_be_bytes(), &handle.addresses())?;
-                    moved.push(fid);
+                    moved.push(*payload);
                 }
             }
             Ok(())
         })?;
-        Ok(moved)
+        // In the directory's order, each of its pages is edited in one go.
+        moved.sort_unstable();
+        for handle in moved.iter().map(|&payload| Handle::from(payload)) {
+            self.directory.insert(writer, &handle.fid.to_be_bytes(), &handle.addresses())?;
+        }
+        Ok(moved.into_iter().map(|[fid, ..]| fid).collect())
     }
 
     /// Replaces one record, and returns where the feature's records are then.
@@ -171,7 +188,13 @@ impl Layer {
     ) -> Result<Handle> {
         let fid = handle.fid;
         let old = *half.of(&mut handle);
-        if half.choose(&mut self.shapes, &mut self.rows).replace(writer, old, fid, bytes)? {
+        let is_done = match stripe::position(old) {
+            Some(_) => *self.rows(writer).bytes(&handle)? == *bytes,
+            None => {
+                half.choose(&mut self.shapes, &mut self.rows).replace(writer, old, fid, bytes)?
+            }
+        };
+        if is_done {
             return Ok(handle);
         }
         let rect = self.rect_of(writer, &handle)?;
@@ -179,7 +202,7 @@ impl Layer {
         let mut store = |writer: &mut Writer, leaf: &[Payload]| {
             // The old record goes last, as its page is among the neighbours' and may go with it.
             *half.of(&mut handle) = heap.insert(writer, fid, bytes, half.pages_of(leaf))?;
-            heap.remove(writer, old, fid)?;
+            remove_record(heap, writer, old, fid)?;
             Ok(handle.payload())
         };
         let was_listed = match rect {

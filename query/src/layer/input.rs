@@ -3,11 +3,11 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use strabo_storage::rtree::{Branch, Node};
-use strabo_storage::{Meter, Reader, Result, Snapshot};
+use strabo_storage::rtree::{Branch, Entry, Node};
+use strabo_storage::{Meter, Pages, Reader, Result, Snapshot};
 
 use super::indexes::{IndexList, Listed, of_kind};
-use super::{Handle, Layer, RowReader};
+use super::{Handle, Layer, Layout, RowReader, stripe};
 use crate::fid_table::FidTable;
 use crate::filter::Filter;
 use crate::geometry::Bounds;
@@ -121,6 +121,42 @@ impl Input {
         }
     }
 
+    /// Keeps the entries of its tree that pass the filter.
+    #[inline]
+    pub(crate) fn sieve(&self, pages: &dyn Pages, entries: &mut Vec<Entry>) -> Result<()> {
+        self.filter().map_or(Ok(()), |filter| self.sieve_by(filter, pages, entries))
+    }
+
+    fn sieve_by(&self, filter: &Filter, pages: &dyn Pages, entries: &mut Vec<Entry>) -> Result<()> {
+        let mut rows = self.layer.rows(pages);
+        let mut kept = 0;
+        let are_striped =
+            |entry: &Entry| stripe::position(Handle::from(entry.payload).row).is_some();
+        // A stripe's rows are short, so that their columns take little memory.
+        if self.verdicts.is_none()
+            && self.layer.layout == Layout::Columns
+            && entries.iter().all(are_striped)
+        {
+            let handles: Vec<Handle> = entries.iter().map(|entry| entry.payload.into()).collect();
+            let fids: Vec<u32> = handles.iter().map(|handle| handle.fid).collect();
+            for position in
+                filter.passing(&fids, &rows.all_columns(&handles, filter.attributes())?)?
+            {
+                entries[kept] = entries[position as usize];
+                kept += 1;
+            }
+        } else {
+            for index in 0..entries.len() {
+                if self.ask(filter, &entries[index].payload.into(), &mut rows)? {
+                    entries[kept] = entries[index];
+                    kept += 1;
+                }
+            }
+        }
+        entries.truncate(kept);
+        Ok(())
+    }
+
     /// Whether the feature is remembered not to pass it, which spares looking it up.
     #[inline]
     pub(crate) fn is_known_to_fail(&self, fid: u32) -> bool {
@@ -136,7 +172,9 @@ impl Input {
         {
             return Ok(known == PASSES);
         }
-        let passes = filter.accepts(handle.fid, &rows.bytes(handle)?)?;
+        let row =
+            rows.bytes_with(handle, |column| filter.attributes().binary_search(&column).is_ok())?;
+        let passes = filter.accepts(handle.fid, &row)?;
         if let Some(verdicts) = &self.verdicts {
             verdicts.set(handle.fid, if passes { PASSES } else { FAILS });
         }

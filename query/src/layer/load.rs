@@ -5,9 +5,13 @@ use strabo_storage::rtree::{BoxRange, Entry, RTreeBuilder};
 use strabo_storage::{Error, PageKind, Pages, Result, Sorter, Tag, Writer};
 
 use super::by_fid::ByFid;
-use super::{Handle, Layer, Records, Staged, staging};
+use super::stripe::StripeBuilder;
+use super::{Handle, Layer, Layout, Records, Staged, staging};
 use crate::exec::Context;
 use crate::row;
+
+/// Attributes of more bytes do not fit the default pool, so that each scan reads them anew.
+const WORTH_COLUMNS: u64 = 48 << 20;
 
 /// How a layer's R*-tree is built.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -24,6 +28,7 @@ pub enum Build {
 pub struct Loader {
     staged: Sorter,
     last_fid: u32,
+    row_bytes: u64,
     /// The sorted fids that a rebuild leaves out.
     dropped: Vec<u32>,
     /// The column that it leaves out.
@@ -36,6 +41,7 @@ impl Loader {
         Self {
             staged: context.load_sorter(),
             last_fid: 0,
+            row_bytes: 0,
             dropped: Vec::new(),
             dropped_column: None,
         }
@@ -55,6 +61,7 @@ impl Loader {
     /// Stages a feature.
     pub fn push(&mut self, fid: u32, records: Records) -> Result<()> {
         self.last_fid = self.last_fid.max(fid);
+        self.row_bytes += records.row.len() as u64;
         self.staged.push_with(|out| Ok(staging::write(fid, records, out)))
     }
 
@@ -62,12 +69,18 @@ impl Loader {
     pub fn push_all(&mut self, first_fid: u64, features: Staged) -> Result<()> {
         let last_fid = u32::try_from(first_fid + features.count() - 1);
         self.last_fid = self.last_fid.max(last_fid.map_err(|_| Layer::out_of_fids())?);
+        self.row_bytes += features.row_bytes;
         self.staged.push_run(features.numbered_from(first_fid as u32))
     }
 
     /// Whether so much is staged that it is quicker to write `layer` anew than to insert into it.
     pub fn is_worth_rebuilding(&self, layer: &Layer) -> bool {
         self.staged.count() > layer.count() / 4
+    }
+
+    /// The layout that suits a new layer of the staged features, with so many columns.
+    pub fn best_layout(&self, columns: usize) -> Layout {
+        if self.row_bytes > WORTH_COLUMNS && columns > 1 { Layout::Columns } else { Layout::Rows }
     }
 
     /// Adds the staged features to `layer` one by one, in their order along the curve.
@@ -98,6 +111,7 @@ impl Loader {
         let owner = layer.owner;
         let mut shapes = HeapBuilder::new(Tag::new(PageKind::Shapes, owner));
         let mut rows = HeapBuilder::new(Tag::new(PageKind::Rows, owner));
+        let mut stripes = StripeBuilder::default();
         let mut tree = RTreeBuilder::new(owner);
         let features = self.staged.count();
         let mut by_fid = ByFid::new(features, self.last_fid, build, context);
@@ -109,13 +123,18 @@ impl Loader {
             } else {
                 shapes.push(writer, fid, shape)?
             };
-            let handle = Handle { fid, shape, row: rows.push(writer, fid, row)? };
+            let row = match layer.layout {
+                Layout::Rows => rows.push(writer, fid, row)?,
+                Layout::Columns => stripes.push(&mut rows, writer, fid, row)?,
+            };
+            let handle = Handle { fid, shape, row };
             if let (Some(rect), Build::Bulk) = (rect, build) {
                 tree.push(writer, Entry { rect, payload: handle.payload() })?;
             }
             by_fid.push(handle, rect)?;
         }
         drop(staged);
+        stripes.flush(&mut rows, writer)?;
         layer.shapes = shapes.finish(writer)?;
         layer.rows = rows.finish(writer)?;
         layer.tree = tree.finish(writer)?;

@@ -11,8 +11,10 @@ mod load;
 mod measurable;
 mod projection;
 mod reader;
+mod rows;
 mod salvage;
 mod staging;
+mod stripe;
 
 use strabo_storage::btree::BTree;
 use strabo_storage::heap::{Heap, RecordId};
@@ -27,7 +29,8 @@ pub use indexes::{IndexList, Listed};
 pub use input::Input;
 pub use load::{Build, Loader};
 pub use projection::{Projection, Wanted};
-pub use reader::{HandleReader, RowReader, ShapeReader};
+pub use reader::{HandleReader, ShapeReader};
+pub use rows::RowReader;
 pub use salvage::Salvaged;
 pub use staging::Staged;
 
@@ -167,6 +170,18 @@ impl Schema {
     }
 }
 
+/// How a load stores a layer's attributes. Rows that are added or changed later are stored whole.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Layout {
+    /// Each row whole, so that a feature is one page away.
+    #[default]
+    Rows,
+    /// Column by column, so that a query reads only those that it needs. It takes version 2 of the
+    /// file format.
+    Columns,
+}
+
 /// A layer's structures, as the catalog holds them.
 #[derive(Clone, Debug)]
 pub struct Layer {
@@ -176,6 +191,8 @@ pub struct Layer {
     pub schema: Schema,
     /// The greatest fid that was ever given out.
     pub last_fid: u32,
+    /// How it is loaded. It has stripes only if that is by columns.
+    pub layout: Layout,
     /// The features that have a box.
     pub tree: RTree,
     /// The others, whose geometry is null or empty.
@@ -192,6 +209,7 @@ impl Layer {
             owner,
             schema: Schema::default(),
             last_fid: 0,
+            layout: Layout::default(),
             tree: RTree::new(owner),
             shapeless: BTree::new(owner),
             directory: BTree::new(owner),
@@ -237,7 +255,7 @@ impl Layer {
 
     /// Reads attributes, pinning at most two pages.
     pub fn rows<'a>(&self, pages: &'a dyn Pages) -> RowReader<'a> {
-        RowReader { cursor: self.rows.cursor(pages, 2), columns: self.schema.columns.len() }
+        RowReader::new(self.rows.cursor(pages, 2), self.schema.columns.len())
     }
 
     /// Up to `most` of the features without a box, from fid `first` on.

@@ -59,6 +59,20 @@ impl Projection {
         Self::read_rows(std::slice::from_ref(self), handles, usize::MAX, meter)
     }
 
+    /// The same for features that are neither bare nor missing, of which only attributes are
+    /// wanted. One that recurs is read again.
+    pub fn read_attributes(&self, handles: &[Handle], meter: &Meter) -> Result<Vec<Vector>> {
+        let pages = self.input.pages(meter);
+        let columns = self.input.layer.rows(&pages).all_columns(handles, &self.attributes)?;
+        Ok(self.wanted.iter().filter_map(|wanted| self.attribute(wanted, &columns)).collect())
+    }
+
+    /// What is wanted among the `columns` of its attributes, if it is one of them.
+    fn attribute(&self, wanted: &Wanted, columns: &[Vector]) -> Option<Vector> {
+        let Wanted::Attribute(position) = wanted else { return None };
+        self.attributes.binary_search(position).ok().map(|at| columns[at].clone())
+    }
+
     /// The columns of all `parts` side by side. `handles` has one for each part, row after row.
     ///
     /// It stops once about `most_bytes` are read, so the chunk may have only the first rows: at
@@ -156,10 +170,10 @@ impl<'a> Reading<'a> {
         let mut shapes = input.layer.shapes(&pages, 8);
         let mut unread = &unread[..];
         while !unread.is_empty() {
-            let mut count = unread.len().min(RowReader::TOGETHER);
-            if wants_geometry {
-                count = self.push_geometries(&unread[..count], most_bytes, &mut shapes)?;
-            }
+            let count = match wants_geometry {
+                true => self.push_geometries(unread, most_bytes, &mut shapes)?,
+                false => unread.len(),
+            };
             let now;
             (now, unread) = unread.split_at(count);
             self.push_attributes(now, most_bytes, &mut rows)?;
@@ -216,13 +230,14 @@ impl<'a> Reading<'a> {
         Ok(())
     }
 
-    /// The same for geometry. Returns how many were read.
+    /// The same for the geometry of a few. Returns how many were read.
     fn push_geometries(
         &mut self,
         handles: &[Handle],
         most_bytes: usize,
         shapes: &mut ShapeReader,
     ) -> Result<usize> {
+        let handles = &handles[..handles.len().min(FIRST_STEP)];
         for (count, handle) in (1..).zip(handles) {
             self.push_geometry(handle, shapes)?;
             if self.bytes > most_bytes {
@@ -261,9 +276,7 @@ impl<'a> Reading<'a> {
         let fid = |fid: u32| if fid == 0 { Cell::Null } else { Cell::Int(fid.into()) };
         let column = |wanted: &Wanted| match wanted {
             Wanted::Fid => Some(fids.clone().map(fid).collect()),
-            Wanted::Attribute(position) => {
-                projection.attributes.binary_search(position).ok().map(|at| attributes[at].clone())
-            }
+            Wanted::Attribute(_) => projection.attribute(wanted, &attributes),
             Wanted::Shape => shapes.clone(),
             Wanted::Wkb => wkb.clone(),
         };

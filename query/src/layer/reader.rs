@@ -1,18 +1,14 @@
-//! Reading a layer's records.
+//! Reading a layer's directory and geometry.
 
 use std::borrow::Cow;
 
-use arrayvec::ArrayVec;
 use strabo_storage::btree::BTreeCursor;
 use strabo_storage::heap::HeapCursor;
 use strabo_storage::{Error, Record, Result};
 
-use super::{Feature, Handle};
-use crate::columns::VectorBuilder;
+use super::Handle;
 use crate::geometry::Geometry;
 use crate::kernel::{StoredShape, Vertex};
-use crate::row;
-use crate::value::Value;
 
 /// A cursor on the directory. It pins one page.
 pub struct HandleReader<'a>(pub(super) BTreeCursor<'a, 4, 12>);
@@ -63,7 +59,7 @@ impl ShapeReader<'_> {
     }
 
     /// The record of that shape, not yet opened.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn record(&mut self, handle: &Handle) -> Result<Record<'_>> {
         self.0.get(handle.shape, handle.fid)
     }
@@ -73,6 +69,29 @@ impl ShapeReader<'_> {
     pub fn vertex(&mut self, handle: &Handle) -> Result<Option<Vertex>> {
         let page = self.0.on_page(handle.shape.page)?;
         Ok(page.whole(handle.shape.slot, handle.fid).and_then(Vertex::of_record))
+    }
+
+    /// Appends the vertices of features, up to the first that is no such point.
+    #[inline]
+    pub fn vertices(
+        &mut self,
+        mut features: impl Iterator<Item = Handle>,
+        out: &mut Vec<Vertex>,
+    ) -> Result<()> {
+        let mut next = features.next();
+        while let Some(Handle { shape: first, .. }) = next {
+            let page = self.0.on_page(first.page)?;
+            while let Some(Handle { fid, shape, .. }) =
+                next.filter(|it| it.shape.page == first.page)
+            {
+                let Some(vertex) = page.whole(shape.slot, fid).and_then(Vertex::of_record) else {
+                    return Ok(());
+                };
+                out.push(vertex);
+                next = features.next();
+            }
+        }
+        Ok(())
     }
 
     /// The feature's geometry, decoded.
@@ -87,69 +106,5 @@ impl ShapeReader<'_> {
         } else {
             self.0.get(handle.shape, handle.fid)?.bytes()
         }
-    }
-}
-
-/// Reads attribute rows.
-pub struct RowReader<'a> {
-    pub(super) cursor: HeapCursor<'a>,
-    pub(super) columns: usize,
-}
-
-impl RowReader<'_> {
-    /// The most rows that [`Self::columns`] reads at once.
-    pub(super) const TOGETHER: usize = 64;
-
-    /// Adds the values at these rising `positions` to `columns`, for the first of `handles` and
-    /// those that follow it on its page. Returns how many features that were, and their bytes.
-    #[inline]
-    pub(super) fn columns(
-        &mut self,
-        handles: &[Handle],
-        positions: &[usize],
-        columns: &mut [VectorBuilder],
-    ) -> Result<(usize, usize)> {
-        let (Some(first), [_, ..]) = (handles.first(), positions) else {
-            return Ok((handles.len(), 0));
-        };
-        let page = self.cursor.on_page(first.row.page)?;
-        let on_page = handles.iter().take_while(|handle| handle.row.page == first.row.page);
-        let whole = on_page.map_while(|handle| page.whole(handle.row.slot, handle.fid));
-        let mut rows: ArrayVec<_, { RowReader::TOGETHER }> = whole.take(Self::TOGETHER).collect();
-        if !rows.is_empty() {
-            return Ok((rows.len(), row::take_columns(&mut rows, positions, columns)?));
-        }
-        drop(rows);
-        Ok((1, row::take_columns(&mut [&self.bytes(first)?], positions, columns)?))
-    }
-
-    /// The feature's stored row.
-    #[inline(always)]
-    pub fn bytes(&mut self, handle: &Handle) -> Result<Cow<'_, [u8]>> {
-        self.cursor.get(handle.row, handle.fid)?.bytes()
-    }
-
-    /// Its value in one column.
-    pub fn value(&mut self, handle: &Handle, column: usize) -> Result<Value> {
-        Ok(row::cell(&self.bytes(handle)?, column)?.to_value())
-    }
-
-    /// The feature with its attributes, and with its geometry if there is a reader for that.
-    pub fn feature(
-        &mut self,
-        handle: &Handle,
-        shapes: Option<&mut ShapeReader>,
-    ) -> Result<Feature> {
-        let columns = self.columns;
-        let values =
-            if columns == 0 { Vec::new() } else { row::decode(&self.bytes(handle)?, columns)? };
-        if values.len() != columns {
-            return Err(Error::corrupt(format_args!(
-                "feature {} has more values than there are columns",
-                handle.fid
-            )));
-        }
-        let geometry = shapes.map(|shapes| shapes.geometry(handle)).transpose()?.flatten();
-        Ok(Feature { fid: handle.fid.into(), geometry, values })
     }
 }

@@ -3,9 +3,8 @@
 use strabo_storage::heap::RecordId;
 use strabo_storage::{ErrorKind, PageKind, Pages, Recovered, Result};
 
-use super::{Handle, Layer, Loader, Records, Schema};
+use super::{Handle, Layer, Loader, Records, RowReader, Schema, stripe};
 use crate::exec::Context;
-use crate::row;
 use crate::value::ColumnType;
 
 /// What became of a layer's features.
@@ -16,7 +15,7 @@ pub struct Salvaged {
     pub saved: u64,
     /// Of those, the ones that have lost their geometry.
     pub without_geometry: u64,
-    /// Of those, the ones that have lost their attributes.
+    /// Of those, the ones that have lost their attributes, or some of them.
     pub without_attributes: u64,
     /// The features of which nothing is left.
     pub lost: u64,
@@ -47,6 +46,7 @@ impl Layer {
     ) -> Result<Salvaged> {
         let pages = &recovered.snapshot.reader(context.meter());
         let (mut traces, mut shape_pages) = (context.sorter(), 0);
+        let mut rows = self.rows(pages);
         for &(page, tag) in recovered.pages.iter().filter(|(_, tag)| tag.owner == self.owner) {
             let heap = match tag.kind {
                 PageKind::Shapes => &self.shapes,
@@ -57,7 +57,13 @@ impl Layer {
             if tag.kind == PageKind::Shapes {
                 shape_pages += 1 + records.iter().map(|(.., more)| more.len() as u64).sum::<u64>();
             }
-            for (fid, id, _) in records {
+            let mut records: Vec<_> = records.into_iter().map(|(fid, id, _)| (fid, id)).collect();
+            if let (PageKind::Rows, [(stripe::KEY, _)]) = (tag.kind, &records[..]) {
+                let fids = readable(rows.stripe(page).and_then(|stripe| stripe.fids()))?;
+                let all = fids.into_iter().flatten().enumerate().filter(|&(_, fid)| fid != 0);
+                records = all.map(|(at, fid)| (fid, stripe::address(page, at))).collect();
+            }
+            for (fid, id) in records {
                 let (shape, row) = if tag.kind == PageKind::Shapes {
                     (id, RecordId::default())
                 } else {
@@ -92,7 +98,8 @@ impl Layer {
                             Some(Some(_))
                         );
                     let traces = Traces { found: current, listed: listed.flatten(), may_be_null };
-                    self.save(pages, &traces, &mut target.schema, loader, &mut report)?;
+                    let schema = &mut target.schema;
+                    self.save((pages, &mut rows), &traces, schema, loader, &mut report)?;
                     target.last_fid = target.last_fid.max(current.fid);
                 }
                 current = Handle::default();
@@ -110,7 +117,7 @@ impl Layer {
 
     fn save(
         &self,
-        pages: &dyn Pages,
+        (pages, rows): (&dyn Pages, &mut RowReader),
         traces: &Traces,
         schema: &mut Schema,
         loader: &mut Loader,
@@ -126,20 +133,20 @@ impl Layer {
                 geometry = readable(self.shapes(pages, 2).geometry(handle))?;
             }
             if values.is_none() {
-                let mut rows = self.rows(pages);
-                values = readable(rows.bytes(handle).and_then(|row| row::decode(&row, 0)))?;
+                values = readable(rows.remains(handle))?;
             }
         }
-        let values = values.filter(|values| values.len() <= Schema::MAX_COLUMNS);
-        let (has_lost_geometry, has_lost_attributes) = (geometry.is_none(), values.is_none());
+        let values = values.filter(|(values, _)| values.len() <= Schema::MAX_COLUMNS);
+        let has_lost_geometry = geometry.is_none();
+        let has_lost_attributes = !matches!(values, Some((_, true)));
         if (has_lost_geometry || has_lost_attributes) && report.damaged_fids.len() < MAX_LISTED {
             report.damaged_fids.push(handle.fid.into());
         }
         let geometry = geometry.flatten();
-        if geometry.is_none() && has_lost_attributes {
+        if geometry.is_none() && values.is_none() {
             return Ok(());
         }
-        let values = values.unwrap_or_default();
+        let (values, _) = values.unwrap_or_default();
         while schema.columns.len() < values.len() {
             schema.add_column(&format!("column_{}", schema.columns.len() + 1), ColumnType::Null)?;
         }

@@ -22,6 +22,7 @@ pub struct Staged {
     pub extent: Option<Bounds>,
     /// How many have a null or empty geometry.
     pub without_box: u64,
+    pub(super) row_bytes: u64,
 }
 
 impl Staged {
@@ -34,15 +35,18 @@ impl Staged {
         let mut schema = Schema::default();
         let mut extent = Bounds::NOTHING;
         let mut without_box = 0;
+        let mut row_bytes = 0;
         for (number, geometry) in geometries.enumerate() {
             run.push_with(|out| {
                 let start = out.len();
                 out.extend([0; HEADER]);
                 let bounds = geometry.map_or(Ok(None), |geometry| kernel::encode(geometry, out))?;
                 let rect = bounds.as_ref().map(rect_around);
-                let header = header(number as u32, rect, out.len() - start - HEADER);
-                out[start..start + HEADER].copy_from_slice(&header);
-                row::encode_cells(values.row(number), out);
+                let shape_len = out.len() - start - HEADER;
+                put_header(number as u32, rect, shape_len, &mut out[start..]);
+                let row_start = out.len();
+                row::encode_row(values, number, out);
+                row_bytes += (out.len() - row_start) as u64;
                 extent = extent.union(&bounds.unwrap_or(Bounds::NOTHING));
                 without_box += u64::from(bounds.is_none());
                 Ok(key(rect))
@@ -50,7 +54,7 @@ impl Staged {
             schema.admit(geometry, &[]);
         }
         let extent = Some(extent).filter(|&extent| extent != Bounds::NOTHING);
-        Ok(Self { run: run.take_sorted(), schema, extent, without_box })
+        Ok(Self { run: run.take_sorted(), schema, extent, without_box, row_bytes })
     }
 
     /// The number of features.
@@ -73,14 +77,16 @@ impl Staged {
 pub(super) fn write(fid: u32, Records { rect, shape, row }: Records, out: &mut Vec<u8>) -> u128 {
     // Growing once more, for the row, would double the room of a huge shape.
     out.reserve(HEADER + shape.len() + row.len());
-    out.extend(header(fid, rect, shape.len()));
+    let start = out.len();
+    out.extend([0; HEADER]);
+    put_header(fid, rect, shape.len(), &mut out[start..]);
     out.extend_from_slice(shape);
     out.extend_from_slice(row);
     key(rect)
 }
 
 /// The next feature along the curve.
-#[inline]
+#[inline(always)]
 pub(super) fn next(staged: &mut Sorted) -> Result<Option<(u32, Records<'_>)>> {
     let Some((_, mut item)) = staged.next_item()? else { return Ok(None) };
     let fid = u32::from_le_bytes(take(&mut item)?);
@@ -95,13 +101,13 @@ fn key(rect: Option<Rect>) -> u128 {
     rect.map_or(u128::MAX, |rect| hilbert_key(rect.centre()))
 }
 
-#[inline]
-fn header(fid: u32, rect: Option<Rect>, shape_len: usize) -> [u8; HEADER] {
-    let mut header = [0; HEADER];
-    header[..4].copy_from_slice(&fid.to_le_bytes());
-    header[4..20].copy_from_slice(&rect_bytes(rect));
-    header[20..].copy_from_slice(&(shape_len as u32).to_le_bytes());
-    header
+#[inline(always)]
+fn put_header(fid: u32, rect: Option<Rect>, shape_len: usize, out: &mut [u8]) {
+    let [min_x, min_y, max_x, max_y] = rect.unwrap_or(Rect::EMPTY).edges().map(f32::to_bits);
+    let words = [fid, min_x, min_y, max_x, max_y, shape_len as u32];
+    for (room, word) in out[..HEADER].as_chunks_mut().0.iter_mut().zip(words) {
+        *room = word.to_le_bytes();
+    }
 }
 
 #[inline]

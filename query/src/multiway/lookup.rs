@@ -7,7 +7,6 @@ use super::graph::{Graph, Link};
 use super::refine::Shapes;
 use crate::exec::{REFINE, Worker};
 use crate::pairing::{Operand, union_of};
-use crate::scan::sieve;
 
 /// The position of an anchor, and a feature that matches it.
 pub(super) type Match = (usize, Entry);
@@ -52,7 +51,7 @@ impl Lookup<'_> {
         let pages = input.pages(&worker.meter);
         let around = graph.probe(self.link, Operand::node(union_of(own)));
         input.layer.tree.entries(&pages, &share.branch, &around, found)?;
-        sieve(input, &pages, found)?;
+        input.sieve(&pages, found)?;
 
         // Each of the fewer is tested against all of the others at once.
         let anchors_lead = own.len() <= found.len();

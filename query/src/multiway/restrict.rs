@@ -8,7 +8,6 @@ use super::sweep::Domain;
 use super::weights::{Weights, strangers};
 use crate::pairing::{Operand, union_of};
 use crate::probe::Probe;
-use crate::scan::sieve;
 
 /// What became of a tuple of nodes.
 #[derive(Clone, Copy, PartialEq)]
@@ -113,7 +112,7 @@ impl Restriction {
         if summary.is_leaf() {
             entries.clear();
             node.select(&range.into(), meter, |index| entries.push(node.entry(index)));
-            sieve(input, &input.pages(meter), entries)?;
+            input.sieve(&input.pages(meter), entries)?;
             summary.rect = union_of(entries);
             return Ok(!entries.is_empty());
         }

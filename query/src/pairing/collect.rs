@@ -87,8 +87,8 @@ impl Collector {
         match &self.tally {
             Tally::Inner => self.relation.push(out, &pair, measures),
             Tally::Counts(side, counts) => counts.add_one(pair[*side as usize].fid),
-            Tally::Marks(how, marks) => {
-                let is_first = marks.get(pair[0].fid) == 0 && marks.set(pair[0].fid, 1) == 0;
+            Tally::Marks(how, _) => {
+                let is_first = self.mark(pair[0].fid);
                 match how {
                     How::Left => self.relation.push(out, &pair, measures),
                     How::Semi if is_first => out.push(&pair[..1]),
@@ -98,12 +98,49 @@ impl Collector {
         }
     }
 
+    /// Notes that a left feature has matched, if that matters. Returns whether it is news.
+    #[inline]
+    fn mark(&self, left: u32) -> bool {
+        matches!(&self.tally, Tally::Marks(_, marks) if marks.get(left) == 0 && marks.set(left, 1) == 0)
+    }
+
+    /// Emits a left feature with each of its neighbours.
+    #[inline]
+    pub fn emit_each(&self, out: &mut Batch, left: Handle, rights: &[(Handle, Measures)]) {
+        if matches!(self.tally, Tally::Inner) && !self.relation.reports_direction {
+            out.push_pairs(rights.iter().map(|&(right, _)| [left, right]));
+            if self.relation.reports_distance {
+                out.distances.extend(rights.iter().map(|(_, measures)| measures.distance));
+            }
+            return;
+        }
+        rights.iter().for_each(|&(right, measures)| self.emit(out, [left, right], measures));
+    }
+
     /// Emits every pair of a left and a right entry.
     #[inline]
     pub fn emit_all(&self, out: &mut Batch, [lefts, rights]: [&[Entry]; 2], measures: Measures) {
         if self.only_counts(out) {
             out.rows += lefts.len() as u64 * rights.len() as u64;
             return;
+        }
+        let makes_plain_rows = !(self.relation.reports_distance || self.relation.reports_direction);
+        let pair = |left: &Entry, right: &Entry| [left.payload.into(), right.payload.into()];
+        match &self.tally {
+            Tally::Inner if makes_plain_rows && lefts.len() > rights.len() => {
+                for right in rights {
+                    out.push_pairs(lefts.iter().map(|left| pair(left, right)));
+                }
+                return;
+            }
+            Tally::Inner | Tally::Marks(How::Left, _) if makes_plain_rows => {
+                for left in lefts.iter().filter(|_| !rights.is_empty()) {
+                    self.mark(left.payload[0]);
+                    out.push_pairs(rights.iter().map(|right| pair(left, right)));
+                }
+                return;
+            }
+            _ => {}
         }
         for left in lefts.iter().filter(|left| !self.is_done_with(left.payload[0])) {
             let left = left.payload.into();

@@ -10,7 +10,6 @@ use super::candidates::Candidates;
 use super::refine::Refiner;
 use super::{Condition, JoinSide, Operand, Pairing, Verdict};
 use crate::exec::Worker;
-use crate::scan::sieve;
 
 /// One task's filter and refinement. What boxes settle is emitted at once, and the rest waits
 /// for [`Self::refine`].
@@ -71,7 +70,7 @@ impl Matcher<'_> {
     ) -> Result<()> {
         out.clear();
         out.extend(part.map(leaf.entry_reader()));
-        sieve(self.pairing.input(side), &self.pages[side as usize], out)
+        self.pairing.input(side).sieve(&self.pages[side as usize], out)
     }
 
     /// Space restriction: only those of them that can match something inside `other`.
@@ -89,7 +88,7 @@ impl Matcher<'_> {
         let entry = leaf.entry_reader();
         self.comparisons += probe
             .scan(leaf.boxes().slice(part.clone()), |index| out.push(entry(part.start + index)));
-        sieve(self.pairing.input(side), &self.pages[side as usize], out)
+        self.pairing.input(side).sieve(&self.pages[side as usize], out)
     }
 
     /// Takes out of `entries` those that match nothing inside `other`, and moves those that match

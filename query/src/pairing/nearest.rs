@@ -207,9 +207,8 @@ impl Joining<'_> {
         let handle = Handle::from(entry.payload);
         let excluded = self.excluded(&handle);
         let shape = worker.meter.during(REFINE, || self.shapes.shape(&handle))?;
-        for &(neighbour, measures) in self.searcher.search(worker, entry.rect, &shape, excluded)? {
-            self.pairing.collector.emit(&mut worker.out, [handle, neighbour], measures);
-        }
+        let neighbours = self.searcher.search(worker, entry.rect, &shape, excluded)?;
+        self.pairing.collector.emit_each(&mut worker.out, handle, neighbours);
         Ok(())
     }
 
@@ -251,16 +250,12 @@ impl Joining<'_> {
             worker.context.check_cancelled()?;
             let handle = Handle::from(entry.payload);
             let excluded = self.excluded(&handle);
-            let shape = self.shapes.shape(&handle)?;
+            let record = self.shapes.record(&handle)?;
             let Searcher { ranking, shapes, rows, answers, .. } = &mut self.searcher;
-            let is_true = vicinity.search((&shape, excluded), ranking, (shapes, rows), worker)?;
-            ranking.conclude(answers);
-            if !is_true {
+            if !vicinity.search((record, excluded), ranking, (shapes, rows), answers, worker)? {
                 return Ok(answered);
             }
-            for &(neighbour, measures) in &*answers {
-                self.pairing.collector.emit(&mut worker.out, [handle, neighbour], measures);
-            }
+            self.pairing.collector.emit_each(&mut worker.out, handle, answers);
         }
         Ok(lefts.len())
     }

@@ -4,7 +4,7 @@ use std::collections::BinaryHeap;
 
 use strabo_storage::Result;
 
-use super::{ClassCounts, Condition, DistanceRange, JoinSide, Measures};
+use super::{ClassCounts, Condition, DistanceRange, JoinSide, Measures, Relation};
 use crate::kernel::{Metric, StoredShape};
 use crate::layer::Handle;
 
@@ -37,6 +37,14 @@ impl Ranking {
     #[inline]
     pub fn condition(&self) -> &Condition {
         &self.condition
+    }
+
+    /// Whether nothing but the distance in the plane counts.
+    #[inline]
+    pub fn is_planar_alone(&self) -> bool {
+        let Relation { predicate, direction, reports_direction, .. } = self.condition.relation;
+        matches!(self.range, DistanceRange { metric: Metric::Planar, beyond: None, .. })
+            && (predicate.is_none() && direction.is_none() && !reports_direction)
     }
 
     /// No feature farther than this can be among them.

@@ -112,22 +112,24 @@ impl<'a> Refiner<'a> {
                 return Ok(());
             }
             for partner in partners.iter().map(|partner| Handle::from(partner.payload)) {
-                let pair = side.order(one, partner);
-                if collector.is_done_with(pair[0].fid) {
+                if collector.is_done_with(side.order(one.fid, partner.fid)[0]) {
                     continue;
                 }
                 worker.refined += 1;
                 let record = others.record(&partner)?;
-                if vertices.as_ref().is_some_and(|set| self.ends.note(set.has_an_end_of(&record))) {
-                    collector.emit(&mut worker.out, pair, Measures::default());
-                    continue;
-                }
-                let other = StoredShape::open(record)?;
-                met_large |= other.is_large();
-                if let Some(measures) =
-                    condition.refine(side.order(&shape, &other), &mut self.classes)?
+                let mut measures = Some(Measures::default());
+                if !vertices.as_ref().is_some_and(|set| self.ends.note(set.has_an_end_of(&record)))
                 {
-                    collector.emit(&mut worker.out, pair, measures);
+                    let other = StoredShape::open(record)?;
+                    met_large |= other.is_large();
+                    measures = condition.refine(side.order(&shape, &other), &mut self.classes)?;
+                }
+                match measures {
+                    Some(_) if collector.only_counts(&worker.out) => worker.out.rows += 1,
+                    Some(measures) => {
+                        collector.emit(&mut worker.out, side.order(one, partner), measures)
+                    }
+                    None => {}
                 }
             }
             Ok(())

@@ -9,10 +9,10 @@ use strabo_storage::rtree::{BestFirst, DISTANCE_COMPARISONS, Entry, Rect};
 use strabo_storage::{Record, Result};
 
 use super::ranking::Ranking;
-use super::{DistanceRange, Relation};
+use super::{DistanceRange, Measures, Relation};
 use crate::exec::Worker;
 use crate::geometry::Bounds;
-use crate::kernel::{Metric, StoredShape};
+use crate::kernel::{Metric, ShortChain, StoredShape, Vertex};
 use crate::layer::{Handle, Input, RowReader, ShapeReader};
 use crate::probe::bounds_of;
 
@@ -27,6 +27,8 @@ pub(super) struct Vicinity<'a> {
     candidates: Vec<Candidate<'a>>,
     /// Each candidate's least distance from the last feature, and its position, in rising order.
     order: Vec<(f64, usize)>,
+    /// The nearest to a point so far, in order: the distance, the fid and the position.
+    best: Vec<(f64, u32, usize)>,
 }
 
 struct Candidate<'a> {
@@ -38,7 +40,7 @@ struct Candidate<'a> {
 enum State<'a> {
     Unread,
     FilteredOut,
-    Copied(StoredShape<'a>),
+    Copied(StoredShape<'a>, Option<ShortChain<'a>>),
     /// It spans pages, and is read in place each time.
     Large,
 }
@@ -89,7 +91,7 @@ impl<'a> Vicinity<'a> {
             }
         }
         let order = (0..candidates.len()).map(|position| (0.0, position)).collect();
-        Ok(Some(Self { input, arena, reach, candidates, order }))
+        Ok(Some(Self { input, arena, reach, candidates, order, best: Vec::new() }))
     }
 
     /// The comparisons that each search is counted as.
@@ -97,38 +99,127 @@ impl<'a> Vicinity<'a> {
         DISTANCE_COMPARISONS * self.candidates.len() as u64
     }
 
-    /// Offers `ranking` the candidates for `shape`. Returns whether its answer is the true one.
+    /// Replaces `answers` with the nearest candidates to the shape in `record`. Returns whether
+    /// they are its true neighbours.
+    #[inline]
     pub fn search(
+        &mut self,
+        (record, excluded): (Record, u32),
+        ranking: &mut Ranking,
+        readers: (&mut ShapeReader, &mut RowReader),
+        answers: &mut Vec<(Handle, Measures)>,
+        worker: &mut Worker,
+    ) -> Result<bool> {
+        let limit = match record {
+            Record::Whole(bytes)
+                if ranking.is_planar_alone()
+                    && let Some(point) = Vertex::of_record(bytes) =>
+            {
+                let limit =
+                    self.rank_around((point, record, excluded), ranking, readers, worker)?;
+                answers.clear();
+                answers.extend(self.best.iter().map(|&(distance, _, position)| {
+                    (self.candidates[position].handle, Measures { distance, ..Measures::default() })
+                }));
+                limit
+            }
+            _ => {
+                self.offer((&StoredShape::open(record)?, excluded), ranking, readers, worker)?;
+                let limit = ranking.limit();
+                ranking.conclude(answers);
+                limit
+            }
+        };
+        Ok(limit <= self.reach)
+    }
+
+    /// Offers `ranking` the candidates for `shape`, likeliest first.
+    fn offer(
         &mut self,
         (shape, excluded): (&StoredShape, u32),
         ranking: &mut Ranking,
         (shapes, rows): (&mut ShapeReader, &mut RowReader),
         worker: &mut Worker,
-    ) -> Result<bool> {
-        let Some(bounds) = shape.bounds() else { return Ok(false) };
+    ) -> Result<()> {
+        let Some(bounds) = shape.bounds() else { return Ok(()) };
         self.put_in_order(&bounds, ranking.range.metric);
         for &(least, position) in &self.order {
-            let Candidate { handle, state, .. } = &mut self.candidates[position];
+            let candidate = &mut self.candidates[position];
             if least > ranking.limit() {
                 break;
-            } else if handle.fid == excluded {
+            } else if candidate.handle.fid == excluded {
                 continue;
             }
-            if let State::Unread = state {
-                *state = match self.input.accepts(handle, rows)? {
-                    true => State::read(shapes.record(handle)?, self.arena)?,
-                    false => State::FilteredOut,
-                };
-            }
-            match state {
-                State::Copied(other) => ranking.offer(shape, other, *handle)?,
-                State::Large => ranking.offer(shape, &shapes.shape(handle)?, *handle)?,
+            candidate.read(self.input, self.arena, shapes, rows)?;
+            let handle = candidate.handle;
+            match &candidate.state {
+                State::Copied(other, _) => ranking.offer(shape, other, handle)?,
+                State::Large => ranking.offer(shape, &shapes.shape(&handle)?, handle)?,
                 State::Unread | State::FilteredOut => continue,
             }
             worker.candidates += 1;
             worker.refined += 1;
         }
-        Ok(ranking.limit() <= self.reach)
+        Ok(())
+    }
+
+    /// Finds the best for a point in the plane, and returns how far a better one could be. The last
+    /// point's are tried first, after which the boxes of nearly all others are too far.
+    #[inline]
+    fn rank_around(
+        &mut self,
+        (point, record, excluded): (Vertex, Record, u32),
+        ranking: &Ranking,
+        (shapes, rows): (&mut ShapeReader, &mut RowReader),
+        worker: &mut Worker,
+    ) -> Result<f64> {
+        if self.best.is_empty() {
+            let [x, y] = point.xy();
+            self.put_in_order(&Bounds::point(x, y), Metric::Planar);
+        }
+        let Self { input, arena, candidates, order, best, .. } = self;
+        let mut limit = ranking.range.within;
+        let mut is_beyond = ShortChain::beyond(point, limit);
+        let mut refined = 0;
+        best.clear();
+        for &(_, position) in order.iter() {
+            let candidate = &mut candidates[position];
+            let Handle { fid, .. } = candidate.handle;
+            if is_beyond(&candidate.bounds) || fid == excluded {
+                continue;
+            }
+            candidate.read(input, arena, shapes, rows)?;
+            let measure =
+                |other| Metric::Planar.distance(&StoredShape::open(record)?, other, limit);
+            let distance = match &candidate.state {
+                State::Copied(_, Some(chain)) if let Some(distance) = chain.distance(point) => {
+                    Some(distance).filter(|&distance| distance <= limit)
+                }
+                State::Copied(other, _) => measure(other)?,
+                State::Large => measure(&shapes.shape(&candidate.handle)?)?,
+                State::Unread | State::FilteredOut => continue,
+            };
+            refined += 1;
+            let Some(distance) = distance else { continue };
+            let mut slot = best.len();
+            best.push((distance, fid, position));
+            while slot > 0 && (distance, fid) < (best[slot - 1].0, best[slot - 1].1) {
+                best.swap(slot - 1, slot);
+                slot -= 1;
+            }
+            if best.len() >= ranking.k {
+                best.truncate(ranking.k);
+                limit = best.last().map_or(limit, |&(farthest, ..)| farthest);
+                is_beyond = ShortChain::beyond(point, limit);
+            }
+        }
+        for (rank, &(.., position)) in best.iter().enumerate() {
+            let ahead = order[rank..].iter().position(|&(_, its)| its == position);
+            order.swap(rank, rank + ahead.unwrap_or(0));
+        }
+        worker.candidates += refined;
+        worker.refined += refined;
+        Ok(limit)
     }
 
     /// By insertion, since the order changes little from one feature to the next.
@@ -147,9 +238,30 @@ impl<'a> Vicinity<'a> {
     }
 }
 
+impl<'a> Candidate<'a> {
+    /// Reads it, if that has not been done.
+    #[inline(always)]
+    fn read(
+        &mut self,
+        input: &Input,
+        arena: &'a Bump,
+        shapes: &mut ShapeReader,
+        rows: &mut RowReader,
+    ) -> Result<()> {
+        if let State::Unread = self.state {
+            self.state = match input.accepts(&self.handle, rows)? {
+                true => State::read(shapes.record(&self.handle)?, arena)?,
+                false => State::FilteredOut,
+            };
+        }
+        Ok(())
+    }
+}
+
 impl<'a> State<'a> {
     fn read(record: Record, arena: &'a Bump) -> Result<Self> {
         let Record::Whole(bytes) = record else { return Ok(Self::Large) };
-        StoredShape::open(Record::Whole(arena.alloc_slice_copy(bytes))).map(Self::Copied)
+        let shape = StoredShape::open(Record::Whole(arena.alloc_slice_copy(bytes)))?;
+        Ok(Self::Copied(shape, ShortChain::of(&shape)))
     }
 }

@@ -5,35 +5,34 @@ use std::cell::{Cell, RefCell};
 use strabo_storage::heap::RecordId;
 use strabo_storage::{Error, Reader, Result};
 
-use crate::columns::{self, Vector};
+use crate::columns::Vector;
 use crate::expr::{Fingerprint, StoredShapes, fingerprint};
 use crate::kernel::{StoredShape, Vertex};
 use crate::layer::{Handle, Input, ShapeReader};
 
-/// A zero, which starts no record; the table; the fid; the page and the slot of the geometry.
-pub(super) type ShapeHandle = [u8; 13];
+/// Four words, each written and read whole: a zero, which starts no record, and the table in its
+/// high half; the fid; the page and the slot of the geometry.
+pub(super) type ShapeHandle = [u8; 16];
 
 /// How many fingerprints are remembered, each where its fid puts it.
 const REMEMBERED: usize = 256;
 
-/// `None` if the feature's geometry is null.
-#[inline]
-pub(super) fn shape_handle(table: usize, feature: &Handle) -> Option<ShapeHandle> {
-    let mut bytes = ShapeHandle::default();
-    bytes[1..3].copy_from_slice(&(table as u16).to_le_bytes());
-    bytes[3..7].copy_from_slice(&feature.fid.to_le_bytes());
-    bytes[7..11].copy_from_slice(&feature.shape.page.to_le_bytes());
-    bytes[11..].copy_from_slice(&feature.shape.slot.to_le_bytes());
-    (feature.shape.page != 0).then_some(bytes)
+/// Returns false if the feature's geometry is null.
+#[inline(always)]
+pub(super) fn write_handle(table: usize, feature: &Handle, bytes: &mut ShapeHandle) -> bool {
+    let words = [(table as u32) << 16, feature.fid, feature.shape.page, feature.shape.slot.into()];
+    for (room, word) in bytes.as_chunks_mut().0.iter_mut().zip(words) {
+        *room = word.to_le_bytes();
+    }
+    feature.shape.page != 0
 }
 
-#[inline]
+#[inline(always)]
 fn unpack(bytes: &[u8]) -> Option<(usize, Handle)> {
-    let &[0, t0, t1, f0, f1, f2, f3, p0, p1, p2, p3, s0, s1] = bytes else { return None };
-    let page = u32::from_le_bytes([p0, p1, p2, p3]);
-    let shape = RecordId { page, slot: u16::from_le_bytes([s0, s1]) };
-    let feature = Handle { shape, ..Handle::bare(u32::from_le_bytes([f0, f1, f2, f3])) };
-    Some((u16::from_le_bytes([t0, t1]).into(), feature))
+    let (&[table @ [0, ..], fid, page, slot], []) = bytes.as_chunks::<4>() else { return None };
+    let [table, fid, page, slot] = [table, fid, page, slot].map(u32::from_le_bytes);
+    let shape = RecordId { page, slot: slot as u16 };
+    Some((table as usize >> 16, Handle { shape, ..Handle::bare(fid) }))
 }
 
 /// Two readers, for the two operands of a function, which go to whichever table is asked for.
@@ -90,20 +89,14 @@ impl StoredShapes for Hands<'_> {
     }
 
     fn vertices(&self, handles: &Vector) -> Result<Option<Vec<Vertex>>> {
-        let Some(columns::Cell::Shape(first)) = handles.iter().next() else { return Ok(None) };
+        let Some(first) = handles.bytes().next() else { return Ok(None) };
         let table = unpack(first).map(|(table, _)| table);
+        let features = handles.bytes().map_while(unpack).take_while(|&(its, _)| Some(its) == table);
+        let mut vertices = Vec::with_capacity(handles.rows());
         self.with_reader(first, |reader, _| {
-            let mut vertices = Vec::with_capacity(handles.rows());
-            for cell in handles.iter() {
-                let handle = if let columns::Cell::Shape(it) = cell { unpack(it) } else { None };
-                let Some((_, feature)) = handle.filter(|&(its, _)| Some(its) == table) else {
-                    return Ok(None);
-                };
-                let Some(vertex) = reader.vertex(&feature)? else { return Ok(None) };
-                vertices.push(vertex);
-            }
-            Ok(Some(vertices))
-        })
+            reader.vertices(features.map(|it| it.1), &mut vertices)
+        })?;
+        Ok((vertices.len() == handles.rows()).then_some(vertices))
     }
 
     fn fingerprint(&self, handle: &[u8]) -> Result<Fingerprint> {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use strabo_storage::{Error, Result};
 
-use super::handles::{ShapeHandle, shape_handle};
+use super::handles::{ShapeHandle, write_handle};
 use super::nearest::ByDistance;
 use super::pipeline::{Flow, Producer, Step};
 use super::plan::{JoinKind, Search, SpatialTest};
@@ -158,7 +158,7 @@ impl Row for Pair<'_> {
 /// A left row, and after its columns a feature's geometry.
 struct WithShape<'a> {
     left: (&'a Chunk, usize),
-    shape: Option<ShapeHandle>,
+    shape: Option<&'a ShapeHandle>,
 }
 
 impl Row for WithShape<'_> {
@@ -167,7 +167,7 @@ impl Row for WithShape<'_> {
         if column < self.left.0.columns.len() {
             return self.left.cell(column);
         }
-        Ok(self.shape.as_ref().map_or(Cell::Null, |handle| Cell::Shape(handle)))
+        Ok(self.shape.map_or(Cell::Null, |handle| Cell::Shape(handle)))
     }
 }
 
@@ -188,7 +188,8 @@ impl Producer for Joining {
         if !join.postpones_pretest {
             self.pretest(&mut found, &mut Vec::new(), worker)?;
         }
-        let right = worker.meter.during(FETCH, || join.side.fetch(&found.addresses, worker))?;
+        let addresses = found.addresses.iter().map(|&address| address.into());
+        let right = worker.meter.during(FETCH, || join.side.fetch(addresses, worker))?;
         let mut rights = right.rows;
         let conditions = self.sift(&mut found, &right.chunk, &mut rights, &join, worker)?;
         if join.postpones_pretest {
@@ -236,10 +237,10 @@ impl Joining {
                 }
                 worker.context.check_cancelled()?;
                 refined += 1;
-                let row = WithShape {
-                    left: (&self.left, left),
-                    shape: shape_handle(rows.table, &address.into()),
-                };
+                let mut handle = ShapeHandle::default();
+                let has_shape = write_handle(rows.table, &address.into(), &mut handle);
+                let row =
+                    WithShape { left: (&self.left, left), shape: has_shape.then_some(&handle) };
                 match evaluator.holds(pretest, &row)? {
                     true if is_whole_test => self.is_matched[left] = true,
                     true => passed.push(position),
@@ -290,6 +291,10 @@ impl Joining {
         worker: &Worker,
     ) -> Result<(Vec<u32>, Vec<u32>)> {
         let Join { side, shape, .. } = &*self.join;
+        if conditions.is_empty() && matches!(shape.kind, JoinKind::Inner | JoinKind::Left) {
+            lefts.iter().for_each(|&left| self.is_matched[left as usize] = true);
+            return Ok((lefts.to_vec(), rights.to_vec()));
+        }
         let mut matches = (Vec::with_capacity(lefts.len()), Vec::with_capacity(lefts.len()));
         side.statement.evaluating(&worker.meter, |evaluator| {
             for (&left, &row) in lefts.iter().zip(rights) {

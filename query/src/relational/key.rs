@@ -45,9 +45,29 @@ impl SortKey {
         }
     }
 
+    /// The rows whose bytes may not be greater than `bar`, or all if there is none.
+    pub(super) fn rows_up_to(&self, bar: Option<Number>, chunk: &Chunk) -> Vec<usize> {
+        let column = &chunk.columns[self.column];
+        match (bar, column.floats(..)) {
+            (None, _) => (0..chunk.rows).collect(),
+            (Some(bar), Some(floats)) => self.positions_up_to(bar, floats.map(Cell::Float)),
+            (Some(bar), None) => self.positions_up_to(bar, column.iter()),
+        }
+    }
+
+    #[inline(always)]
+    fn positions_up_to<'a>(
+        &self,
+        bar: Number,
+        cells: impl Iterator<Item = Cell<'a>>,
+    ) -> Vec<usize> {
+        let may_pass = |&(_, cell): &(usize, Cell)| self.number(cell).is_none_or(|it| it <= bar);
+        cells.enumerate().filter(may_pass).map(|(row, _)| row).collect()
+    }
+
     /// Those bytes, for the values that take nine.
     #[inline(always)]
-    pub(super) fn number(&self, cell: Cell) -> Option<Number> {
+    fn number(&self, cell: Cell) -> Option<Number> {
         let (kind, bits): Number = match cell {
             Cell::Bool(flag) => (1, flag.into()),
             Cell::Int(int) if self.is_mixed => (2, float_bits(int as f64)),
@@ -110,7 +130,7 @@ fn put_escaped(kind: u8, bytes: &[u8], out: &mut Vec<u8>) {
 }
 
 /// Appends a value of a group's key, in the one form of all that equal it.
-#[inline]
+#[inline(always)]
 pub(super) fn put_group_key(cell: Cell, out: &mut Vec<u8>) {
     let cell = match cell {
         Cell::Float(float) => Cell::Float(canonical(float)),
@@ -122,7 +142,7 @@ pub(super) fn put_group_key(cell: Cell, out: &mut Vec<u8>) {
 
 /// A hash that is the same for rows whose `columns` compare equal. `None` if one is null,
 /// unless nulls match.
-#[inline]
+#[inline(always)]
 pub(super) fn join_hash(
     chunk: &Chunk,
     row: usize,

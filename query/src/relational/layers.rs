@@ -52,13 +52,12 @@ impl Features {
         let mut pairs = Chunk { rows: found.rows as usize, columns: Vec::new() };
         let mut is_kept = Vec::new();
         for (position, side) in self.sides.iter().enumerate().filter(|(_, side)| side.is_read()) {
-            let features = found.handles[position..].iter().step_by(self.sides.len());
-            let addresses: Vec<_> = features.map(Handle::payload).collect();
-            let Fetched { chunk, rows } = side.fetch(&addresses, worker)?;
+            let features = found.handles.chunks_exact(self.sides.len()).map(|row| row[position]);
+            let Fetched { chunk, rows } = side.fetch(features.clone(), worker)?;
             if !side.keeps_all() {
                 is_kept.resize(pairs.rows, true);
-                for ((is_kept, &row), address) in is_kept.iter_mut().zip(&rows).zip(addresses) {
-                    *is_kept &= row != Vector::NO_ROW || address[0] == 0;
+                for ((is_kept, &row), feature) in is_kept.iter_mut().zip(&rows).zip(features) {
+                    *is_kept &= row != Vector::NO_ROW || feature.fid == 0;
                 }
             }
             pairs.columns.extend(chunk.gather(&rows).columns);
@@ -134,7 +133,7 @@ fn nothing() -> Source {
 
 pub(super) fn scan(mut side: OpenSide, window: Option<&Window>, run: &Run) -> Result<Source> {
     if let (OpenOrigin::Layer(rows), None) = (&mut side.origin, window) {
-        rows.read_in_passing();
+        rows.read_in_passing(&run.statement);
     }
     let input = take_input(&mut side)?;
     let reader = Features::new(vec![side]);

@@ -79,7 +79,7 @@ impl Hashes {
         context: &Context,
     ) -> Result<Self> {
         if let Some(chunk) = store.in_memory() {
-            let mut buckets = vec![END; chunk.rows.next_power_of_two()];
+            let mut buckets = vec![END; (2 * chunk.rows).next_power_of_two()];
             let mut rows = vec![(0, END); chunk.rows];
             for row in (0..chunk.rows).rev() {
                 let Some(hash) = join_hash(chunk, row, columns, matches_nulls) else { continue };
@@ -110,6 +110,17 @@ impl Hashes {
     /// Whether searching in the order of the hashes saves pages.
     pub fn is_paged(&self) -> bool {
         matches!(self.table, HashTable::Paged(..))
+    }
+
+    /// Brings what [`Self::find`] will first look at into the processor's cache. Here the loads do
+    /// not wait for each other.
+    pub fn warm(&self, hashes: impl Iterator<Item = u64>) {
+        if let HashTable::Memory { buckets, rows } = &self.table {
+            let last = rows.len().saturating_sub(1);
+            let first = |hash| buckets[hash as usize & (buckets.len() - 1)] as usize;
+            let found = hashes.filter_map(|hash| rows.get(first(hash).min(last)));
+            std::hint::black_box(found.fold(0, |all, &(hash, _)| all ^ hash));
+        }
     }
 
     /// Shows `visit` the rows with that hash, after the row `last`, until it returns false.

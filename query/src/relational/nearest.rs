@@ -2,7 +2,7 @@
 
 use strabo_storage::Result;
 
-use super::handles::shape_handle;
+use super::handles::write_handle;
 use super::search::{Round, Searching, no_index};
 use super::side::{Address, OpenOrigin};
 use crate::columns::{Cell, Vector};
@@ -101,17 +101,13 @@ impl ByDistance {
         round: &Round,
         best: &mut Vec<(f64, Address)>,
     ) -> Result<()> {
-        let shapes: Vector = match &round.side.origin {
+        let features = addresses.iter().map(|&address| address.into());
+        let shapes = match &round.side.origin {
             OpenOrigin::Layer(rows) if round.side.keeps_all() => {
-                let handle = |address: &Address| shape_handle(rows.table, &(*address).into());
-                let handles: Vec<_> = addresses.iter().map(handle).collect();
-                handles
-                    .iter()
-                    .map(|handle| handle.as_ref().map_or(Cell::Null, |its| Cell::Shape(its)))
-                    .collect()
+                Vector::of_shapes(features, |feature, out| write_handle(rows.table, &feature, out))
             }
             _ => {
-                let fetched = round.side.fetch(addresses, round.worker)?;
+                let fetched = round.side.fetch(features, round.worker)?;
                 fetched.chunk.columns[self.geometries[1]].gather(&fetched.rows)
             }
         };

@@ -67,6 +67,7 @@ pub fn start(
     let profile = tallies_operators
         .then(|| Profile::new(program.ids, context.meters().iter().map(|meter| &**meter)));
     let statement = Arc::new(Statement {
+        passes: tables.iter().map(|_| Default::default()).collect(),
         tables,
         spill: Spill::new(context),
         profile,
@@ -165,7 +166,7 @@ fn open(plan: &Plan, run: &Run) -> Result<Vec<Pipeline>> {
             };
             after(left, COMPUTE, Arc::new(apply))
         }
-        Operator::Aggregate { input, keys: 0, aggregates }
+        Operator::Aggregate { input, keys: 0, aggregates, having: None }
             if aggregates.iter().all(counts_rows) =>
         {
             let rows = open(input, run)?
@@ -176,8 +177,9 @@ fn open(plan: &Plan, run: &Run) -> Result<Vec<Pipeline>> {
             counts.push(std::iter::repeat(Cell::Int(rows as i64)));
             Ok(vec![Pipeline::of_chunk(id, counts.finish())])
         }
-        Operator::Aggregate { input, keys, aggregates } => {
-            let grouping = Arc::new(Grouping::new(statement, *keys, aggregates.clone()));
+        Operator::Aggregate { input, keys, aggregates, having } => {
+            let having = having.as_ref().map(|having| run.bind(having)).transpose()?;
+            let grouping = Arc::new(Grouping::new(statement, *keys, aggregates.clone(), having));
             Chunks::new(run, after(input, GROUP, grouping.clone())?).drain()?;
             let pieces = charged(id, GROUP, run, || grouping.finish(run.context.meter()))?;
             source(GROUP, Source::Pieces(pieces))

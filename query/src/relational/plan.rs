@@ -100,8 +100,9 @@ pub enum Operator {
         output: Vec<usize>,
     },
     /// For each distinct value of the first `keys` columns, those and the aggregates.
-    /// Without keys there is one row, even of no input.
-    Aggregate { input: Arc<Plan>, keys: usize, aggregates: Vec<Aggregate> },
+    /// Without keys there is one row, even of no input. `having` must be true of a group, and is
+    /// tested before the lists are worked out, so it may not use them.
+    Aggregate { input: Arc<Plan>, keys: usize, aggregates: Vec<Aggregate>, having: Option<Expr> },
     /// The rows in order, or some of them.
     Sort(Arc<Plan>, Vec<SortKey>, Option<Limit>),
     /// Some of the rows.

@@ -1,7 +1,8 @@
 //! What the operators of one running statement share.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, OnceLock, Weak};
 
+use parking_lot::Mutex;
 use strabo_storage::{Error, Meter, Result};
 
 use super::handles::Hands;
@@ -17,6 +18,8 @@ use crate::layer::Input;
 /// What stays the same throughout a statement.
 pub(super) struct Statement {
     pub tables: Vec<Input>,
+    /// For each table, the same for a pass, while a scan goes through all of it.
+    pub passes: Vec<Mutex<Weak<Input>>>,
     pub spill: Spill,
     pub profile: Option<Profile>,
     /// The shared stores, once their preludes have run.
@@ -31,7 +34,10 @@ impl Statement {
         meter: &Meter,
         work: impl FnOnce(&mut Evaluator) -> Result<T>,
     ) -> Result<T> {
-        let pages: Vec<_> = self.tables.iter().map(|table| table.pages(meter)).collect();
+        let passes: Vec<_> = self.passes.iter().map(|pass| pass.lock().upgrade()).collect();
+        let tables = self.tables.iter().zip(&passes);
+        let pages: Vec<_> =
+            tables.map(|(table, pass)| pass.as_deref().unwrap_or(table).pages(meter)).collect();
         let hands = Hands::new(&self.tables, &pages, self.shape_pins);
         work(&mut Evaluator::reading(&hands))
     }

@@ -140,6 +140,7 @@ impl ByKeys {
         if hashes.is_paged() {
             waiting.sort_unstable();
         }
+        hashes.warm(waiting.iter().map(|&(hash, _)| hash));
         Ok(Self { waiting, last: None })
     }
 }

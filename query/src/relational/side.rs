@@ -2,12 +2,11 @@
 
 use std::sync::Arc;
 
-use foldhash::{HashMap, HashMapExt};
 use strabo_storage::rtree::{Payload, RTree};
 use strabo_storage::{Meter, Result, Snapshot};
 
 use super::CHUNK_BYTES;
-use super::handles::shape_handle;
+use super::handles::write_handle;
 use super::lookup::{Index, Lookup};
 use super::plan::{Field, Stage};
 use super::project::{calculate, passing};
@@ -20,6 +19,32 @@ use crate::value::ColumnType;
 
 /// A feature's handle, or the number of a store's row plus one. It starts with 0 for no row.
 pub(super) type Address = Payload;
+
+/// Some of those.
+pub(super) trait Addresses: ExactSizeIterator<Item = Handle> {}
+
+impl<I: ExactSizeIterator<Item = Handle>> Addresses for I {}
+
+/// The row that each fid of a fetch has got: a table that is at most half full, where the fid 0
+/// marks a free place.
+struct RowOfFid(Vec<(u32, u32)>);
+
+impl RowOfFid {
+    fn with_capacity(fids: usize) -> Self {
+        Self(vec![(0, Vector::NO_ROW); 2 * fids.next_power_of_two()])
+    }
+
+    /// The place that has `fid`, or the free one where it belongs.
+    fn place(&mut self, fid: u32) -> &mut (u32, u32) {
+        const GOLDEN_RATIO: u64 = 0x9E37_79B9_7F4A_7C15;
+        let mask = self.0.len() - 1;
+        let mut at = (u64::from(fid).wrapping_mul(GOLDEN_RATIO) >> 32) as usize & mask;
+        while self.0[at].0 != fid && self.0[at].0 != 0 {
+            at = (at + 1) & mask;
+        }
+        &mut self.0[at]
+    }
+}
 
 pub(super) fn address_of_row(row: u32) -> Address {
     [row + 1, 0, 0, 0]
@@ -44,6 +69,8 @@ pub(super) struct LayerRows {
     pub input: Input,
     fields: Vec<Field>,
     attributes: Projection,
+    /// While it lives, functions read the table's shapes in passing too.
+    _pass: Option<Arc<Input>>,
 }
 
 /// The rows at some addresses.
@@ -59,14 +86,17 @@ impl LayerRows {
             Field::Attribute(position) => Some(Wanted::Attribute(position)),
             Field::Fid | Field::Geometry => None,
         });
-        let attributes = Projection::new(input.clone(), wanted.collect()).of_distinct_features();
-        Self { table, input, fields, attributes }
+        let attributes = Projection::new(input.clone(), wanted.collect());
+        Self { table, input, fields, attributes, _pass: None }
     }
 
     /// Prepares for one pass through the whole layer.
-    pub fn read_in_passing(&mut self) {
+    pub fn read_in_passing(&mut self, statement: &Statement) {
         let input = self.input.for_pass(TASK_FEATURES);
+        let pass = Arc::new(input.clone());
+        *statement.passes[self.table].lock() = Arc::downgrade(&pass);
         *self = Self::new(self.table, input, std::mem::take(&mut self.fields));
+        self._pass = Some(pass);
     }
 
     /// How many rows make a chunk of ordinary size.
@@ -79,7 +109,7 @@ impl LayerRows {
         (CHUNK_BYTES / (bytes / self.input.layer.count().max(1)).max(1) as usize).max(1)
     }
 
-    /// A row for each feature. None is given twice.
+    /// A row for each feature.
     pub fn read(&self, features: &mut [Handle], meter: &Meter) -> Result<Chunk> {
         let is_bare = |feature: &Handle| feature.row.page == 0;
         if self.fields.iter().any(|field| *field != Field::Fid) && features.iter().any(is_bare) {
@@ -89,7 +119,7 @@ impl LayerRows {
                 *feature = directory.resolve(*feature)?;
             }
         }
-        let mut attributes = self.attributes.read(features, meter)?.columns.into_iter();
+        let mut attributes = self.attributes.read_attributes(features, meter)?.into_iter();
         let column = |field: &Field| match *field {
             Field::Fid => features.iter().map(|feature| Cell::Int(feature.fid.into())).collect(),
             Field::Geometry => self.shapes(features),
@@ -105,33 +135,28 @@ impl LayerRows {
     }
 
     fn shapes(&self, features: &[Handle]) -> Vector {
-        let handles = features.iter().map(|feature| shape_handle(self.table, feature));
-        Vector::of_shapes(features.len(), handles)
+        Vector::of_shapes(features.iter(), |feature, out| write_handle(self.table, feature, out))
     }
 
-    fn fetch(&self, addresses: &[Address], meter: &Meter) -> Result<Fetched> {
+    fn fetch(&self, addresses: impl Addresses, meter: &Meter) -> Result<Fetched> {
         let pages = self.input.pages(meter);
         let mut directory = self.input.layer.handles(&pages);
         let mut reader = self.input.layer.rows(&pages);
-        let runs = addresses.chunk_by(|one, next| one[0] == next[0]).count();
-        let mut features = Vec::with_capacity(runs);
-        let mut row_of_fid = HashMap::with_capacity(runs);
+        let mut features = Vec::with_capacity(addresses.len());
         let mut rows = Vec::with_capacity(addresses.len());
-        let mut last = (0, Vector::NO_ROW);
-        for feature in addresses.iter().map(|&address| Handle::from(address)) {
-            if feature.fid == 0 {
-                last = (0, Vector::NO_ROW);
-            } else if feature.fid != last.0 {
-                let row = row_of_fid.entry(feature.fid).or_insert(None);
-                if row.is_none() {
-                    let passes = self.input.filter().is_none()
-                        || self.input.accepts(&directory.resolve(feature)?, &mut reader)?;
-                    *row = Some(if passes { features.len() as u32 } else { Vector::NO_ROW });
-                    features.extend(passes.then_some(feature));
+        let mut known = RowOfFid::with_capacity(addresses.len());
+        for feature in addresses {
+            let (fid, row) = known.place(feature.fid);
+            if *fid != feature.fid {
+                *fid = feature.fid;
+                let passes = self.input.filter().is_none()
+                    || self.input.accepts(&directory.resolve(feature)?, &mut reader)?;
+                if passes {
+                    *row = features.len() as u32;
+                    features.push(feature);
                 }
-                last = (feature.fid, row.unwrap_or(Vector::NO_ROW));
             }
-            rows.push(last.1);
+            rows.push(*row);
         }
         drop((directory, reader));
         Ok(Fetched { chunk: self.read(&mut features, meter)?, rows })
@@ -184,8 +209,8 @@ impl OpenSide {
         !(is_bare && self.stages.is_empty() && self.keeps_all())
     }
 
-    /// Reads each row once, however often its address recurs, and takes it through the stages.
-    pub fn fetch(&self, addresses: &[Address], worker: &Worker) -> Result<Fetched> {
+    /// Reads rows, once however often they recur, and takes them through the stages.
+    pub fn fetch(&self, addresses: impl Addresses, worker: &Worker) -> Result<Fetched> {
         let mut fetched = match &self.origin {
             OpenOrigin::Layer(rows) => rows.fetch(addresses, &worker.meter)?,
             OpenOrigin::Store(lookup) => self.fetch_stored(lookup, addresses, &worker.meter)?,
@@ -225,10 +250,10 @@ impl OpenSide {
     fn fetch_stored(
         &self,
         lookup: &Lookup,
-        addresses: &[Address],
+        addresses: impl Addresses,
         meter: &Meter,
     ) -> Result<Fetched> {
-        let numbers: Vec<u32> = addresses.iter().map(|address| address[0] - 1).collect();
+        let numbers: Vec<u32> = addresses.map(|address| address.fid - 1).collect();
         if let Some(all) = lookup.store.in_memory().filter(|_| self.stages.is_empty()) {
             return Ok(Fetched { chunk: all.clone(), rows: numbers });
         }

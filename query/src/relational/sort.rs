@@ -153,11 +153,7 @@ impl Step for Sort {
         self.buffers.with(Buffer::default, |buffer| {
             let mut key = Vec::new();
             let bar = buffer.cutoff.as_deref().and_then(leading_number);
-            let firsts = &chunk.columns[first.column];
-            for row in 0..chunk.rows {
-                if bar.is_some() && first.number(firsts.get(row)) > bar {
-                    continue;
-                }
+            for row in first.rows_up_to(bar, &chunk) {
                 key.clear();
                 first.put(&chunk, row, &mut key);
                 if buffer.cutoff.as_ref().is_some_and(|cutoff| key > *cutoff) {

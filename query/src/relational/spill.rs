@@ -120,6 +120,10 @@ impl Spill {
 impl Block {
     /// The bytes. It pins one page at a time.
     pub fn read(&self, meter: &Meter) -> Result<Cow<'_, [u8]>> {
+        self.read_through(|view| view, meter)
+    }
+
+    fn read_through(&self, way: fn(Snapshot) -> Snapshot, meter: &Meter) -> Result<Cow<'_, [u8]>> {
         let (file, first, len) = match self {
             Self::Memory(bytes, _) => return Ok(bytes.into()),
             Self::Pages { file, first, len } => (file, *first, *len),
@@ -128,6 +132,7 @@ impl Block {
             (_, Some(view)) => view.clone(),
             (writer, view) => view.insert(writer.savepoint()?).clone(),
         };
+        let view = way(view);
         let pages = view.reader(meter);
         let mut bytes = Vec::with_capacity(len);
         meter.during(SPILL, || {
@@ -139,11 +144,13 @@ impl Block {
         })
     }
 
-    /// The same for the last time.
+    /// The same for the last time, which leaves the pool to others.
     pub fn into_bytes(self, meter: &Meter) -> Result<Vec<u8>> {
         match self {
             Self::Memory(bytes, _) => Ok(bytes),
-            paged => paged.read(meter).map(Cow::into_owned),
+            paged => {
+                paged.read_through(|view| view.for_pass(u64::MAX, 0), meter).map(Cow::into_owned)
+            }
         }
     }
 }
@@ -153,12 +160,13 @@ impl Block {
 pub(super) struct Spool {
     pub blocks: Vec<Block>,
     pub open: Vec<u8>,
+    pub records: usize,
 }
 
 impl Spool {
     /// Adds the record that `write` appends. Returns whether a block was closed before it,
     /// which happens when both would take over `block_bytes`.
-    #[inline]
+    #[inline(always)]
     pub fn push(
         &mut self,
         spill: &Spill,
@@ -168,6 +176,7 @@ impl Spool {
     ) -> Result<bool> {
         let start = self.open.len();
         write(&mut self.open);
+        self.records += 1;
         let overflows = start > 0 && self.open.len() > block_bytes;
         if overflows {
             self.blocks.push(spill.keep(&self.open[..start], meter)?);
@@ -185,7 +194,7 @@ impl Spool {
 }
 
 /// Appends what `write` appends, with its length in front.
-#[inline]
+#[inline(always)]
 pub(super) fn put_part(out: &mut Vec<u8>, write: impl FnOnce(&mut Vec<u8>)) {
     let start = out.len();
     out.push(0);
@@ -200,7 +209,7 @@ pub(super) fn put_part(out: &mut Vec<u8>, write: impl FnOnce(&mut Vec<u8>)) {
 }
 
 /// The inverse of [`put_part`].
-#[inline]
+#[inline(always)]
 pub(super) fn take_part<'a>(bytes: &mut &'a [u8]) -> Result<&'a [u8]> {
     let len = match take_array(bytes)? {
         [0xff] => u64::from_le_bytes(take_array(bytes)?) as usize,

@@ -10,7 +10,7 @@ use super::spill::{Block, Lease, Spill, Spool, put_part, take_part};
 use crate::columns::{Chunk, ChunkBuilder};
 
 /// What an index in memory takes for a row, which is leased with the row.
-const INDEX_BYTES: usize = 20;
+const INDEX_BYTES: usize = 28;
 
 pub(super) struct Store {
     pub rows: usize,

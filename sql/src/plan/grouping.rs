@@ -1,12 +1,15 @@
 //! Groups, windows and sorts, whose operators take all that they need as columns.
 
+use std::sync::Arc;
+
 use strabo_model::Result;
 use strabo_query::expr::{Expr, Kind};
-use strabo_query::relational::{Aggregate, Limit, Operator, SortKey, WindowFunction};
+use strabo_query::relational::{Aggregate, Limit, Operator, Plan, SortKey, WindowFunction};
 
 use super::{Layout, Planned, Planner, with};
+use crate::Rule;
 use crate::logical::{
-    AggregateCall, ColumnId, Columns, Node, OrderKey, WindowCall, WindowSpec, columns_of,
+    AggregateCall, ColumnId, Columns, Node, OrderKey, WindowCall, WindowSpec, columns_of, uses,
 };
 
 /// The values that an operator's input is to have, each once.
@@ -69,8 +72,39 @@ impl Planner {
         // Rows that are only counted need no columns taken away.
         let input =
             if inputs.0.is_empty() { planned.plan } else { self.project(planned, &inputs.0)? };
-        let plan = self.add(text, Operator::Aggregate { input, keys: keys.len(), aggregates });
+        let plan = self
+            .add(text, Operator::Aggregate { input, keys: keys.len(), aggregates, having: None });
         Ok(Planned { plan, layout: keys.iter().map(|(id, _)| *id).chain(ids).collect() })
+    }
+
+    /// Lets a grouping with lists test those of `conditions` that need none, so that it does not
+    /// work out a union, say, of a group that is then dropped.
+    pub(super) fn having(
+        &mut self,
+        groups: Planned,
+        conditions: &mut Vec<Expr>,
+    ) -> Result<Planned> {
+        let Plan { id, operator: Operator::Aggregate { input, keys, aggregates, having: None } } =
+            &*groups.plan
+        else {
+            return Ok(groups);
+        };
+        let calls = groups.layout.ids[*keys..].iter().zip(aggregates);
+        let lists: Columns = calls.filter(|(_, call)| call.is_list()).map(|(id, _)| *id).collect();
+        if lists.is_empty() || !self.rules.has(Rule::PushFilters) {
+            return Ok(groups);
+        }
+        let early = conditions.extract_if(.., |its| !uses(its, &lists)).collect();
+        let Some(having) = self.all_of(early) else { return Ok(groups) };
+        let text = format!(", keeping {}", self.describe(&having));
+        self.notes[*id].text += &text;
+        let operator = Operator::Aggregate {
+            input: input.clone(),
+            keys: *keys,
+            aggregates: aggregates.clone(),
+            having: Some(self.resolve(&having, &groups.layout)?),
+        };
+        Ok(Planned { plan: Arc::new(Plan { id: *id, operator }), layout: groups.layout })
     }
 
     pub(super) fn windowed(

@@ -249,7 +249,8 @@ impl Planner {
         Ok(self.add(text, Operator::Project(input.plan, exprs)))
     }
 
-    fn filter(&mut self, input: Planned, conditions: Vec<Expr>) -> Result<Planned> {
+    fn filter(&mut self, input: Planned, mut conditions: Vec<Expr>) -> Result<Planned> {
+        let input = self.having(input, &mut conditions)?;
         let Some(condition) = self.all_of(conditions) else { return Ok(input) };
         let text = format!("Filter {}", self.describe(&condition));
         let condition = self.resolve(&condition, &input.layout)?;

@@ -15,7 +15,7 @@ const MAX_CHARACTERS: usize = 120;
 
 pub(super) struct Note {
     /// Empty for an operator that is not worth a line.
-    text: String,
+    pub text: String,
     inputs: Vec<usize>,
 }
 

@@ -1,6 +1,7 @@
 //! Filling a new heap.
 
-use super::{Heap, RecordId, slotted};
+use super::slotted::{self, Stored};
+use super::{Heap, RecordId};
 use crate::{PageId, Pages, Result, Tag, Writer};
 
 /// Fills a new heap in the order of its records, writing each page once.
@@ -19,6 +20,7 @@ impl HeapBuilder {
     }
 
     /// Adds a record.
+    #[inline]
     pub fn push(&mut self, writer: &mut Writer, key: u32, bytes: &[u8]) -> Result<RecordId> {
         let stored = self.heap.spill(writer, key, bytes)?;
         if let Some((page, body)) =
@@ -26,15 +28,33 @@ impl HeapBuilder {
         {
             return Ok(RecordId { page: *page, slot: slotted::append(body, &stored) });
         }
+        self.push_on_new_page(writer, &stored)
+    }
+
+    fn push_on_new_page(&mut self, writer: &mut Writer, stored: &Stored) -> Result<RecordId> {
         if self.open.len() == Self::OPEN_PAGES {
             let (page, body) = self.open.remove(0);
             writer.put(page, self.heap.tag, &body)?;
         }
         let (page, mut body) = (writer.allocate(1)?, vec![0; writer.body_size()]);
-        let slot = slotted::append(&mut body, &stored);
+        let slot = slotted::append(&mut body, stored);
         self.open.push((page, body));
         (self.heap.tail, self.heap.pages) = (page, self.heap.pages + 1);
         Ok(RecordId { page, slot })
+    }
+
+    /// Adds a record as the only one of a page that the caller has allocated, so in slot 0.
+    pub fn put_alone(
+        &mut self,
+        writer: &mut Writer,
+        page: PageId,
+        key: u32,
+        bytes: &[u8],
+    ) -> Result<()> {
+        let mut body = vec![0; writer.body_size()];
+        slotted::append(&mut body, &self.heap.spill(writer, key, bytes)?);
+        self.heap.pages += 1;
+        writer.put(page, self.heap.tag, &body)
     }
 
     /// Writes the last pages.

@@ -96,6 +96,35 @@ impl Heap {
         Ok(true)
     }
 
+    /// Overwrites a few bytes of the record at `id`, from `offset` on.
+    pub fn patch(
+        &self,
+        writer: &mut Writer,
+        id: RecordId,
+        key: u32,
+        offset: usize,
+        bytes: &[u8],
+    ) -> Result<()> {
+        let page = writer.page(id.page, self.tag)?;
+        let found = slotted::find(&page, id.slot, key, writer)?;
+        if offset + bytes.len() > found.len {
+            return Err(page.damaged("a record is shorter than its contents say"));
+        }
+        drop(page);
+        let body_size = writer.body_size();
+        for (offset, &byte) in (offset..).zip(bytes) {
+            let (page, tag, at) = match offset.checked_sub(found.head.len()) {
+                None => (id.page, self.tag, found.head.start + offset),
+                Some(beyond) => {
+                    let page = found.overflow.start + (beyond / body_size) as u32;
+                    (page, overflow_tag(self.tag), beyond % body_size)
+                }
+            };
+            writer.edit(page, tag)?[at] = byte;
+        }
+        Ok(())
+    }
+
     /// Removes the record at `id`, which must have that key.
     pub fn remove(&mut self, writer: &mut Writer, id: RecordId, key: u32) -> Result<()> {
         let page = writer.page(id.page, self.tag)?;
@@ -199,22 +228,26 @@ impl Heap {
     }
 
     /// Writes the overflow pages that a record needs, and returns what goes into its slot.
-    #[inline]
+    #[inline(always)]
     fn spill<'a>(&mut self, writer: &mut Writer, key: u32, bytes: &'a [u8]) -> Result<Stored<'a>> {
-        let body_size = writer.body_size();
-        let head_len = slotted::head_len(bytes.len(), body_size);
-        if head_len == bytes.len() {
-            return Ok(Stored { key, overflow: None, head: bytes });
+        let (head, rest) = bytes.split_at(slotted::head_len(bytes.len(), writer.body_size()));
+        if rest.is_empty() {
+            return Ok(Stored { key, overflow: None, head });
         }
         let len = u32::try_from(bytes.len())
             .map_err(|_| Error::new(ErrorKind::Limit, "a record is larger than 4 GiB"))?;
-        let chunks = bytes[head_len..].chunks(body_size);
+        Ok(Stored { key, overflow: Some((len, self.put_overflow(writer, rest)?)), head })
+    }
+
+    /// Returns the first of the pages.
+    fn put_overflow(&mut self, writer: &mut Writer, bytes: &[u8]) -> Result<PageId> {
+        let chunks = bytes.chunks(writer.body_size());
         self.pages = self.pages.saturating_add(chunks.len() as u32);
         let first = writer.allocate(chunks.len() as u32)?;
         for (id, chunk) in (first..).zip(chunks) {
             writer.put(id, overflow_tag(self.tag), chunk)?;
         }
-        Ok(Stored { key, overflow: Some((len, first)), head: &bytes[..head_len] })
+        Ok(first)
     }
 
     fn free(&mut self, writer: &mut Writer, id: PageId) -> Result<()> {

@@ -23,6 +23,7 @@ pub(super) struct Stored<'a> {
 }
 
 impl Stored<'_> {
+    #[inline]
     fn size(&self) -> usize {
         self.head.len() + if self.overflow.is_some() { OVERFLOW_PREFIX } else { PREFIX }
     }
@@ -69,6 +70,7 @@ fn start(body: &[u8], slot: usize) -> usize {
     if slot == 0 { FIRST } else { get_u16(body, body.len() - SLOT * slot).into() }
 }
 
+#[inline]
 fn set_end(body: &mut [u8], slot: usize, end: usize) {
     put_u16(body, body.len() - SLOT * (slot + 1), end as u16);
 }
@@ -176,6 +178,7 @@ fn is_vacant(body: &[u8], slot: usize) -> bool {
     start(body, slot) == start(body, slot + 1)
 }
 
+#[inline]
 pub(super) fn fits(body: &[u8], record: &Stored) -> bool {
     let count = slots(body);
     start(body, count) + record.size() + SLOT * (count + 1) <= body.len()
@@ -190,6 +193,7 @@ pub(super) fn insert(body: &mut [u8], record: &Stored) -> u16 {
 }
 
 /// Puts a record that fits into a new slot.
+#[inline(always)]
 pub(super) fn append(body: &mut [u8], record: &Stored) -> u16 {
     let (slot, from) = (slots(body), start(body, slots(body)));
     put_u16(body, 0, slot as u16 + 1);

@@ -18,6 +18,7 @@ impl RTreeBuilder {
     }
 
     /// Adds a leaf entry. The order of [`hilbert_key`](super::hilbert_key) makes a good tree.
+    #[inline]
     pub fn push(&mut self, writer: &mut Writer, entry: Entry) -> Result<()> {
         self.push_on(writer, 0, entry)
     }
@@ -42,6 +43,7 @@ impl RTreeBuilder {
         Ok(self.tree)
     }
 
+    #[inline(always)]
     fn push_on(&mut self, writer: &mut Writer, level: usize, entry: Entry) -> Result<()> {
         if self.levels.len() == level {
             self.levels.push(Vec::new());

@@ -101,9 +101,12 @@ pub(super) fn encode(body: &mut [u8], level: u8, entries: &[Entry]) {
     put_u16(body, 0, level.into());
     put_u16(body, 2, entries.len() as u16);
     let column_bytes = 4 * capacity(body.len());
-    for (column, words) in body[COLUMNS..].chunks_exact_mut(column_bytes).take(8).enumerate() {
-        for (word, entry) in words.as_chunks_mut().0.iter_mut().zip(entries) {
-            *word = words_of(entry)[column].to_le_bytes();
+    let mut columns = body[COLUMNS..].chunks_exact_mut(column_bytes);
+    let mut columns: [&mut [[u8; 4]]; 8] =
+        std::array::from_fn(|_| columns.next().unwrap_or_default().as_chunks_mut().0);
+    for (index, entry) in entries.iter().enumerate() {
+        for (column, word) in columns.iter_mut().zip(words_of(entry)) {
+            column[index] = word.to_le_bytes();
         }
     }
 }

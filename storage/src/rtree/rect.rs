@@ -105,7 +105,10 @@ impl Rect {
 #[inline]
 fn round_up(exact: f64) -> f32 {
     let near = exact as f32;
-    if f64::from(near) < exact { near.next_up() } else { near }
+    // Half of all values round down, so a branch on that would be mispredicted as often.
+    let step = u32::from(f64::from(near) < exact);
+    let bits = near.to_bits();
+    f32::from_bits(if near.is_sign_negative() { bits - step } else { bits + step })
 }
 
 // One instruction each, which `f32::min` and `f32::max` are not, since they look out for NaN.

@@ -221,3 +221,23 @@ select count(*), sum(c), sum(s), max(m), count(t), sum(length(t)) from (
 select count(*) c, sum(n) s, min(n) m, string_agg(case when n % 2 = 0 then 'ab' end, ',') t
 from generate_series(0, 59999) as s(n) group by n % 20000) g;
 > 20000|60000|1799970000|19999|10000|80000
+
+-- Enough rows for the loops over whole columns, with runs of one key, and nulls in some of them.
+select k, count(*), count(v), sum(v), avg(v * 0.5::float8), sum(n::float8 / 4) from (select n, n / 20 as k, case when n = 25 then null else n end as v from generate_series(0, 59) as numbers (n) order by n) t group by k;
+> 0|20|20|190|4.75|47.5
+> 1|20|19|565|14.868421052631579|147.5
+> 2|20|20|990|24.75|247.5
+
+select k, string_agg(n::text, '' order by n) from (select n, n % 4 as k from generate_series(1, 10) as numbers (n)) t group by k having count(*) > 2 and k > 0 and string_agg(n::text, '' order by n) <> '159';
+> 2|2610
+
+select string_agg(n::text, '') from generate_series(1, 3) as numbers (n) having min(n) > 1;
+
+select sum(case when n::float8 / 2 < 3 then 1 when n > 18 then 100 end) from generate_series(1, 20) as numbers (n);
+> 205
+
+select sum(n::bigint * 4611686018427387904) from generate_series(-2, 20) as numbers (n);
+! out of range
+
+select sum(1 / (n - 7)::float8) from generate_series(1, 20) as numbers (n);
+! division by zero

@@ -39,3 +39,8 @@ select count(*) from generate_series(timestamp '2024-01-01', timestamp '2024-01-
 
 select now() > timestamp '2020-01-01', now() = current_timestamp, current_date = now()::date;
 > true|true|true
+
+-- Enough rows for the loops over whole columns.
+select date_trunc('month', t), count(*), sum(t - date_trunc('day', t)) = count(*) * interval '1 hour' from (select timestamp '1969-12-20 01:00' + n * interval '1 day' as t from generate_series(0, 39) as numbers (n) order by n) times group by 1;
+> 1969-12-01T00:00:00|12|true
+> 1970-01-01T00:00:00|28|true

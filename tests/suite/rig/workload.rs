@@ -7,11 +7,11 @@ use std::sync::Arc;
 use fastrand::Rng;
 use strabo::{
     Build, ColumnType, Coord, Crs, Database, Distance, DistanceIndexOptions, Feature, Geometry,
-    ImportMode, ImportOptions, Layer, NetworkOptions, NewFeature, Result, Shape, Snapshot,
+    ImportMode, ImportOptions, Layer, Layout, NetworkOptions, NewFeature, Result, Shape, Snapshot,
     Transaction, Value,
 };
 
-/// The second holds lines only.
+/// The second holds lines only, and the third is loaded by columns.
 pub const LAYERS: [&str; 3] = ["parks", "roads", "sites"];
 const COLUMNS: [(&str, ColumnType); 2] = [("rank", ColumnType::Int), ("note", ColumnType::Text)];
 
@@ -185,6 +185,8 @@ impl Model {
                     self.clear(layer);
                 }
                 let options = ImportOptions::new().crs(Crs::wgs84()).mode(mode).build(build);
+                let options =
+                    options.layout(if layer == LAYERS[2] { Layout::Columns } else { Layout::Rows });
                 let mut loader = transaction.loader(layer, &options)?;
                 for (name, kind) in COLUMNS {
                     loader.add_column(name, kind)?;

@@ -140,7 +140,7 @@ impl Salvage {
 fn describe(layer: &Salvaged) -> String {
     let losses = [
         (layer.without_geometry, "of them without their geometry"),
-        (layer.without_attributes, "of them without their attributes"),
+        (layer.without_attributes, "of them without their attributes, or some"),
         (layer.lost, "lost"),
     ];
     let mut parts = vec![format!("saved {}", counted(layer.saved, "feature"))];

@@ -10,7 +10,7 @@ use super::counted;
 use crate::cli::session::{Session, warn};
 use crate::cli::terminal::say;
 use crate::cli::values::{self, one_of};
-use crate::{Build, Crs, Database, Error, ImportMode, ImportOptions, Result};
+use crate::{Build, Crs, Database, Error, ImportMode, ImportOptions, Layout, Result};
 
 /// Read files into a layer, making the database if it is missing
 #[derive(clap::Args)]
@@ -71,6 +71,9 @@ pub struct Import {
     /// Pack the R*-tree, or insert the features one by one
     #[arg(long, default_value = "bulk", ignore_case = true, value_parser = one_of([("bulk", Build::Bulk), ("insert", Build::Insert)]))]
     build: Build,
+    /// Store the attributes row by row, or column by column [default: columns for a large table]
+    #[arg(long, ignore_case = true, value_parser = one_of([("rows", Layout::Rows), ("columns", Layout::Columns)]))]
+    layout: Option<Layout>,
 }
 
 impl Import {
@@ -135,6 +138,7 @@ impl Import {
             text.as_deref().map(str::parse::<Crs>).transpose().map_err(|error| error.context(flag))
         };
         let options = ImportOptions::new().mode(mode).build(self.build);
+        let options = self.layout.into_iter().fold(options, ImportOptions::layout);
         let options = system(&self.crs, "--crs")?.into_iter().fold(options, ImportOptions::crs);
         let options =
             system(&self.to_crs, "--to-crs")?.into_iter().fold(options, ImportOptions::to_crs);

@@ -10,7 +10,7 @@ use super::{counted, index};
 use crate::cli::Cli;
 use crate::cli::output::{ReportFlags, print_json, print_lines};
 use crate::cli::session::Session;
-use crate::{Crs, Layer, LayerPages, Result};
+use crate::{Crs, Layer, LayerPages, Layout, Result};
 
 /// Describe a database: its layers, their columns, and its indexes
 #[derive(clap::Args)]
@@ -83,6 +83,7 @@ fn describe(layer: &Layer) -> Vec<String> {
     let columns: Vec<_> =
         layer.columns().iter().map(|column| format!("{} {}", column.name, column.kind)).collect();
     let crs = layer.crs().map_or("no CRS".into(), Crs::to_string);
+    let stored = if layer.layout() == Layout::Columns { " by columns" } else { "" };
     vec![
         String::new(),
         format!("{}: {}, {crs}", layer.name(), counted(layer.feature_count(), "feature")),
@@ -95,7 +96,7 @@ fn describe(layer: &Layer) -> Vec<String> {
         ),
         format!("  columns   {}", columns.join(", ")),
         format!(
-            "  pages     {geometry} geometry, {attributes} attributes, {directory} directory, {tree} R*-tree of height {}",
+            "  pages     {geometry} geometry, {attributes} attributes{stored}, {directory} directory, {tree} R*-tree of height {}",
             layer.tree_height()
         ),
     ]
@@ -117,6 +118,7 @@ fn to_json(layer: &Layer) -> serde_json::Value {
         "has_m": layer.dimensions().m,
         "bounds": bounds(layer),
         "columns": columns.collect::<Vec<_>>(),
+        "layout": if layer.layout() == Layout::Columns { "columns" } else { "rows" },
         "tree_height": layer.tree_height(),
         "pages": {"geometry": geometry, "attributes": attributes, "tree": tree, "directory": directory},
     })

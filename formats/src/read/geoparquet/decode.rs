@@ -98,6 +98,7 @@ fn send_group(
                 leaf.read(reader, rows)?;
             }
         }
+        leaves.iter_mut().for_each(Leaf::join_arrays);
         rows_left -= rows;
         sender.send((leaves, rows)).map_err(|_| ParquetError::General("abandoned".into()))?;
     }

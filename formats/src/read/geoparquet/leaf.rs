@@ -3,9 +3,10 @@
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::{ByteArray, DataType, FixedLenByteArray, Int96};
 use parquet::errors::ParquetError;
+use strabo_model::columns::{Cell, Vector, VectorBuilder};
 
 use super::damaged;
-use crate::{Error, Result};
+use crate::{ColumnType, Error, Result};
 
 /// A value as it is stored.
 #[derive(Clone, Copy)]
@@ -30,6 +31,8 @@ enum Values {
     Double(Vec<f64>),
     Bytes(Vec<ByteArray>),
     FixedBytes(Vec<FixedLenByteArray>),
+    /// Short arrays, one after the other, and 0 and the end of each.
+    Joined(Vec<u8>, Vec<usize>),
 }
 
 /// Each entry is a value, or marks a null or an empty list somewhere above it.
@@ -100,6 +103,66 @@ impl Leaf {
         }
     }
 
+    /// Copies short arrays out of their page, once all are read. Each counts its references to
+    /// that, which is slow while one thread makes them and another drops them.
+    pub(super) fn join_arrays(&mut self) {
+        const SHORT_BYTES: usize = 256;
+        let Values::Bytes(all) = &self.values else { return };
+        if self.array_bytes > SHORT_BYTES * all.len() {
+            return;
+        }
+        let mut joined = Vec::with_capacity(self.array_bytes);
+        let mut ends = Vec::with_capacity(all.len() + 1);
+        ends.push(0);
+        for array in all.iter().map_while(bytes) {
+            joined.extend_from_slice(array);
+            ends.push(joined.len());
+        }
+        self.values = Values::Joined(joined, ends);
+    }
+
+    /// Takes all of a column that is in no list, if its values are plainly text, blobs or numbers
+    /// of that `kind`. Its entries below the definition `level` are null.
+    pub(super) fn take_all(&mut self, kind: ColumnType, level: i16) -> Option<Vector> {
+        let mut column = VectorBuilder::with_capacity(self.entries);
+        let mut taken = 0;
+        let values = (0..self.entries).map(|entry| {
+            let is_defined = self.definitions.get(entry).is_none_or(|&reached| reached >= level);
+            taken += usize::from(is_defined);
+            is_defined.then(|| taken - 1)
+        });
+        let (is_sound, count) = match (&self.values, kind) {
+            (Values::Joined(all, ends), ColumnType::Text | ColumnType::Blob) => {
+                let part = |at: usize| ends.get(at..at + 2).map_or(0..0, |ends| ends[0]..ends[1]);
+                let parts = values.map(|value| value.map(part));
+                let is_sound = match kind {
+                    ColumnType::Text => {
+                        column.extend_from_text(str::from_utf8(all).ok()?, false, parts)
+                    }
+                    _ => column.extend_from_bytes(all, parts),
+                };
+                (is_sound, ends.len() - 1)
+            }
+            (Values::Int64(all), ColumnType::Int) => {
+                column.extend(values.map(|at| {
+                    at.and_then(|at| all.get(at)).map_or(Cell::Null, |&it| Cell::Int(it))
+                }));
+                (true, all.len())
+            }
+            (Values::Double(all), ColumnType::Float) => {
+                column.extend(values.map(|at| {
+                    at.and_then(|at| all.get(at)).map_or(Cell::Null, |&it| Cell::Float(it))
+                }));
+                (true, all.len())
+            }
+            _ => return None,
+        };
+        (is_sound && taken == count).then(|| {
+            self.next_entry = self.entries;
+            column.finish()
+        })
+    }
+
     /// About the size of its values.
     pub(super) fn bytes(&self) -> usize {
         self.entries * size_of::<f64>() + self.array_bytes
@@ -137,6 +200,9 @@ impl Leaf {
             Values::Float(all) => all.get(at).map(|&float| Stored::Float(float.into())),
             Values::Double(all) => all.get(at).map(|&float| Stored::Float(float)),
             Values::Bytes(all) => all.get(at).and_then(bytes).map(Stored::Bytes),
+            Values::Joined(all, ends) => {
+                ends.get(at..at + 2).map(|ends| Stored::Bytes(&all[ends[0]..ends[1]]))
+            }
             Values::FixedBytes(all) => {
                 all.get(at).and_then(|fixed| bytes(fixed)).map(Stored::Bytes)
             }

@@ -177,6 +177,11 @@ impl Node {
             return Ok(column.finish());
         };
         let leaf = &mut leaves[self.leaves.start];
+        if matches!(scalar, Scalar::Plain(_) | Scalar::Text)
+            && let Some(all) = leaf.take_all(scalar.kind(), self.defined_at)
+        {
+            return if all.rows() == rows { Ok(all) } else { Err(super::leaf::mismatch()) };
+        }
         for _ in 0..rows {
             if leaf.is_defined(self.defined_at) {
                 scalar.read(leaf, |cell| column.push(cell))?;

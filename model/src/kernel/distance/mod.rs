@@ -6,6 +6,7 @@ mod patch;
 mod planar;
 mod reach;
 mod search;
+mod short;
 
 use crate::{Record, Result};
 
@@ -14,6 +15,7 @@ use self::patch::Patch;
 use self::planar::Plane;
 pub use self::reach::Reach;
 use self::search::{Goal, Measure, nearest_edges};
+pub use self::short::ShortChain;
 use super::edge::Point;
 use super::intersects::intersects;
 use super::{StoredShape, encode};

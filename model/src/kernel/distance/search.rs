@@ -13,7 +13,7 @@ use crate::kernel::layout::{FANOUT, RUN_VERTICES};
 use crate::kernel::pairs::Branch;
 use crate::kernel::run::Run;
 
-const SHORT_VERTICES: usize = 10;
+pub(super) const SHORT_VERTICES: usize = 10;
 
 /// A metric, in squared distances so that the search takes no roots.
 pub(super) trait Measure {
@@ -59,7 +59,7 @@ pub(super) fn nearest_edges(
     limit: f64,
     goal: Goal,
 ) -> Result<Option<f64>> {
-    let beyond = (limit * limit * (1.0 + 4.0 * f64::EPSILON)).next_up();
+    let beyond = squared_beyond(limit);
     let mut search = Search { measure, best: beyond, margins: (0.0, 0.0), limit, goal };
     if a.is_one_edge() && b.is_one_edge() {
         let edge = |shape: &StoredShape| shape.run(&shape.root(), &mut None).map(|run| run.edge(0));
@@ -71,6 +71,12 @@ pub(super) fn nearest_edges(
         search.descend(&Branch::root(a), &Branch::root(b))?;
     }
     Ok((search.best < beyond).then(|| search.best.sqrt()).filter(|&distance| distance <= limit))
+}
+
+/// More than the square of any distance within `limit`.
+#[inline(always)]
+pub(super) fn squared_beyond(limit: f64) -> f64 {
+    (limit * limit * (1.0 + 4.0 * f64::EPSILON)).next_up()
 }
 
 /// A point, and a shape with too few edges to be worth putting in order.

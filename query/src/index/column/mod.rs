@@ -78,7 +78,8 @@ impl ColumnIndex {
         let handle = input.layer.handles(&pages).get(fid)?;
         let Some((handle, position)) = handle.zip(self.position(input)) else { return Ok(None) };
         let mut rows = input.layer.rows(&pages);
-        Ok(self.keys().of(row::cell(&rows.bytes(&handle)?, position)?, fid))
+        let row = rows.bytes_with(&handle, |column| column == position)?;
+        Ok(self.keys().of(row::cell(&row, position)?, fid))
     }
 }
 

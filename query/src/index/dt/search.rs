@@ -12,7 +12,7 @@ use super::{DtIndex, KEY, entry_from, z_of};
 use crate::exec::{Task, Worker, task};
 use crate::layer::Input;
 use crate::probe::Probe;
-use crate::scan::{Visit, sieve};
+use crate::scan::Visit;
 
 /// The most inner nodes of one level that a task opens, and the most leaves.
 const TASK_NODES: usize = 16;
@@ -101,7 +101,7 @@ impl Indexed {
             probe.first.holds(&entry.rect)
                 || probe.second.is_some_and(|second| second.holds(&entry.rect))
         });
-        sieve(&self.input, &self.input.pages(meter), entries)
+        self.input.sieve(&self.input.pages(meter), entries)
     }
 }
 

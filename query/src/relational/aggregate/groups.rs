@@ -8,7 +8,7 @@ use hashbrown::HashTable;
 use strabo_storage::{Meter, Result};
 
 use super::state::State;
-use crate::relational::spill::{Spill, Spool, put_part};
+use crate::relational::spill::{Spill, Spool, put_part, take_part};
 
 /// With more partitions, each is merged in less of the cache, but more blocks are open at once.
 pub(super) const FEW_PARTITIONS: usize = 64;
@@ -27,9 +27,9 @@ pub(super) struct Groups {
     states: Vec<State>,
     /// The bytes that the states point to.
     pub state_bytes: usize,
-    /// The rows that went into it since it was last emptied.
-    pub rows: usize,
-    /// How many more rows are to go straight to the partitions.
+    /// The runs of rows that went into it since it was last emptied.
+    pub runs: usize,
+    /// How many more runs are to go straight to the partitions.
     pub bypassing: usize,
     /// Empty until the table first is full.
     pub partitions: Vec<Spool>,
@@ -47,21 +47,10 @@ pub(super) fn block_bytes(partitions: usize, spill: &Spill) -> usize {
     (spill.share() / partitions / 4 / page).clamp(1, 16) * page
 }
 
-/// Adds a group to its partition, as its key and then its states.
-#[inline]
-fn set_aside(
-    partitions: &mut [Spool],
-    (hash, key, states): (u64, &[u8], &[State]),
-    (spill, block_bytes): (&Spill, usize),
-    meter: &Arc<Meter>,
-) -> Result<()> {
+#[inline(always)]
+fn partition_of(partitions: &mut [Spool], hash: u64) -> &mut Spool {
     // The table itself goes by the lowest and the highest bits.
-    let partition = &mut partitions[(hash >> 32) as usize & (partitions.len() - 1)];
-    let write = |out: &mut Vec<u8>| {
-        put_part(out, |out| out.extend_from_slice(key));
-        states.iter().for_each(|state| state.write(out));
-    };
-    partition.push(spill, block_bytes, meter, write).map(drop)
+    &mut partitions[(hash >> 32) as usize & (partitions.len() - 1)]
 }
 
 #[inline]
@@ -80,7 +69,7 @@ impl Groups {
             keys: Vec::new(),
             states: Vec::new(),
             state_bytes: 0,
-            rows: 0,
+            runs: 0,
             bypassing: 0,
             partitions: Vec::new(),
         }
@@ -96,9 +85,19 @@ impl Groups {
             + self.state_bytes
     }
 
+    /// Makes room for so many groups.
+    pub fn reserve(&mut self, groups: usize) {
+        let Self { index, entries, states, aggregates, .. } = self;
+        index.reserve(groups, |&group| entries[group as usize].0);
+        entries.reserve(groups);
+        states.reserve(groups * *aggregates);
+    }
+
+    /// A group's key and states.
     #[inline]
-    pub fn key(&self, group: usize) -> &[u8] {
-        key_of(&self.entries, &self.keys, group)
+    pub fn group(&self, group: usize) -> (&[u8], &[State]) {
+        let states = &self.states[group * self.aggregates..][..self.aggregates];
+        (key_of(&self.entries, &self.keys, group), states)
     }
 
     #[inline]
@@ -107,7 +106,7 @@ impl Groups {
     }
 
     /// The number of the group with that key, which is added if it is new.
-    #[inline]
+    #[inline(always)]
     pub fn find(&mut self, key: &[u8]) -> usize {
         let Self { hasher, index, entries, keys, states, aggregates, .. } = self;
         let hash = hasher.hash_one(key);
@@ -123,28 +122,34 @@ impl Groups {
         entries.len() - 1
     }
 
-    /// Sends a group past the table, which has been flushed.
-    #[inline]
+    /// Sends a group's record past the table, which has been flushed.
+    #[inline(always)]
     pub fn bypass(
         &mut self,
-        (key, states): (&[u8], &[State]),
-        blocks: (&Spill, usize),
+        record: &[u8],
+        (spill, block_bytes): (&Spill, usize),
         meter: &Arc<Meter>,
     ) -> Result<()> {
-        set_aside(&mut self.partitions, (self.hasher.hash_one(key), key, states), blocks, meter)
+        let hash = self.hasher.hash_one(take_part(&mut &*record)?);
+        let partition = partition_of(&mut self.partitions, hash);
+        partition.push(spill, block_bytes, meter, |out| out.extend_from_slice(record)).map(drop)
     }
 
-    /// Moves every group to one of so many partitions, which are as many each time.
+    /// Moves every group to one of so many partitions, which are as many each time. A record there
+    /// is a key and then its states.
     pub fn flush(&mut self, partitions: usize, spill: &Spill, meter: &Arc<Meter>) -> Result<()> {
         debug_assert!(self.partitions.is_empty() || self.partitions.len() == partitions);
-        let blocks = (spill, block_bytes(partitions, spill));
+        let block_bytes = block_bytes(partitions, spill);
         self.partitions.resize_with(partitions, Spool::default);
         for (group, &(hash, _)) in self.entries.iter().enumerate() {
             let key = key_of(&self.entries, &self.keys, group);
             let states = &self.states[group * self.aggregates..][..self.aggregates];
-            set_aside(&mut self.partitions, (hash, key, states), blocks, meter)?;
+            partition_of(&mut self.partitions, hash).push(spill, block_bytes, meter, |out| {
+                put_part(out, |out| out.extend_from_slice(key));
+                states.iter().for_each(|state| state.write(out));
+            })?;
         }
-        self.rows = 0;
+        self.runs = 0;
         self.index.clear();
         self.entries.clear();
         self.keys.clear();

@@ -7,6 +7,7 @@
 mod groups;
 mod state;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use strabo_storage::{Meter, Result};
@@ -15,10 +16,11 @@ use self::groups::{FEW_PARTITIONS, Groups, block_bytes, partitions_in};
 use super::key::put_group_key;
 use super::pipeline::{Flow, PerThread, Producer, Rest, Step};
 use super::run::Statement;
-use super::spill::{Block, take_part};
+use super::spill::{Block, put_part, take_part};
 use super::{CHUNK_BYTES, CHUNK_ROWS};
-use crate::columns::{Chunk, ChunkBuilder};
+use crate::columns::{Cell, Chunk, ChunkBuilder};
 use crate::exec::Worker;
+use crate::expr::{Expr, Row};
 use crate::row;
 
 pub(super) use state::State;
@@ -28,21 +30,23 @@ pub use state::{Accumulator, Aggregate};
 const CACHED_BYTES: usize = 1 << 20;
 /// Groups that are still too large after so many partitionings are large by themselves.
 const MAX_DEPTH: u64 = 5;
-/// After a table has filled in vain, so many times its rows go past it before it is tried again.
+/// After a table has filled in vain, so many times its runs go past it before it is tried again.
 const BYPASSED_TABLES: usize = 30;
 
 pub(super) struct Grouping {
     statement: Arc<Statement>,
     keys: usize,
     aggregates: Vec<Aggregate>,
+    having: Option<Expr>,
     tables: PerThread<Groups>,
 }
 
 impl Step for Grouping {
     fn apply(self: Arc<Self>, chunk: Chunk, worker: &Worker) -> Result<Flow> {
+        let runs = self.runs_of(&chunk);
         let take = |groups: &mut Groups| match groups.bypassing {
-            0 => self.gather(&chunk, groups, &worker.meter),
-            _ => self.bypass(&chunk, groups, &worker.meter),
+            0 => self.gather(&chunk, &runs, groups, &worker.meter),
+            _ => self.bypass(&chunk, &runs, groups, &worker.meter),
         };
         self.tables.with(|| Groups::new(self.aggregates.len(), 0), take)?;
         Ok(Flow::default())
@@ -50,67 +54,90 @@ impl Step for Grouping {
 }
 
 impl Grouping {
-    pub fn new(statement: Arc<Statement>, keys: usize, aggregates: Vec<Aggregate>) -> Self {
-        Self { statement, keys, aggregates, tables: PerThread::new() }
+    pub fn new(
+        statement: Arc<Statement>,
+        keys: usize,
+        aggregates: Vec<Aggregate>,
+        having: Option<Expr>,
+    ) -> Self {
+        Self { statement, keys, aggregates, having, tables: PerThread::new() }
     }
 
-    fn gather(&self, chunk: &Chunk, groups: &mut Groups, meter: &Arc<Meter>) -> Result<()> {
+    /// The stretches of rows that plainly have one key. A join gives a feature's rows together.
+    fn runs_of(&self, chunk: &Chunk) -> Vec<Range<usize>> {
+        let mut is_first = vec![false; chunk.rows];
+        chunk.columns[..self.keys].iter().for_each(|column| column.mark_changes(&mut is_first));
+        let mut runs = Vec::with_capacity(chunk.rows);
+        let mut start = 0;
+        for end in (1..=chunk.rows).filter(|&end| is_first.get(end) != Some(&false)) {
+            runs.push(start..end);
+            start = end;
+        }
+        runs
+    }
+
+    fn gather(
+        &self,
+        chunk: &Chunk,
+        runs: &[Range<usize>],
+        groups: &mut Groups,
+        meter: &Arc<Meter>,
+    ) -> Result<()> {
         let spill = &self.statement.spill;
-        let of_row = self.find_groups(chunk, groups);
-        for (position, aggregate) in self.aggregates.iter().enumerate() {
-            for (row, &group) in of_row.iter().enumerate() {
+        // All are written first: the processor stalls on hashing bytes that it has just written.
+        let mut keys = Vec::with_capacity(16 * runs.len());
+        for run in runs {
+            put_part(&mut keys, |key| self.put_key(chunk, run.start, key));
+        }
+        let mut keys = &keys[..];
+        for run in runs {
+            let group = groups.find(take_part(&mut keys)?);
+            for (position, aggregate) in self.aggregates.iter().enumerate() {
                 groups.state_bytes +=
-                    aggregate.add(&mut groups.states(group)[position], chunk, row)?;
+                    aggregate.add_run(&mut groups.states(group)[position], chunk, run.clone())?;
             }
         }
-        groups.rows += chunk.rows;
+        groups.runs += runs.len();
         if groups.memory() <= spill.share().min(CACHED_BYTES) {
             return Ok(());
         }
-        if groups.count() > groups.rows / 4 * 3 {
-            groups.bypassing = BYPASSED_TABLES * groups.rows;
+        if groups.count() > groups.runs / 4 * 3 {
+            groups.bypassing = BYPASSED_TABLES * groups.runs;
         }
         groups.flush(partitions_in(spill), spill, meter)
     }
 
-    /// Makes each row a group of its own.
-    fn bypass(&self, chunk: &Chunk, groups: &mut Groups, meter: &Arc<Meter>) -> Result<()> {
+    /// Makes each run a group of its own.
+    fn bypass(
+        &self,
+        chunk: &Chunk,
+        runs: &[Range<usize>],
+        groups: &mut Groups,
+        meter: &Arc<Meter>,
+    ) -> Result<()> {
         let spill = &self.statement.spill;
         let blocks = (spill, block_bytes(groups.partitions.len(), spill));
-        let mut key = Vec::new();
+        let mut records = Vec::with_capacity(64 * runs.len());
+        let mut ends = Vec::with_capacity(runs.len());
         let mut states = vec![State::Empty; self.aggregates.len()];
-        for row in 0..chunk.rows {
-            self.put_key(chunk, row, &mut key);
+        for run in runs {
+            put_part(&mut records, |key| self.put_key(chunk, run.start, key));
             for (aggregate, state) in self.aggregates.iter().zip(&mut states) {
-                state.clear();
-                aggregate.add(state, chunk, row)?;
+                aggregate.write_run(state, chunk, run.clone(), &mut records)?;
             }
-            groups.bypass((&key, &states), blocks, meter)?;
+            ends.push(records.len());
         }
-        groups.bypassing = groups.bypassing.saturating_sub(chunk.rows);
+        let mut start = 0;
+        for end in ends {
+            groups.bypass(&records[start..end], blocks, meter)?;
+            start = end;
+        }
+        groups.bypassing = groups.bypassing.saturating_sub(runs.len());
         Ok(())
     }
 
-    fn find_groups(&self, chunk: &Chunk, groups: &mut Groups) -> Vec<usize> {
-        if self.keys == 0 {
-            return vec![groups.find(&[]); chunk.rows];
-        }
-        let mut key = Vec::new();
-        let mut group = 0;
-        let find = |row: usize| {
-            // A join gives the rows of one feature together.
-            if !chunk.columns[..self.keys].iter().all(|column| column.repeats(row)) {
-                self.put_key(chunk, row, &mut key);
-                group = groups.find(&key);
-            }
-            group
-        };
-        (0..chunk.rows).map(find).collect()
-    }
-
-    #[inline]
+    #[inline(always)]
     fn put_key(&self, chunk: &Chunk, row: usize, key: &mut Vec<u8>) {
-        key.clear();
         for column in &chunk.columns[..self.keys] {
             put_group_key(column.get(row), key);
         }
@@ -148,6 +175,7 @@ impl Grouping {
             table.flush(count, spill, meter)?;
             for (partition, spool) in partitions.iter_mut().zip(table.partitions) {
                 partition.depth = table.depth + 1;
+                partition.records += spool.records;
                 partition.blocks.extend(spool.finish(spill, meter)?);
             }
         }
@@ -158,6 +186,7 @@ impl Grouping {
     fn merge(&self, partition: Partition, worker: &Worker) -> Result<Groups> {
         let spill = &self.statement.spill;
         let mut groups = Groups::new(self.aggregates.len(), partition.depth);
+        groups.reserve(partition.records.min(spill.share().min(4 * CACHED_BYTES) / 128));
         for block in partition.blocks {
             worker.context.check_cancelled()?;
             let bytes = block.into_bytes(&worker.meter)?;
@@ -177,9 +206,22 @@ impl Grouping {
     }
 }
 
-impl Aggregate {
-    fn is_list(&self) -> bool {
-        matches!(self.accumulator, Accumulator::List(_))
+/// A group's keys, and after them its aggregates but the lists.
+struct Group<'a> {
+    grouping: &'a Grouping,
+    key: &'a [u8],
+    states: &'a [State],
+}
+
+impl Row for Group<'_> {
+    #[inline]
+    fn cell(&self, column: usize) -> Result<Cell<'_>> {
+        if let Some(position) = column.checked_sub(self.grouping.keys) {
+            return self.grouping.aggregates[position].value(&self.states[position]);
+        }
+        let mut key = self.key;
+        (0..column).try_for_each(|_| row::take_spilled(&mut key).map(drop))?;
+        row::take_spilled(&mut key)
     }
 }
 
@@ -187,6 +229,7 @@ impl Aggregate {
 struct Partition {
     depth: u64,
     blocks: Vec<Block>,
+    records: usize,
 }
 
 /// Gives the groups of a table, and of the partitions that wait.
@@ -200,7 +243,7 @@ struct Merging {
 impl Producer for Merging {
     fn produce(&mut self, worker: &Worker) -> Result<(Chunk, bool)> {
         let grouping = &*self.grouping;
-        let mut groups = match self.groups.take() {
+        let groups = match self.groups.take() {
             Some(groups) => groups,
             None => grouping.merge(self.waiting.pop().unwrap_or_default(), worker)?,
         };
@@ -212,22 +255,27 @@ impl Producer for Merging {
         let mut chunk = ChunkBuilder::new(grouping.keys + grouping.aggregates.len(), rows);
         let has_lists = grouping.aggregates.iter().any(Aggregate::is_list);
         grouping.statement.evaluating(&worker.meter, |evaluator| {
-            while chunk.rows < rows
-                && !(has_lists && chunk.rows > 0 && chunk.memory() > CHUNK_BYTES)
+            let end = self.next + rows;
+            while self.next < end && !(has_lists && chunk.rows > 0 && chunk.memory() > CHUNK_BYTES)
             {
                 worker.context.check_cancelled()?;
+                let (mut key, states) = groups.group(self.next);
+                self.next += 1;
+                if let Some(having) = &grouping.having
+                    && !evaluator.holds(having, &Group { grouping, key, states })?
+                {
+                    continue;
+                }
                 let (keys, values) = chunk.columns.split_at_mut(grouping.keys);
-                let mut key = groups.key(self.next);
                 for column in keys {
                     column.push(row::take_spilled(&mut key)?);
                 }
-                let states = grouping.aggregates.iter().zip(groups.states(self.next));
-                for ((aggregate, state), column) in states.zip(values) {
-                    aggregate
-                        .finish(&std::mem::take(state), evaluator, |value| column.push(value))?;
+                for ((aggregate, state), column) in
+                    grouping.aggregates.iter().zip(states).zip(values)
+                {
+                    aggregate.finish(state, evaluator, |value| column.push(value))?;
                 }
                 chunk.rows += 1;
-                self.next += 1;
             }
             Ok(())
         })?;

@@ -1,6 +1,7 @@
 //! What an aggregate has gathered of one group.
 
 use std::cmp::Ordering;
+use std::ops::Range;
 
 use strabo_storage::Result;
 
@@ -13,6 +14,8 @@ use crate::row;
 
 /// The room that a value or a list starts with.
 const FIRST_BYTES: usize = 64;
+/// What a written state starts with if it is a value or a list.
+const BYTES: u8 = 6;
 
 /// How the values of a group are combined. All but the first pass over nulls.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -68,6 +71,11 @@ pub(in crate::relational) enum State {
 }
 
 impl Aggregate {
+    /// Whether its value is a function of a list of all rows.
+    pub fn is_list(&self) -> bool {
+        matches!(self.accumulator, Accumulator::List(_))
+    }
+
     /// Adds a row. Returns the bytes by which the state has grown.
     #[inline(always)]
     pub(in crate::relational) fn add(
@@ -76,12 +84,11 @@ impl Aggregate {
         chunk: &Chunk,
         row: usize,
     ) -> Result<usize> {
-        let cell = |column: &usize| chunk.columns[*column].get(row);
         let value = match self.arguments.first() {
             Some(&column) => chunk.columns[column].get(row),
             None => Cell::Bool(true),
         };
-        if value.is_null() || self.filter.is_some_and(|filter| cell(&filter) != Cell::Bool(true)) {
+        if value.is_null() || !self.passes(chunk, row) {
             return Ok(0);
         }
         let one = match (self.accumulator, value) {
@@ -89,7 +96,9 @@ impl Aggregate {
             (Accumulator::Min | Accumulator::Max | Accumulator::First, _) => {
                 return self.offer(state, value);
             }
-            (Accumulator::List(_), _) => return Ok(self.enlist(state, chunk, row)),
+            (Accumulator::List(_), _) => {
+                return Ok(state.extend(|list| self.enlist(chunk, row, list)));
+            }
             (Accumulator::Variance { .. }, _) => {
                 State::Moments(1, value.as_f64().unwrap_or_default(), 0.0)
             }
@@ -100,13 +109,95 @@ impl Aggregate {
         state.combine(one).map(|()| 0)
     }
 
-    fn enlist(&self, state: &mut State, chunk: &Chunk, row: usize) -> usize {
-        state.extend(|list| {
-            put_part(list, |out| put_sort_key(&self.order, chunk, row, out));
-            for &column in &self.arguments {
-                row::put_cell(chunk.columns[column].get(row), list);
+    /// The same for some rows of one group.
+    #[inline(always)]
+    pub(super) fn add_run(
+        &self,
+        state: &mut State,
+        chunk: &Chunk,
+        rows: Range<usize>,
+    ) -> Result<usize> {
+        let mut grown = self.add(state, chunk, rows.start)?;
+        let rest = rows.start + 1..rows.end;
+        if !rest.is_empty() && !self.add_plain(state, chunk, rest.clone()) {
+            for row in rest {
+                grown += self.add(state, chunk, row)?;
             }
-        })
+        }
+        Ok(grown)
+    }
+
+    /// Adds rows in one loop if that is plain to do, and returns whether it was.
+    #[inline]
+    fn add_plain(&self, state: &mut State, chunk: &Chunk, rows: Range<usize>) -> bool {
+        if self.filter.is_some() {
+            return false;
+        }
+        let more = rows.len() as i64;
+        match (state, self.arguments.first().map(|&column| &chunk.columns[column])) {
+            (State::Count(count), None) => *count += more,
+            (State::Count(count), Some(values)) => *count += values.count_values(rows) as i64,
+            (State::Float(count, sum), Some(values))
+                if let Some(floats) = values.floats(rows.clone()) =>
+            {
+                *sum = floats.fold(*sum, |sum, float| sum + float);
+                *count += more;
+            }
+            (State::Whole(count, sum), Some(values))
+                if let Some(ints) = values.ints(rows.clone()) =>
+            {
+                *sum =
+                    (i128::from_le_bytes(*sum) + ints.map(i128::from).sum::<i128>()).to_le_bytes();
+                *count += more;
+            }
+            (State::Span(count, sum), Some(values))
+                if let Some(mut spans) = values.spans(rows.clone())
+                    && let Some(micros) = spans.try_fold(sum.micros, i64::checked_add) =>
+            {
+                sum.micros = micros;
+                *count += more;
+            }
+            _ => return false,
+        }
+        true
+    }
+
+    /// Appends the state of just these rows, as [`State::write`] does. `state` is room to work in.
+    #[inline(always)]
+    pub(super) fn write_run(
+        &self,
+        state: &mut State,
+        chunk: &Chunk,
+        rows: Range<usize>,
+        out: &mut Vec<u8>,
+    ) -> Result<()> {
+        let is_given = |column: &usize| chunk.columns[*column].count_values(rows.clone()) == 1;
+        if self.is_list()
+            && rows.len() == 1
+            && self.arguments.first().is_some_and(is_given)
+            && self.passes(chunk, rows.start)
+        {
+            out.push(BYTES);
+            put_part(out, |list| self.enlist(chunk, rows.start, list));
+            return Ok(());
+        }
+        state.clear();
+        self.add_run(state, chunk, rows)?;
+        state.write(out);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn passes(&self, chunk: &Chunk, row: usize) -> bool {
+        self.filter.is_none_or(|filter| chunk.columns[filter].is_true(row))
+    }
+
+    #[inline(always)]
+    fn enlist(&self, chunk: &Chunk, row: usize, list: &mut Vec<u8>) {
+        put_part(list, |out| put_sort_key(&self.order, chunk, row, out));
+        for &column in &self.arguments {
+            row::put_cell(chunk.columns[column].get(row), list);
+        }
     }
 
     /// Keeps `value` if it is the best so far.
@@ -128,7 +219,7 @@ impl Aggregate {
     }
 
     /// Adds a state that [`State::write`] wrote. Returns the bytes by which `state` has grown.
-    #[inline]
+    #[inline(always)]
     pub(super) fn merge(&self, state: &mut State, written: &mut &[u8]) -> Result<usize> {
         let int = |bytes: &mut &[u8]| take_array(bytes).map(i64::from_le_bytes);
         let float = |bytes: &mut &[u8]| take_array(bytes).map(f64::from_le_bytes);
@@ -156,14 +247,25 @@ impl Aggregate {
     }
 
     /// Shows `give` the aggregate's value.
+    #[inline(always)]
     pub(in crate::relational) fn finish(
         &self,
         state: &State,
         evaluator: &mut Evaluator,
         give: impl FnOnce(Cell),
     ) -> Result<()> {
-        let is_average = self.accumulator == Accumulator::Average;
-        let value = match (state, self.accumulator) {
+        if let (State::Bytes(list), Accumulator::List(function)) = (state, self.accumulator) {
+            give((function.body)(&evaluator.call(&self.listed(list)?))?);
+            return Ok(());
+        }
+        self.value(state).map(give)
+    }
+
+    /// The value of any but a list that has rows.
+    #[inline(always)]
+    pub(super) fn value<'a>(&self, state: &'a State) -> Result<Cell<'a>> {
+        let is_average = matches!(self.accumulator, Accumulator::Average);
+        Ok(match (state, self.accumulator) {
             (State::Empty, Accumulator::Count) => Cell::Int(0),
             (State::Empty, _)
             | (State::Moments(1, ..), Accumulator::Variance { of_sample: true }) => Cell::Null,
@@ -183,15 +285,8 @@ impl Aggregate {
                 let of_sample = accumulator == Accumulator::Variance { of_sample: true };
                 Cell::Float(squares / (count - i64::from(of_sample)) as f64)
             }
-            (State::Bytes(list), Accumulator::List(function)) => {
-                let arguments = self.listed(list)?;
-                give((function.body)(&evaluator.call(&arguments))?);
-                return Ok(());
-            }
             (State::Bytes(value), _) => row::take_spilled(&mut &value[..])?,
-        };
-        give(value);
-        Ok(())
+        })
     }
 
     /// The arguments in a list, in its order.
@@ -217,6 +312,7 @@ impl Aggregate {
     }
 }
 
+#[inline(always)]
 fn take_count(written: &mut &[u8]) -> Result<i64> {
     Ok(if let Cell::Int(count) = row::take(written)? { count } else { 0 })
 }
@@ -224,7 +320,7 @@ fn take_count(written: &mut &[u8]) -> Result<i64> {
 impl State {
     /// Empties it, and keeps its room.
     #[inline]
-    pub(super) fn clear(&mut self) {
+    fn clear(&mut self) {
         match self {
             Self::Bytes(bytes) => bytes.clear(),
             other => *other = Self::Empty,
@@ -274,7 +370,7 @@ impl State {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn write(&self, out: &mut Vec<u8>) {
         let mut put = |kind: u8, count: i64, words: &[[u8; 8]]| {
             out.push(kind);
@@ -294,7 +390,7 @@ impl State {
             }
             Self::Bytes(ref bytes) if bytes.is_empty() => out.push(0),
             Self::Bytes(ref bytes) => {
-                out.push(6);
+                out.push(BYTES);
                 put_part(out, |out| out.extend_from_slice(bytes));
             }
         }

@@ -1,0 +1,140 @@
+//! How a column holds one value.
+
+use super::Cell;
+
+pub(super) const NULL: u8 = 0;
+pub(super) const BOOL: u8 = 1;
+pub(super) const INT: u8 = 2;
+pub(super) const FLOAT: u8 = 3;
+const DATE: u8 = 4;
+pub(super) const LOCAL_TIME: u8 = 5;
+const ZONED_TIME: u8 = 6;
+pub(super) const INTERVAL: u8 = 7;
+// From here on, a value lies in the buffers.
+pub(super) const TEXT: u8 = 8;
+pub(super) const JSON: u8 = 9;
+pub(super) const BLOB: u8 = 10;
+pub(super) const SHAPE: u8 = 11;
+
+/// A [`Cell`] as two words, which stay in registers. An enum would be put together in memory, and
+/// the processor stalls on reading back at once what it has written in parts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Slot {
+    /// The kind, and in the high half a length, the months or the offset.
+    head: u64,
+    /// The number, or the start in the [`Buffers`].
+    pub word: u64,
+}
+
+impl Slot {
+    pub const NULL: Self = Self::new(NULL, 0, 0);
+    pub const TRUE: Self = Self::new(BOOL, 0, 1);
+
+    #[inline(always)]
+    const fn new(kind: u8, small: u32, word: u64) -> Self {
+        Self { head: kind as u64 | (small as u64) << 32, word }
+    }
+
+    /// That of text or bytes.
+    #[inline(always)]
+    pub fn buffered(kind: u8, start: usize, len: usize) -> Self {
+        let len = u32::try_from(len);
+        let len = len.expect("records, readers and functions keep a value under 4 GiB");
+        Self::new(kind, len, start as u64)
+    }
+
+    #[inline(always)]
+    pub fn kind(self) -> u8 {
+        self.head as u8
+    }
+
+    /// Whether it is of that kind, with no months if it is an interval.
+    #[inline(always)]
+    pub fn is_plain(self, kind: u8) -> bool {
+        self.head == u64::from(kind)
+    }
+
+    #[inline(always)]
+    fn small(self) -> u32 {
+        (self.head >> 32) as u32
+    }
+
+    /// The bytes that it has in the buffers.
+    #[inline(always)]
+    pub fn length(self) -> usize {
+        if self.kind() >= TEXT { self.small() as usize } else { 0 }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Buffers {
+    pub text: String,
+    pub bytes: Vec<u8>,
+}
+
+impl Buffers {
+    #[inline(always)]
+    pub fn cell(&self, slot: Slot) -> Cell<'_> {
+        let Slot { word, .. } = slot;
+        let text = || &self.text[word as usize..][..slot.small() as usize];
+        match slot.kind() {
+            BOOL => Cell::Bool(word != 0),
+            INT => Cell::Int(word as i64),
+            FLOAT => Cell::Float(f64::from_bits(word)),
+            DATE => Cell::Date(word as i32),
+            LOCAL_TIME => Cell::Timestamp(word as i64, None),
+            ZONED_TIME => Cell::Timestamp(word as i64, Some(slot.small() as i16)),
+            INTERVAL => Cell::Interval(slot.small() as i32, word as i64),
+            TEXT => Cell::Text(text()),
+            JSON => Cell::Json(text()),
+            BLOB => Cell::Blob(self.bytes_of(slot)),
+            SHAPE => Cell::Shape(self.bytes_of(slot)),
+            _ => Cell::Null,
+        }
+    }
+
+    /// Those of a blob or a shape.
+    #[inline(always)]
+    pub fn bytes_of(&self, slot: Slot) -> &[u8] {
+        &self.bytes[slot.word as usize..][..slot.small() as usize]
+    }
+
+    #[inline(always)]
+    pub fn keep(&mut self, cell: Cell) -> Slot {
+        match cell {
+            Cell::Null => Slot::NULL,
+            Cell::Bool(flag) => Slot::new(BOOL, 0, flag.into()),
+            Cell::Int(int) => Slot::new(INT, 0, int as u64),
+            Cell::Float(float) => Slot::new(FLOAT, 0, float.to_bits()),
+            Cell::Date(days) => Slot::new(DATE, 0, days as u64),
+            Cell::Timestamp(micros, None) => Slot::new(LOCAL_TIME, 0, micros as u64),
+            Cell::Timestamp(micros, Some(offset)) => {
+                Slot::new(ZONED_TIME, offset as u32, micros as u64)
+            }
+            Cell::Interval(months, micros) => Slot::new(INTERVAL, months as u32, micros as u64),
+            Cell::Text(text) => self.keep_text(TEXT, text),
+            Cell::Json(text) => self.keep_text(JSON, text),
+            Cell::Blob(bytes) => self.keep_bytes(BLOB, bytes),
+            Cell::Shape(bytes) => self.keep_bytes(SHAPE, bytes),
+        }
+    }
+
+    #[inline(always)]
+    fn keep_text(&mut self, kind: u8, text: &str) -> Slot {
+        let start = self.text.len();
+        self.text.push_str(text);
+        Slot::buffered(kind, start, text.len())
+    }
+
+    #[inline(always)]
+    fn keep_bytes(&mut self, kind: u8, bytes: &[u8]) -> Slot {
+        let start = self.bytes.len();
+        self.bytes.extend_from_slice(bytes);
+        Slot::buffered(kind, start, bytes.len())
+    }
+
+    #[inline]
+    pub fn memory(&self) -> usize {
+        self.text.capacity() + self.bytes.capacity()
+    }
+}
