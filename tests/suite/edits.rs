@@ -218,15 +218,23 @@ fn many_small_commits_seldom_change_the_length_of_the_file_and_closing_gives_the
     ends.dedup();
     lengths.dedup();
     assert!(3 * lengths.len() < ends.len(), "{} lengths for {} ends", lengths.len(), ends.len());
+    // The room may be all but used up just now. It is then made anew within a few commits.
+    let has_room = || disk.size().unwrap() > (db.snapshot().file_pages() + 3) * PAGE as u64;
+    for _ in 0..50 {
+        if !has_room() {
+            insert_one(&db, &mut rng);
+        }
+    }
+    assert!(has_room(), "{lengths:?} for {ends:?}");
     let (pages, killed) = (db.snapshot().file_pages(), disk.bytes());
-    assert!(killed.len() as u64 > (pages + 3) * PAGE as u64);
+    let features = db.layer("dots").unwrap().feature_count();
     drop(db);
     // The free list may follow the last page.
     assert!(disk.size().unwrap() <= (pages + 3) * PAGE as u64);
 
     let db = options().open_backend(MemoryBackend::from(killed)).unwrap();
     insert_one(&db, &mut rng);
-    assert_eq!(db.layer("dots").unwrap().feature_count(), 30_201);
+    assert_eq!(db.layer("dots").unwrap().feature_count(), features + 1);
     assert_eq!(problems(&db), [""; 0]);
 }
 

@@ -19,7 +19,7 @@ use crate::{Error, ErrorKind, Meter, PageId, Result};
 
 /// About the pages of the smallest commit, and how many runs are looked at to find so many.
 const SMALL_COMMIT: usize = 16;
-const TRIED_RUNS: usize = 64;
+const TRIED_RUNS: usize = 1024;
 
 /// What is unused at one commit. The free sets run on past the end of the file.
 #[derive(Default)]
