@@ -58,7 +58,9 @@ impl VectorBuilder {
         let first = self.buffers.bytes.len();
         self.buffers.bytes.extend_from_slice(bytes);
         self.extend_by_parts(parts, |part| {
-            Some(Slot::buffered(slot::BLOB, first + part.start, bytes.get(part)?.len()))
+            bytes
+                .get(part.clone())
+                .map(|it| Slot::buffered(slot::BLOB, first + part.start, it.len()))
         })
     }
 
@@ -74,7 +76,7 @@ impl VectorBuilder {
         self.buffers.text.push_str(text);
         let kind = if is_json { slot::JSON } else { slot::TEXT };
         self.extend_by_parts(parts, |part| {
-            Some(Slot::buffered(kind, first + part.start, text.get(part)?.len()))
+            text.get(part.clone()).map(|it| Slot::buffered(kind, first + part.start, it.len()))
         })
     }
 
@@ -353,6 +355,16 @@ mod tests {
         assert_eq!(gathered.iter().collect::<Vec<_>>(), [cells[4], Cell::Null, cells[0], cells[0]]);
         assert!(Arc::ptr_eq(&gathered.buffers, &column.buffers));
         assert_eq!(size_of::<Slot>(), 16);
+    }
+
+    #[test]
+    fn a_part_that_lies_outside_its_bytes_is_refused() {
+        let mut column = VectorBuilder::default();
+        for (start, end, is_within) in [(1, 3, true), (2, 4, false), (usize::MAX, 1, false)] {
+            let parts = || [Some(start..end)].into_iter();
+            assert_eq!(column.extend_from_bytes(b"abc", parts()), is_within);
+            assert_eq!(column.extend_from_text("abc", false, parts()), is_within);
+        }
     }
 
     #[test]

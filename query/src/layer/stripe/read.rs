@@ -135,7 +135,8 @@ impl<'a> Stripe<'a> {
         let bytes = &self.copy(within, &mut scratch.bytes)?[..to - from];
         let ranges = indexes.map(|index| {
             let range = end(index).wrapping_sub(from)..end(index + 1).wrapping_sub(from);
-            (code(index + 1) & 1 == 1).then_some(range)
+            // A null that went backwards would let the next value overlap earlier ones.
+            (code(index + 1) & 1 == 1 || range.start > range.end).then_some(range)
         });
         let is_sound = match segment.kind {
             Kind::Blob => out.extend_from_bytes(bytes, ranges),
