@@ -148,6 +148,8 @@ impl<'a> Searcher<'a> {
 
 struct NearestJoin {
     pairing: Arc<Pairing>,
+    /// The left input, each of whose shapes is read once.
+    in_passing: Input,
     k: usize,
     is_baseline: bool,
 }
@@ -155,14 +157,15 @@ struct NearestJoin {
 /// Pairs each left feature with its `k` nearest right ones. The baseline reads every right leaf.
 pub(crate) fn nearest(pairing: Arc<Pairing>, k: usize, is_baseline: bool) -> Task {
     let lefts = pairing.inputs[0].clone();
-    let join = Arc::new(NearestJoin { pairing, k, is_baseline });
+    let in_passing = lefts.for_pass(scan::TASK_FEATURES);
+    let join = Arc::new(NearestJoin { pairing, in_passing, k, is_baseline });
     scan::all(lefts, move |worker, entries| join.search_all(worker, entries))
 }
 
 impl NearestJoin {
     fn search_all(self: &Arc<Self>, worker: &mut Worker, mut lefts: &[Entry]) -> Result<()> {
         let (pairing, meter) = (&*self.pairing, worker.meter.clone());
-        let [left, right] = &pairing.inputs;
+        let (left, right) = (&self.in_passing, &pairing.inputs[1]);
         let (left_pages, right_pages) = (left.pages(&meter), right.pages(&meter));
         let all_leaves =
             self.is_baseline.then(|| right.layer.tree.leaves(&right_pages)).transpose()?;

@@ -173,6 +173,9 @@ pub(super) fn tree_join(
     how: How,
     run: &Run,
 ) -> Result<Source> {
+    if let (OpenOrigin::Layer(lefts), Some(_)) = (&mut sides[0].origin, nearest) {
+        lefts.read_in_passing(&run.statement);
+    }
     let mut inputs = [take_input(&mut sides[0])?, take_input(&mut sides[1])?];
     let nearest = nearest.map(|count| run.count(count)).transpose()?;
     if nearest.is_some() {
