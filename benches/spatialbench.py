@@ -50,6 +50,10 @@ def differences(what: str, ours: Rows, theirs: Rows) -> list[str]:
     return []
 
 
+def spelled(seconds: float) -> str:
+    return f"{seconds:.4f}" if seconds < 0.1 else f"{seconds:.3f}"
+
+
 def import_all(strabo: Strabo, data: Path, database: Path) -> float:
     database.unlink(missing_ok=True)
     started = time.perf_counter()
@@ -112,7 +116,7 @@ def main() -> None:
 
     importing = import_all(strabo, options.data, database)
     large = [timed(partial(ask, strabo, database, sql, *LARGE_POOL)) for sql in queries]
-    small = [timed(partial(ask, strabo, database, sql)) for sql in queries]
+    usual = [timed(partial(ask, strabo, database, sql)) for sql in queries]
     peaks = [strabo.peak_mebibytes("sql", database, "--", sql) for sql in queries]
     peers = {
         name: run_peer(load, options.data, queries, options.patience)
@@ -122,7 +126,7 @@ def main() -> None:
     rows: Rows = []
     ratios: list[float] = []
     problems: list[str] = []
-    for number, (seconds, answer) in enumerate(large):
+    for number, (seconds, answer) in enumerate(usual):
         name, official = f"query {number + 1}", options.bench / f"answers/q{number + 1}.csv"
         theirs = {peer: timings[number] for peer, (_, timings) in peers.items()}
         finished = {peer: it for peer, it in theirs.items() if not isinstance(it, str)}
@@ -134,24 +138,24 @@ def main() -> None:
             problems += differences(f"{name} in SedonaDB", answer, finished["SedonaDB"][1])
         else:
             problems.append(f"{name} has no answer to be held to")
-        problems += differences(f"{name} in the default pool", answer, small[number][1])
+        problems += differences(f"{name} in the large pool", answer, large[number][1])
         if "PyCanopy" in finished:
             problems += differences(f"{name} in PyCanopy", answer, finished["PyCanopy"][1])
         by_sql = [it[0] for peer, it in finished.items() if peer in SQL_PEERS]
         ratios.append(min(by_sql or [options.patience]) / seconds)
-        cells = [it if isinstance(it, str) else f"{it[0]:.3f}" for it in theirs.values()]
+        cells = [it if isinstance(it, str) else spelled(it[0]) for it in theirs.values()]
         ratio = f"{'' if by_sql else '> '}{ratios[-1]:.1f}x"
-        default_pool = [f"{small[number][0]:.3f}", round(peaks[number])]
-        rows.append([name, f"{seconds:.3f}", *cells, ratio, *default_pool])
+        peak, in_large = round(peaks[number]), spelled(large[number][0])
+        rows.append([name, spelled(seconds), *cells, ratio, peak, in_large])
     mean = f"{statistics.geometric_mean(ratios):.1f}x"
     rows.append(["geometric mean", "", *("" for _ in peers), mean, "", ""])
     loading = [f"{seconds:.1f}" for seconds, _ in peers.values()]
     rows.append(["import, or load", f"{importing:.1f}", *loading, "", "", ""])
-    header = ["seconds", "Strabo", *peers, "faster SQL peer / Strabo", "in 64 MiB", "its peak MiB"]
+    header = ["seconds", "Strabo", *peers, "faster SQL peer / Strabo", "peak MiB", "in 256 MiB"]
     print_table("SpatialBench", header, rows)
 
     if options.chart:
-        engines: dict[str, list[float | None]] = {"Strabo": [seconds for seconds, _ in large]}
+        engines: dict[str, list[float | None]] = {"Strabo": [seconds for seconds, _ in usual]}
         for peer in SQL_PEERS:
             _, timings = peers[peer]
             engines[peer] = [None if isinstance(it, str) else it[0] for it in timings]
