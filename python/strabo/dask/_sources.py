@@ -47,7 +47,8 @@ def parts(sources: Sources, client: distributed.Client) -> list[tuple[str, Any]]
     if isinstance(sources, pd.DataFrame):
         raise TypeError(f"expected paths or a frame of Dask's, not a {type(sources).__name__}")
     given = [sources] if isinstance(sources, str | os.PathLike) else sources
-    return [_part(source, path) for source in map(os.fspath, given) for path in _files(source)]
+    names = [os.fspath(source) for source in given]
+    return [_part(name, path) for name in names for path in _files(name)]
 
 
 def _part(source: str, found: str) -> tuple[str, str | Labelled]:
