@@ -54,13 +54,8 @@ impl Projection {
         Self { may_recur: false, ..self }
     }
 
-    /// A row for each handle. Handles may be bare. It pins at most 11 pages.
-    pub fn read(&self, handles: &[Handle], meter: &Meter) -> Result<Chunk> {
-        Self::read_rows(std::slice::from_ref(self), handles, usize::MAX, meter)
-    }
-
-    /// The same for features that are neither bare nor missing, of which only attributes are
-    /// wanted. One that recurs is read again.
+    /// A row for each feature, of which only attributes are wanted. None may be bare or missing,
+    /// and one that recurs is read again.
     pub fn read_attributes(&self, handles: &[Handle], meter: &Meter) -> Result<Vec<Vector>> {
         let pages = self.input.pages(meter);
         let columns = self.input.layer.rows(&pages).all_columns(handles, &self.attributes)?;
@@ -74,6 +69,7 @@ impl Projection {
     }
 
     /// The columns of all `parts` side by side. `handles` has one for each part, row after row.
+    /// Handles may be bare. It pins at most 11 pages.
     ///
     /// It stops once about `most_bytes` are read, so the chunk may have only the first rows: at
     /// least one. A feature is read once, and the rows in which it recurs share its bytes.
