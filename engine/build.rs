@@ -40,9 +40,17 @@ fn main() -> io::Result<()> {
         fs::write(folder.join(format!("lib{name}.so")), script)?;
     }
     // It stays position-independent, so that its addresses are still random.
-    let arguments = [format!("-L{}", folder.display()), "-static-pie".to_owned()];
-    if works(&variable("RUSTC"), &folder, &arguments)? {
-        arguments.iter().for_each(|argument| println!("cargo::rustc-link-arg-bins={argument}"));
+    let arguments = [
+        format!("-L{}", folder.display()),
+        "-static-pie".to_owned(),
+        // A far shorter list of addresses to fix at the start, which older C libraries cannot read.
+        "-Wl,-z,pack-relative-relocs".to_owned(),
+    ];
+    for chosen in [&arguments[..], &arguments[..2]] {
+        if works(&variable("RUSTC"), &folder, chosen)? {
+            chosen.iter().for_each(|argument| println!("cargo::rustc-link-arg-bins={argument}"));
+            break;
+        }
     }
     Ok(())
 }

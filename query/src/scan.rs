@@ -12,6 +12,11 @@ use crate::probe::Probe;
 /// About how many features one task takes.
 pub(crate) const TASK_FEATURES: u32 = 1024;
 
+/// The same if its pages are read ahead.
+pub(crate) const FEATURES_READ_AHEAD: u32 = 2048;
+/// The most pages from one leaf to the next that are read ahead.
+const LEAF_GAP: u32 = 8;
+
 /// Is shown some features that pass the input's filter: a leaf's, or about as many. A feature
 /// without a box has [`Rect::EMPTY`].
 pub trait Visit: Fn(&mut Worker, &[Entry]) -> Result<()> + Send + Sync + 'static {}
@@ -22,11 +27,23 @@ struct Scan<V> {
     input: Input,
     probe: Probe,
     visit: V,
+    /// It is shown all leaves of a task at once.
+    is_in_bulk: bool,
 }
 
 /// Visits every feature of `input`.
 pub fn all(input: Input, visit: impl Visit) -> Task {
-    let scan = Arc::new(Scan { input: input.for_pass(TASK_FEATURES), probe: Probe::ALL, visit });
+    everything(input, visit, false)
+}
+
+/// The same, about [`TASK_FEATURES`] at a time.
+pub(crate) fn all_in_bulk(input: Input, visit: impl Visit) -> Task {
+    everything(input, visit, true)
+}
+
+fn everything(input: Input, visit: impl Visit, is_in_bulk: bool) -> Task {
+    let input = if input.reads_ahead { input } else { input.for_pass(TASK_FEATURES) };
+    let scan = Arc::new(Scan { input, probe: Probe::ALL, visit, is_in_bulk });
     task(move |worker| {
         let fids = scan.input.filter().map_or(0..=u32::MAX, |filter| filter.fid_range());
         // A look-up costs a page where the tree's order costs a fraction of one.
@@ -50,7 +67,7 @@ pub fn listing(input: Input) -> Task {
 
 /// Visits the features of `input` whose boxes match `probe`.
 pub(crate) fn matching(input: Input, probe: Probe, visit: impl Visit) -> Task {
-    let scan = Arc::new(Scan { input, probe, visit });
+    let scan = Arc::new(Scan { input, probe, visit, is_in_bulk: false });
     let root = Vec::from_iter(scan.input.layer.tree.root());
     task(move |worker| scan.descend(worker, root))
 }
@@ -66,9 +83,10 @@ impl<V: Visit> Scan<V> {
             branches = tree.children(&self.input.pages(&worker.meter), &branch, &self.probe)?;
         }
         let features: u64 = branches.iter().map(|branch| u64::from(branch.count)).sum();
-        if branches.len() > 1 && (features > TASK_FEATURES.into() || !branches[0].is_leaf()) {
+        let most = if self.input.reads_ahead { FEATURES_READ_AHEAD } else { TASK_FEATURES };
+        if branches.len() > 1 && (features > most.into() || !branches[0].is_leaf()) {
             let together = if branches[0].is_leaf() {
-                branches.len() as u64 * u64::from(TASK_FEATURES) / features
+                branches.len() as u64 * u64::from(most) / features
             } else {
                 1
             };
@@ -78,12 +96,30 @@ impl<V: Visit> Scan<V> {
             }
             return Ok(());
         }
-        let mut entries = Vec::new();
+        if self.input.reads_ahead {
+            self.read_ahead(&branches, &worker.meter);
+        }
+        let (mut entries, mut bulk) = (Vec::new(), Vec::new());
         for leaf in branches {
             tree.entries(&self.input.pages(&worker.meter), &leaf, &self.probe, &mut entries)?;
+            if self.is_in_bulk {
+                bulk.append(&mut entries);
+            }
             self.show(worker, &mut entries)?;
         }
-        Ok(())
+        self.show(worker, &mut bulk)
+    }
+
+    /// Reads the pages from each leaf to the next, where those lie as a load left them.
+    fn read_ahead(&self, leaves: &[Branch], meter: &Meter) {
+        let are_close = |one: &Branch, next: &Branch| {
+            (1..=LEAF_GAP).contains(&next.page.wrapping_sub(one.page))
+        };
+        for close in leaves.chunk_by(are_close) {
+            if let [first, .., last] = close {
+                self.input.pages(meter).read_ahead(first.page..=last.page);
+            }
+        }
     }
 
     fn shapeless(self: Arc<Self>, worker: &mut Worker, first: u32) -> Result<()> {
@@ -119,7 +155,9 @@ impl<V: Visit> Scan<V> {
     }
 
     fn show(&self, worker: &mut Worker, entries: &mut Vec<Entry>) -> Result<()> {
-        self.input.sieve(&self.input.pages(&worker.meter), entries)?;
+        if !entries.is_empty() {
+            self.input.sieve(&self.input.pages(&worker.meter), entries)?;
+        }
         if entries.is_empty() { Ok(()) } else { (self.visit)(worker, entries) }
     }
 }

@@ -49,12 +49,18 @@ pub struct Select {
     pub input: Input,
     /// A window that the feature's geometry must meet.
     pub window: Option<Bounds>,
-    /// A geometry, and the relation that the feature, on the left, must have to it.
-    pub geometry: Option<(Geometry, Relation)>,
+    /// A geometry's record, and the relation that the feature, on the left, must have to it.
+    pub geometry: Option<(Vec<u8>, Relation)>,
     /// Keeps only so many matches, the nearest to the geometry.
     pub nearest: Option<usize>,
     /// How to find the features.
     pub method: SelectMethod,
+}
+
+/// A geometry in the stored form.
+pub fn record_of(geometry: &Geometry) -> Result<Vec<u8>> {
+    let mut record = Vec::new();
+    kernel::encode(geometry, &mut record).map(|_| record)
 }
 
 /// A geometry of the query, in the stored form.
@@ -65,10 +71,9 @@ struct Given {
 
 impl Given {
     /// `None` for an empty geometry, which matches nothing.
-    fn new(geometry: &Geometry) -> Result<Option<Self>> {
-        let mut record = Vec::new();
-        Ok(kernel::encode(geometry, &mut record)?
-            .map(|bounds| Self { record, rect: rect_around(&bounds) }))
+    fn new(record: Vec<u8>) -> Result<Option<Self>> {
+        let bounds = StoredShape::open(Record::Whole(&record))?.bounds();
+        Ok(bounds.map(|bounds| Self { record, rect: rect_around(&bounds) }))
     }
 
     fn shape(&self) -> Result<StoredShape<'_>> {
@@ -105,11 +110,11 @@ impl Select {
             SelectMethod::DtUnsplit => Some(DtIndex::on(&input, Splitting::None, context)?),
         };
         let window = window
-            .map(|bounds| Given::new(&bounds.into()).map(|given| given.zip(window)))
+            .map(|bounds| Given::new(record_of(&bounds.into())?).map(|given| given.zip(window)))
             .transpose()?
             .flatten();
         let geometry = match geometry {
-            Some((geometry, relation)) => match Given::new(&geometry)? {
+            Some((record, relation)) => match Given::new(record)? {
                 Some(given) => Some((given, relation.into())),
                 None => return Ok(Stream::new(context, output, Vec::new())),
             },

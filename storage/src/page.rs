@@ -160,17 +160,35 @@ impl Page {
     /// Refuses a page that is not the one asked for.
     #[inline]
     pub(crate) fn expect(self, id: PageId, tag: Tag) -> Result<Self> {
-        if self.id() == id && get_u32(&self.0.bytes, 12) == tag.packed() {
-            return Ok(self);
-        }
-        Err(self.damaged("it belongs to another structure than the one that points to it"))
+        expect(&self.0.bytes, self.0.physical, id, tag).map(|()| self)
     }
+}
+
+/// Refuses the bytes of a page that is not the one asked for.
+#[inline]
+pub(crate) fn expect(page: &[u8], physical: PhysicalPage, id: PageId, tag: Tag) -> Result<()> {
+    if id_of(page) == id && get_u32(page, 12) == tag.packed() {
+        return Ok(());
+    }
+    Err(physical.damaged("it belongs to another structure than the one that points to it"))
 }
 
 /// A consistent set of pages: a snapshot's, or a transaction's own.
 pub trait Pages {
     /// Pins page `id`, which must have that tag.
     fn page(&self, id: PageId, tag: Tag) -> Result<Page>;
+
+    /// Fills `out` from the bodies of the pages from `first` on, less the first `skipped` bytes.
+    /// They go past the pool, many in one call. Returns false, and does nothing, unless pages are
+    /// read in passing.
+    fn read_past_pool(
+        &self,
+        (_first, _tag): (PageId, Tag),
+        _skipped: usize,
+        _out: &mut [u8],
+    ) -> Result<bool> {
+        Ok(false)
+    }
 
     /// The bytes in a page after its header.
     fn body_size(&self) -> usize;

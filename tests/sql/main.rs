@@ -2,6 +2,7 @@
 
 mod answer;
 mod api;
+mod bulk;
 mod cases;
 mod generated;
 mod generator;

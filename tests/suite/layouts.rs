@@ -71,6 +71,21 @@ fn sql(db: &Database, text: &str) -> Vec<String> {
     rows.map(|row| format!("{:?}", row.unwrap().values().collect::<Vec<_>>())).collect()
 }
 
+/// Without the geometry, or with that of the first few rows alone, a scan needs no tree.
+fn by_stripes(db: &Database) -> Vec<String> {
+    let all_but_utc = COLUMNS.map(|name| if name == "utc" { "fid" } else { name }).join(", ");
+    let texts = [
+        &format!("select {all_but_utc} from t order by fid"),
+        "select count(*), count(n), sum(n), max(bytes) from t where flag and fid % 3 = 0",
+        "select count(*) from t where day < '1970-01-01'",
+        "select n, name, bytes from t order by share desc, fid limit 40 offset 3",
+        "select n, doc from t where not flag order by n desc nulls first, fid limit 300",
+        "select st_astext(geometry), code from t order by share nulls first, fid limit 15",
+        "select st_astext(geometry) from t order by name desc, local, fid limit 15",
+    ];
+    texts.into_iter().flat_map(|text| sql(db, text)).collect()
+}
+
 /// By whole columns, by single rows, and in the order of a join.
 fn answers(db: &Database) -> Vec<String> {
     let mut answers = sql(db, "select * from t order by fid");
@@ -80,6 +95,7 @@ fn answers(db: &Database) -> Vec<String> {
         "select a.n, b.* from t a join t b on st_dwithin(a.geometry, b.geometry, 2) and b.flag
          where a.n % 100 = 1 order by a.n, b.fid",
     ));
+    answers.extend(by_stripes(db));
     let layer = db.layer("t").unwrap();
     let filtered = layer.filter("fid > 30 and (day < '1970-01-01' or code = '00003')").unwrap();
     let rows = filtered.select().rows().unwrap().map(|row| format!("{:?}", row.unwrap()));
@@ -119,6 +135,59 @@ fn a_scan_reads_only_its_columns() {
         count.cost.total().reads - layer.pages().tree
     };
     assert!(3 * reads(Layout::Columns) < reads(Layout::Rows));
+}
+
+fn reads_of(db: &Database, text: &str) -> u64 {
+    db.clear_buffer();
+    let mut rows = db.sql(text, &[]).unwrap();
+    rows.by_ref().for_each(|row| drop(row.unwrap()));
+    rows.cost().total().reads
+}
+
+/// Points on a grid, with a stripe for every 4,096 and more pages than the pool of `options`.
+fn large(options: Options, layout: Layout) -> Database {
+    let db = in_memory(&options.page_size(1024).buffer_bytes(8 << 20));
+    let mut edit = db.begin().unwrap();
+    let mut loader = edit.loader("t", &ImportOptions::new().layout(layout)).unwrap();
+    for name in ["n", "score", "name"] {
+        loader.add_column(name, ColumnType::Null).unwrap();
+    }
+    for n in 0..120_000i64 {
+        let point = Geometry::point((n % 400) as f64, (n / 400) as f64);
+        let score = (n * 7919 % 120_011) as f64;
+        loader.push(Some(&point), &[n.into(), score.into(), format!("{n:040}").into()]).unwrap();
+    }
+    loader.finish().unwrap();
+    edit.commit().unwrap();
+    db
+}
+
+#[test]
+fn a_scan_of_attributes_reads_few_leaves_and_the_first_rows_need_one_column() {
+    let db = large(Options::new().threads(1), Layout::Columns);
+    let pages = db.layer("t").unwrap().pages();
+    let one_column = reads_of(&db, "select sum(score) from t");
+    assert!(one_column < pages.tree / 2, "{one_column} of {pages:?}");
+    let best = "select name, st_x(geometry) from t order by score desc limit 2";
+    assert!(reads_of(&db, best) < one_column + pages.attributes / 10);
+    // Of the remainders by 120,011, the greatest are those of -1 and -2.
+    let having = |score| (0..120_000i64).find(|n| n * 7919 % 120_011 == score).unwrap();
+    let row =
+        |n: i64| format!("{:?}", [Value::from(format!("{n:040}")), ((n % 400) as f64).into()]);
+    assert_eq!(sql(&db, best), [120_010, 120_009].map(having).map(row));
+}
+
+#[test]
+fn a_layer_that_is_read_in_passing_gives_the_same() {
+    for layout in [Layout::Rows, Layout::Columns] {
+        let db = large(Options::new().threads(2), layout);
+        let text =
+            "select sum(n), sum(st_x(geometry) + 400 * st_y(geometry)), sum(name::int) from t";
+        let sum = (0..120_000i64).sum::<i64>();
+        let expected = [Value::Int(sum), Value::Float(sum as f64), Value::Int(sum)];
+        let row = db.sql(text, &[]).unwrap().next().unwrap().unwrap();
+        assert!(row.values().map(|it| it.as_f64()).eq(expected.iter().map(Value::as_f64)));
+    }
 }
 
 #[test]

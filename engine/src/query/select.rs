@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use strabo_query::exec::{Context, Output, Stream};
+use strabo_query::select::record_of;
 
 use super::layout::{Extras, Layout};
 use super::spatial::{Spatial, spatial_methods};
@@ -130,6 +131,8 @@ impl Query for Select {
             }
             None => None,
         };
+        let stored = |(geometry, relation)| record_of(&geometry).map(|record| (record, relation));
+        let geometry = geometry.map(stored).transpose()?;
         let input = self.layer.input.clone();
         strabo_query::select::Select {
             input,

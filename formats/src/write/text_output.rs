@@ -38,7 +38,7 @@ impl<'a> TextOutput<'a> {
             Destination::Path(path) => Target::File(OutputFile::create(path)?),
             Destination::Stream(stream) => Target::Stream(stream),
         };
-        Ok(Self { buffer: Vec::with_capacity(2 * FLUSH_BYTES), target })
+        Ok(Self { buffer: Vec::new(), target })
     }
 
     /// For text that is made apart from the output, and is taken from the buffer.

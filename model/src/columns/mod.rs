@@ -3,11 +3,17 @@
 //! Nothing here allocates for a row. A column keeps its text and bytes in one buffer, which the
 //! columns that are gathered from it share, so a value that recurs is stored once.
 
+mod builder;
 mod cell;
 mod chunk;
+mod codes;
+mod packed;
 mod slot;
+mod slots;
 mod vector;
 
+pub use builder::VectorBuilder;
 pub use cell::{Cell, Interval};
 pub use chunk::{Chunk, ChunkBuilder};
-pub use vector::{Vector, VectorBuilder};
+pub use codes::{put_codes, take_codes};
+pub use vector::{Vector, positions_where};

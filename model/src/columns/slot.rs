@@ -3,12 +3,12 @@
 use super::Cell;
 
 pub(super) const NULL: u8 = 0;
-pub(super) const BOOL: u8 = 1;
+const BOOL: u8 = 1;
 pub(super) const INT: u8 = 2;
 pub(super) const FLOAT: u8 = 3;
 const DATE: u8 = 4;
 pub(super) const LOCAL_TIME: u8 = 5;
-const ZONED_TIME: u8 = 6;
+pub(super) const ZONED_TIME: u8 = 6;
 pub(super) const INTERVAL: u8 = 7;
 // From here on, a value lies in the buffers.
 pub(super) const TEXT: u8 = 8;
@@ -16,12 +16,15 @@ pub(super) const JSON: u8 = 9;
 pub(super) const BLOB: u8 = 10;
 pub(super) const SHAPE: u8 = 11;
 
+/// The most bytes of a short value.
+pub(super) const SHORT: usize = 32;
+
 /// A [`Cell`] as two words, which stay in registers. An enum would be put together in memory, and
 /// the processor stalls on reading back at once what it has written in parts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Slot {
     /// The kind, and in the high half a length, the months or the offset.
-    head: u64,
+    pub head: u64,
     /// The number, or the start in the [`Buffers`].
     pub word: u64,
 }
@@ -43,15 +46,26 @@ impl Slot {
         Self::new(kind, len, start as u64)
     }
 
+    /// That of a value that needs no buffer. Any other is taken for a null.
+    #[inline(always)]
+    pub fn plain(cell: Cell) -> Self {
+        match cell {
+            Cell::Bool(flag) => Self::new(BOOL, 0, flag.into()),
+            Cell::Int(int) => Self::new(INT, 0, int as u64),
+            Cell::Float(float) => Self::new(FLOAT, 0, float.to_bits()),
+            Cell::Date(days) => Self::new(DATE, 0, days as u64),
+            Cell::Timestamp(micros, None) => Self::new(LOCAL_TIME, 0, micros as u64),
+            Cell::Timestamp(micros, Some(offset)) => {
+                Self::new(ZONED_TIME, offset as u32, micros as u64)
+            }
+            Cell::Interval(months, micros) => Self::new(INTERVAL, months as u32, micros as u64),
+            _ => Self::NULL,
+        }
+    }
+
     #[inline(always)]
     pub fn kind(self) -> u8 {
         self.head as u8
-    }
-
-    /// Whether it is of that kind, with no months if it is an interval.
-    #[inline(always)]
-    pub fn is_plain(self, kind: u8) -> bool {
-        self.head == u64::from(kind)
     }
 
     #[inline(always)]
@@ -93,6 +107,29 @@ impl Buffers {
         }
     }
 
+    /// The one that a slot with that head points into.
+    #[inline(always)]
+    pub fn holding(&self, head: u64) -> &[u8] {
+        if matches!(head as u8, TEXT | JSON) { self.text.as_bytes() } else { &self.bytes }
+    }
+
+    /// Appends the text or bytes of the slots with that head and these words.
+    pub fn copy_alike(&self, head: u64, words: &[u64], out: &mut Vec<u8>) {
+        let (all, length) = (self.holding(head), Slot { head, word: 0 }.length());
+        let (first, end) = (out.len(), out.len() + length * words.len());
+        out.resize(end + SHORT, 0);
+        let out_bytes = &mut out[first..];
+        for (row, &start) in words.iter().enumerate() {
+            let (from, to) = (&all[start as usize..], &mut out_bytes[row * length..]);
+            // A copy of a known size needs no call, and the next overwrites what it has too much.
+            match (from.first_chunk::<SHORT>(), to.first_chunk_mut()) {
+                (Some(from), Some(to)) if length <= SHORT => *to = *from,
+                _ => to[..length].copy_from_slice(&from[..length]),
+            }
+        }
+        out.truncate(end);
+    }
+
     /// Those of a blob or a shape.
     #[inline(always)]
     pub fn bytes_of(&self, slot: Slot) -> &[u8] {
@@ -102,20 +139,11 @@ impl Buffers {
     #[inline(always)]
     pub fn keep(&mut self, cell: Cell) -> Slot {
         match cell {
-            Cell::Null => Slot::NULL,
-            Cell::Bool(flag) => Slot::new(BOOL, 0, flag.into()),
-            Cell::Int(int) => Slot::new(INT, 0, int as u64),
-            Cell::Float(float) => Slot::new(FLOAT, 0, float.to_bits()),
-            Cell::Date(days) => Slot::new(DATE, 0, days as u64),
-            Cell::Timestamp(micros, None) => Slot::new(LOCAL_TIME, 0, micros as u64),
-            Cell::Timestamp(micros, Some(offset)) => {
-                Slot::new(ZONED_TIME, offset as u32, micros as u64)
-            }
-            Cell::Interval(months, micros) => Slot::new(INTERVAL, months as u32, micros as u64),
             Cell::Text(text) => self.keep_text(TEXT, text),
             Cell::Json(text) => self.keep_text(JSON, text),
             Cell::Blob(bytes) => self.keep_bytes(BLOB, bytes),
             Cell::Shape(bytes) => self.keep_bytes(SHAPE, bytes),
+            plain => Slot::plain(plain),
         }
     }
 

@@ -1,10 +1,12 @@
 //! The values of one column, for some rows.
 
+use std::hash::BuildHasher;
 use std::ops::{Bound, Range, RangeBounds};
 use std::sync::Arc;
 
-use super::Cell;
 use super::slot::{self, Buffers, Slot};
+use super::slots::{Slots, are_all};
+use super::{Cell, VectorBuilder};
 use crate::value::ColumnType;
 
 /// Without an early way out, many are compared at a time.
@@ -13,129 +15,23 @@ fn counts_up((rows, first): (&[u32], u32)) -> bool {
     rows.iter().zip(first..).fold(true, |all, (&row, next)| all & (row == next))
 }
 
+/// The positions of the truths, of which few are expected.
 #[inline(always)]
-fn bounds(rows: impl RangeBounds<usize>) -> (Bound<usize>, Bound<usize>) {
-    (rows.start_bound().cloned(), rows.end_bound().cloned())
-}
-
-/// A column that grows.
-#[derive(Clone, Debug, Default)]
-pub struct VectorBuilder {
-    slots: Vec<Slot>,
-    buffers: Buffers,
-}
-
-impl VectorBuilder {
-    /// An empty column with room for so many rows.
-    pub fn with_capacity(rows: usize) -> Self {
-        Self { slots: Vec::with_capacity(rows), buffers: Buffers::default() }
+pub fn positions_where(truths: impl Iterator<Item = bool>) -> Vec<u32> {
+    let mut positions = Vec::new();
+    for (position, holds) in truths.enumerate() {
+        if holds {
+            positions.push(position as u32);
+        }
     }
-
-    /// Adds a row.
-    #[inline(always)]
-    pub fn push(&mut self, cell: Cell) {
-        self.slots.push(self.buffers.keep(cell));
-    }
-
-    /// Adds some rows.
-    #[inline(always)]
-    pub fn extend<'a>(&mut self, cells: impl Iterator<Item = Cell<'a>>) {
-        let buffers = &mut self.buffers;
-        self.slots.extend(cells.map(
-            #[inline(always)]
-            |cell| buffers.keep(cell),
-        ));
-    }
-
-    /// Adds a blob or a null for each of these `parts` of `bytes`, which are copied at once.
-    /// Returns whether all parts lie within them.
-    #[inline]
-    pub fn extend_from_bytes(
-        &mut self,
-        bytes: &[u8],
-        parts: impl Iterator<Item = Option<Range<usize>>>,
-    ) -> bool {
-        let first = self.buffers.bytes.len();
-        self.buffers.bytes.extend_from_slice(bytes);
-        self.extend_by_parts(parts, |part| {
-            bytes
-                .get(part.clone())
-                .map(|it| Slot::buffered(slot::BLOB, first + part.start, it.len()))
-        })
-    }
-
-    /// The same for text or JSON, whose parts must not cut a character.
-    #[inline]
-    pub fn extend_from_text(
-        &mut self,
-        text: &str,
-        is_json: bool,
-        parts: impl Iterator<Item = Option<Range<usize>>>,
-    ) -> bool {
-        let first = self.buffers.text.len();
-        self.buffers.text.push_str(text);
-        let kind = if is_json { slot::JSON } else { slot::TEXT };
-        self.extend_by_parts(parts, |part| {
-            text.get(part.clone()).map(|it| Slot::buffered(kind, first + part.start, it.len()))
-        })
-    }
-
-    #[inline(always)]
-    fn extend_by_parts(
-        &mut self,
-        parts: impl Iterator<Item = Option<Range<usize>>>,
-        slot: impl Fn(Range<usize>) -> Option<Slot>,
-    ) -> bool {
-        let mut are_within = true;
-        self.slots.extend(parts.map(|part| {
-            let slot = part.map_or(Some(Slot::NULL), &slot);
-            are_within &= slot.is_some();
-            slot.unwrap_or(Slot::NULL)
-        }));
-        are_within
-    }
-
-    /// Removes all rows, and keeps their room.
-    pub fn clear(&mut self) {
-        self.slots.clear();
-        self.buffers.text.clear();
-        self.buffers.bytes.clear();
-    }
-
-    /// Adds a row with the value of an earlier one, whose text or bytes it shares.
-    #[inline]
-    pub fn repeat(&mut self, row: usize) {
-        self.slots.push(self.slots[row]);
-    }
-
-    /// The value of a row.
-    #[inline(always)]
-    pub fn get(&self, row: usize) -> Cell<'_> {
-        self.buffers.cell(self.slots[row])
-    }
-
-    /// The number of rows.
-    pub fn rows(&self) -> usize {
-        self.slots.len()
-    }
-
-    /// The bytes that it takes.
-    #[inline]
-    pub fn memory(&self) -> usize {
-        self.slots.capacity() * size_of::<Slot>() + self.buffers.memory()
-    }
-
-    /// The finished column.
-    pub fn finish(self) -> Vector {
-        Vector { slots: Arc::new(self.slots), buffers: Arc::new(self.buffers) }
-    }
+    positions
 }
 
 /// A column that no longer changes. Its clones share everything.
 #[derive(Clone, Debug, Default)]
 pub struct Vector {
-    slots: Arc<Vec<Slot>>,
-    buffers: Arc<Buffers>,
+    pub(super) slots: Arc<Slots>,
+    pub(super) buffers: Arc<Buffers>,
 }
 
 impl Vector {
@@ -145,7 +41,19 @@ impl Vector {
     /// A column with one value in all its rows.
     pub fn filled(cell: Cell, rows: usize) -> Self {
         let mut buffers = Buffers::default();
-        VectorBuilder { slots: vec![buffers.keep(cell); rows], buffers }.finish()
+        let Slot { head, word } = buffers.keep(cell);
+        VectorBuilder { slots: Slots::alike(head, vec![word; rows]), buffers }.finish()
+    }
+
+    /// A column as [`VectorBuilder::extend_alike`] makes it.
+    #[inline(always)]
+    pub fn of<T: Default>(
+        values: impl ExactSizeIterator<Item = T>,
+        cell: impl Fn(T) -> Cell<'static>,
+    ) -> Self {
+        let mut column = VectorBuilder::with_capacity(values.len());
+        column.extend_alike(values, cell);
+        column.finish()
     }
 
     /// A column of shapes that are all `N` bytes long. `write` puts each item's in its place, or
@@ -155,20 +63,26 @@ impl Vector {
         items: impl ExactSizeIterator<Item = T>,
         mut write: impl FnMut(T, &mut [u8; N]) -> bool,
     ) -> Self {
-        let mut bytes = vec![0; N * items.len()];
-        let records = bytes.as_chunks_mut().0.iter_mut().enumerate();
-        let slots = records.zip(items).map(|((row, record), item)| match write(item, record) {
-            true => Slot::buffered(slot::SHAPE, N * row, N),
-            false => Slot::NULL,
-        });
-        let slots = slots.collect();
+        let rows = items.len();
+        let mut bytes = vec![0; N * rows];
+        let mut nulls = Vec::new();
+        for (row, (record, item)) in bytes.as_chunks_mut().0.iter_mut().zip(items).enumerate() {
+            if !write(item, record) {
+                nulls.push(row as u32);
+            }
+        }
+        let Slot { head, .. } = Slot::buffered(slot::SHAPE, 0, N);
+        let mut slots = Slots::alike(head, (0..rows).map(|row| (N * row) as u64).collect());
+        if !nulls.is_empty() {
+            slots = slots.overwritten(&nulls, Slot::NULL);
+        }
         VectorBuilder { slots, buffers: Buffers { bytes, ..Buffers::default() } }.finish()
     }
 
     /// The value of a row.
     #[inline(always)]
     pub fn get(&self, row: usize) -> Cell<'_> {
-        self.buffers.cell(self.slots[row])
+        self.buffers.cell(self.slots.get(row))
     }
 
     /// The values of all rows.
@@ -176,7 +90,7 @@ impl Vector {
     pub fn iter(&self) -> impl ExactSizeIterator<Item = Cell<'_>> {
         self.slots.iter().map(
             #[inline(always)]
-            |&slot| self.buffers.cell(slot),
+            |slot| self.buffers.cell(slot),
         )
     }
 
@@ -184,39 +98,61 @@ impl Vector {
     /// the row before. Text is not compared.
     #[inline]
     pub fn mark_changes(&self, flags: &mut [bool]) {
-        let neighbours = self.slots.iter().zip(self.slots.iter().skip(1));
-        for (flag, (before, own)) in flags.iter_mut().skip(1).zip(neighbours) {
-            *flag |= before != own;
+        for parts in [self.slots.words(), self.heads()] {
+            let neighbours = parts.iter().zip(parts.iter().skip(1));
+            for (flag, (before, own)) in flags.iter_mut().skip(1).zip(neighbours) {
+                *flag |= before != own;
+            }
         }
     }
 
     /// The value of all rows, if they are seen at a glance to have the same.
     pub fn constant(&self) -> Option<Cell<'_>> {
-        let first = *self.slots.first()?;
-        self.slots.iter().all(|&slot| slot == first).then(|| self.buffers.cell(first))
+        let are_same = |parts: &[u64]| parts.first().is_some_and(|&first| are_all(parts, first));
+        (are_same(self.heads()) && are_same(self.slots.words())).then(|| self.get(0))
     }
 
     /// The type of a layer's column that would hold just its values.
     pub fn narrowest_type(&self) -> ColumnType {
         let mut seen = 0u16;
-        let firsts = self.slots.iter().filter(|slot| {
+        let firsts = self.slots.iter().take(self.heads().len()).filter(|slot| {
             let bit = 1 << slot.kind();
             let is_new = seen & bit == 0;
             seen |= bit;
             is_new
         });
-        firsts.fold(ColumnType::Null, |kind, &slot| kind.widen(self.buffers.cell(slot).kind()))
+        firsts.fold(ColumnType::Null, |kind, slot| kind.widen(self.buffers.cell(slot).kind()))
     }
 
     /// Whether any row has an integer.
     pub fn has_integers(&self) -> bool {
-        self.slots.iter().fold(false, |found, slot| found | slot.is_plain(slot::INT))
+        self.heads().contains(&slot::INT.into())
     }
 
     /// How many of some rows are not null.
     #[inline]
     pub fn count_values(&self, rows: impl RangeBounds<usize>) -> usize {
-        self.slots[bounds(rows)].iter().filter(|slot| slot.kind() != slot::NULL).count()
+        let rows = self.range(rows);
+        let is_value = |&&head: &&u64| head != Slot::NULL.head;
+        match self.slots.heads(rows.clone()) {
+            [common] => rows.len() * usize::from(is_value(&common)),
+            heads => heads.iter().filter(is_value).count(),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn heads(&self) -> &[u64] {
+        self.slots.heads(0..self.rows())
+    }
+
+    #[inline(always)]
+    fn range(&self, rows: impl RangeBounds<usize>) -> Range<usize> {
+        let start = match rows.start_bound() {
+            Bound::Included(&start) => start,
+            Bound::Excluded(&before) => before + 1,
+            Bound::Unbounded => 0,
+        };
+        start..start + self.slots.words()[(Bound::Included(start), rows.end_bound().cloned())].len()
     }
 
     /// The values of some rows, if all are integers. A loop over those need not ask what each is.
@@ -235,6 +171,18 @@ impl Vector {
         rows: impl RangeBounds<usize>,
     ) -> Option<impl ExactSizeIterator<Item = f64> + Clone> {
         Some(self.words(slot::FLOAT, rows)?.map(f64::from_bits))
+    }
+
+    /// The same for all rows, with a NaN for each null.
+    #[inline]
+    pub fn floats_or_nulls(&self) -> Option<impl ExactSizeIterator<Item = f64>> {
+        let is_fit = |head: u64| (head == Slot::NULL.head) | (head == u64::from(slot::FLOAT));
+        let float =
+            |slot: Slot| if slot == Slot::NULL { f64::NAN } else { f64::from_bits(slot.word) };
+        self.heads()
+            .iter()
+            .fold(true, |all, &head| all & is_fit(head))
+            .then(|| self.slots.iter().map(float))
     }
 
     /// The same for the microseconds of timestamps without an offset.
@@ -261,37 +209,108 @@ impl Vector {
         kind: u8,
         rows: impl RangeBounds<usize>,
     ) -> Option<impl ExactSizeIterator<Item = u64> + Clone> {
-        let slots = &self.slots[bounds(rows)];
-        let are_all = || slots.iter().fold(true, |all, slot| all & slot.is_plain(kind));
-        let may_be = slots.first().is_none_or(|first| first.is_plain(kind));
-        (may_be && are_all()).then(|| slots.iter().map(|slot| slot.word))
+        let rows = self.range(rows);
+        let heads = self.slots.heads(rows.clone());
+        are_all(heads, kind.into()).then(|| self.slots.words()[rows].iter().copied())
     }
 
     /// The bytes of each row's blob or shape, and none for other values.
     #[inline]
     pub fn bytes(&self) -> impl ExactSizeIterator<Item = &[u8]> + Clone {
-        self.slots.iter().map(|&slot| match slot.kind() {
+        self.slots.iter().map(|slot| match slot.kind() {
             slot::BLOB | slot::SHAPE => self.buffers.bytes_of(slot),
             _ => &[],
         })
     }
 
+    /// The same if all are blobs or shapes of `N` bytes.
+    #[inline(always)]
+    pub fn records<const N: usize>(
+        &self,
+    ) -> Option<impl ExactSizeIterator<Item = &[u8; N]> + Clone> {
+        let is_all = |kind| are_all(self.heads(), Slot::buffered(kind, 0, N).head);
+        let bytes = &self.buffers.bytes[..];
+        let record = move |&start: &u64| bytes[start as usize..].first_chunk().unwrap_or(&[0; N]);
+        (is_all(slot::SHAPE) || is_all(slot::BLOB)).then(|| self.slots.words().iter().map(record))
+    }
+
+    /// The positions of the nulls.
+    pub fn nulls(&self) -> Vec<u32> {
+        match self.heads() {
+            [head] if *head != Slot::NULL.head => Vec::new(),
+            [_] => (0..self.rows() as u32).collect(),
+            heads => positions_where(heads.iter().map(|&head| head == Slot::NULL.head)),
+        }
+    }
+
+    /// The same, but that `rows` have the value of the row `like`, which may be [`Self::NO_ROW`].
+    #[must_use]
+    pub fn overwritten(&self, rows: &[u32], like: u32) -> Self {
+        let slot = if like == Self::NO_ROW { Slot::NULL } else { self.slots.get(like as usize) };
+        Self { slots: Arc::new(self.slots.overwritten(rows, slot)), buffers: self.buffers.clone() }
+    }
+
+    /// Mixes each row's value into its hash.
+    #[inline]
+    pub fn mix_into(&self, hashes: &mut [u64], hasher: &impl BuildHasher) {
+        if self.is_plain() {
+            let rows = hashes.iter_mut().zip(self.slots.words());
+            return rows.for_each(|(hash, &word)| *hash = hasher.hash_one((*hash, word)));
+        }
+        for (hash, slot) in hashes.iter_mut().zip(self.slots.iter()) {
+            let word = self.buffered(slot).map_or(slot.word, |bytes| hasher.hash_one(bytes));
+            *hash = hasher.hash_one((*hash, word));
+        }
+    }
+
+    /// Whether two rows have the very same value: of one kind, and with the same bits.
+    #[inline(always)]
+    pub fn are_same(&self, one: usize, other: usize) -> bool {
+        let (one, other) = (self.slots.get(one), self.slots.get(other));
+        one == other
+            || one.head == other.head
+                && self.buffered(one).is_some_and(|bytes| Some(bytes) == self.buffered(other))
+    }
+
+    #[inline(always)]
+    fn buffered(&self, slot: Slot) -> Option<&[u8]> {
+        let bytes = || &self.buffers.holding(slot.head)[slot.word as usize..][..slot.length()];
+        (slot.kind() >= slot::TEXT).then(bytes)
+    }
+
+    /// Whether it has neither text nor bytes.
+    fn is_plain(&self) -> bool {
+        self.heads().iter().all(|&head| (head as u8) < slot::TEXT)
+    }
+
+    /// Whether a row may have a float, or a time with an offset: one of several forms of a value.
+    pub fn may_have_twins(&self) -> bool {
+        self.heads().iter().any(|&head| matches!(head as u8, slot::FLOAT | slot::ZONED_TIME))
+    }
+
     /// Whether a row is true, and not false or null.
     #[inline(always)]
     pub fn is_true(&self, row: usize) -> bool {
-        self.slots[row] == Slot::TRUE
+        self.slots.get(row) == Slot::TRUE
     }
 
     /// The value of `then` where this is true, and else that of `otherwise`. `None` if either may
     /// have text or bytes.
     pub fn choose(&self, then: &Self, otherwise: &Self) -> Option<Self> {
-        let are_plain = [then, otherwise].iter().all(|values| {
-            values.slots.iter().fold(true, |all, slot| all & (slot.kind() < slot::TEXT))
-        });
-        let rows = self.slots.iter().zip(then.slots.iter().zip(otherwise.slots.iter()));
-        let slots =
-            rows.map(|(&truth, (&one, &other))| if truth == Slot::TRUE { one } else { other });
-        are_plain.then(|| Self { slots: Arc::new(slots.collect()), buffers: Arc::default() })
+        if let Some(truth) = self.constant() {
+            return Some(if truth == Cell::Bool(true) { then } else { otherwise }.clone());
+        }
+        if !(then.is_plain() && otherwise.is_plain()) {
+            return None;
+        }
+        let truths = self.slots.iter().map(|truth| truth == Slot::TRUE);
+        let slots = if then.constant().is_some() {
+            otherwise.slots.overwritten(&positions_where(truths), then.slots.get(0))
+        } else {
+            let both = then.slots.iter().zip(otherwise.slots.iter());
+            truths.zip(both).map(|(holds, (one, other))| if holds { one } else { other }).collect()
+        };
+        Some(Self { slots: Arc::new(slots), buffers: Arc::default() })
     }
 
     /// The number of rows.
@@ -311,27 +330,27 @@ impl Vector {
         if rows.len() == self.rows() && rows.chunks(64).zip((0..).step_by(64)).all(counts_up) {
             return self.clone();
         }
-        let slot = |&row: &u32| self.slots.get(row as usize).copied().unwrap_or(Slot::NULL);
-        Self { slots: Arc::new(rows.iter().map(slot).collect()), buffers: self.buffers.clone() }
+        Self { slots: Arc::new(self.slots.gather(rows)), buffers: self.buffers.clone() }
     }
 
     /// A run of its rows.
     #[must_use]
     pub fn slice(&self, rows: Range<usize>) -> Self {
-        Self { slots: Arc::new(self.slots[rows].to_vec()), buffers: self.buffers.clone() }
+        Self { slots: Arc::new(self.slots.slice(rows)), buffers: self.buffers.clone() }
     }
 
     /// The bytes that it keeps alive, shared ones included.
     pub fn memory(&self) -> usize {
-        self.slots.capacity() * size_of::<Slot>() + self.buffers.memory()
+        self.slots.memory() + self.buffers.memory()
     }
 }
 
 impl<'a> FromIterator<Cell<'a>> for Vector {
     #[inline]
     fn from_iter<I: IntoIterator<Item = Cell<'a>>>(cells: I) -> Self {
-        let mut builder = VectorBuilder::default();
-        builder.extend(cells.into_iter());
+        let cells = cells.into_iter();
+        let mut builder = VectorBuilder::with_capacity(cells.size_hint().0);
+        builder.extend(cells);
         builder.finish()
     }
 }
@@ -354,7 +373,6 @@ mod tests {
         let gathered = column.gather(&[4, Vector::NO_ROW, 0, 0]);
         assert_eq!(gathered.iter().collect::<Vec<_>>(), [cells[4], Cell::Null, cells[0], cells[0]]);
         assert!(Arc::ptr_eq(&gathered.buffers, &column.buffers));
-        assert_eq!(size_of::<Slot>(), 16);
     }
 
     #[test]

@@ -32,7 +32,7 @@ mod wkb;
 
 pub use cuts::{MAX_CROSSINGS, limit_crossings};
 pub use direction::{BoxDirection, DirectionMatrix, Refinement, Side, Tile, direction_matrix};
-pub use distance::{Ellipsoid, MAX_MEASURABLE, Metric, Reach, ShortChain};
+pub use distance::{Ellipsoid, Lanes, MAX_MEASURABLE, Metric, Points, Reach, ShortChain};
 pub use encode::encode;
 pub use linework::{Linework, Operation};
 pub use locate_boxes::{BoxLocation, BoxLocations};

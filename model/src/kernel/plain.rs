@@ -13,6 +13,11 @@ impl Vertex {
     /// The most in a plain record.
     pub const MOST: usize = RUN_VERTICES;
 
+    /// The bytes of a point's record.
+    pub const RECORD_BYTES: usize = 1 + VERTEX_BYTES;
+    /// Those of its WKB.
+    pub const WKB_BYTES: usize = 5 + VERTEX_BYTES;
+
     /// That of little-endian WKB of a point, if it is finite.
     #[inline]
     pub fn of_wkb(wkb: &[u8]) -> Option<Self> {

@@ -93,6 +93,11 @@ impl<'a> StoredShape<'a> {
         if let Record::Whole(bytes) = self.record { Some(bytes) } else { None }
     }
 
+    /// A copy of its record.
+    pub fn to_record(&self) -> Result<Vec<u8>> {
+        Ok(self.record.bytes()?.into_owned())
+    }
+
     /// The exact box, or `None` for an empty shape.
     #[inline]
     pub fn bounds(&self) -> Option<Bounds> {

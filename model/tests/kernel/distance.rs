@@ -2,7 +2,7 @@
 
 use geo::{Distance, Euclidean};
 use strabo_model::geometry::Geometry;
-use strabo_model::kernel::{Metric, Predicate, ShortChain, Vertex};
+use strabo_model::kernel::{Metric, Points, Predicate, ShortChain, Vertex};
 
 use crate::shapes::{Grid, densified};
 use crate::stored::Stored;
@@ -43,14 +43,42 @@ fn a_short_chain_gives_the_same_bits_for_a_point() {
         let point = Geometry::point(at.x * 0.37 - 0.5, at.y * 0.7 - 1.0);
         let stored = Stored::new(&shape);
         let vertex = Vertex::of_wkb(&point.to_wkb()).unwrap();
-        if let Some(distance) = ShortChain::of(&stored.whole()).and_then(|it| it.distance(vertex)) {
+        let chain = ShortChain::of(&stored.whole());
+        let distance = chain.map_or(f64::NAN, |it| it.distances(&Points::new(&[vertex]))[0]);
+        if !distance.is_nan() {
             assert_eq!(distance, checked_distance(Metric::Planar, &point, &shape), "{shape}");
-            let bounds = shape.bounds().unwrap();
-            assert!(!ShortChain::beyond(vertex, distance)(&bounds), "{shape}");
             measured += 1;
         }
     }
     assert!(measured > 500, "{measured}");
+}
+
+/// From afar the nearest vertex gives the distance, but for the points that face an edge.
+#[test]
+fn points_that_are_measured_together_get_the_bits_that_each_gets_alone() {
+    let mut measured = 0;
+    for seed in 0..600 {
+        let mut grid = Grid::new(seed, 6);
+        let mut shape = grid.valid_or_collection();
+        let scale = [1.0, 1e-4, 1e-9, 1e-160][seed as usize % 4];
+        shape.shape.for_each_coord_mut(&mut |c| (c.x, c.y) = (c.x * scale, c.y * scale));
+        let stored = Stored::new(&shape);
+        let Some(chain) = ShortChain::of(&stored.whole()) else { continue };
+        let mut coordinate = || (grid.rng.f64() - 0.3) * [10.0 * scale, 50.0][grid.rng.usize(..2)];
+        let points: [_; Points::MOST] =
+            std::array::from_fn(|_| Geometry::point(coordinate(), coordinate()));
+        let vertices = points.each_ref().map(|point| Vertex::of_wkb(&point.to_wkb()).unwrap());
+        for (point, distance) in points.iter().zip(chain.distances(&Points::new(&vertices))) {
+            let alone = Metric::Planar.distance(
+                &Stored::new(point).whole(),
+                &stored.whole(),
+                f64::INFINITY,
+            );
+            assert!(distance.is_nan() || Some(distance) == alone.unwrap(), "{point} and {shape}");
+            measured += usize::from(!distance.is_nan());
+        }
+    }
+    assert!(measured > 1000, "{measured}");
 }
 
 #[test]

@@ -63,7 +63,7 @@ impl Output {
 pub struct Batch {
     /// The number of rows.
     pub rows: u64,
-    /// Their fids, row after row; 0 is the unmatched side of a left join.
+    /// Their fids, row after row; 0 is the unmatched side of a left join. A [`Sequel`] gets none.
     pub fids: Vec<u32>,
     /// A handle for each fid, under [`Output::Handles`]. It may be bare.
     pub handles: Vec<Handle>,
@@ -85,7 +85,8 @@ pub struct Batch {
 impl Batch {
     pub(super) fn new(output: &Output) -> Self {
         let keeps_handles = !matches!(output, Output::Count | Output::Ids);
-        Self { keeps_fids: !matches!(output, Output::Count), keeps_handles, ..Self::default() }
+        let keeps_fids = !matches!(output, Output::Count | Output::Then(_));
+        Self { keeps_fids, keeps_handles, ..Self::default() }
     }
 
     pub(super) fn of_count(rows: u64) -> Self {
@@ -95,7 +96,7 @@ impl Batch {
     /// Whether rows are only counted, so that adding to `rows` is all there is to do.
     #[inline]
     pub fn only_counts(&self) -> bool {
-        !self.keeps_fids
+        !(self.keeps_fids || self.keeps_handles)
     }
 
     /// Adds a row.
@@ -118,7 +119,8 @@ impl Batch {
             self.fids.extend(pairs.clone().flat_map(|[left, right]| [left.fid, right.fid]));
         }
         if self.keeps_handles {
-            self.handles.extend(pairs.flatten());
+            self.handles.reserve(2 * pairs.len());
+            pairs.for_each(|pair| self.handles.extend(pair));
         }
     }
 
@@ -137,7 +139,7 @@ impl Batch {
     /// Whether it is time to hand the batch over.
     #[inline]
     pub fn is_full(&self) -> bool {
-        self.fids.len() >= if self.keeps_handles { 1 << 13 } else { 1 << 16 }
+        self.handles.len() >= 1 << 13 || self.fids.len() >= 1 << 16
     }
 
     /// Roughly the memory that it takes.

@@ -78,18 +78,22 @@ impl Evaluator<'_> {
 }
 
 fn compare(outcomes: Outcomes, left: &Vector, right: &Vector) -> Vector {
-    let truth = |ordering| Cell::Bool(outcomes.include(ordering));
+    let truth = |ordering| outcomes.include(ordering);
+    let of_floats = |(left, right): (f64, f64)| truth(compare_floats(left, right));
     if let (Some(left), Some(right)) = (left.ints(..), right.ints(..)) {
-        return left.zip(right).map(|(left, right)| truth(left.cmp(&right))).collect();
+        return Vector::of(
+            left.zip(right).map(|(left, right)| truth(left.cmp(&right))),
+            Cell::Bool,
+        );
     }
     if let (Some(left), Some(right)) = (left.floats(..), right.floats(..)) {
-        return left.zip(right).map(|(left, right)| truth(compare_floats(left, right))).collect();
+        return Vector::of(left.zip(right).map(of_floats), Cell::Bool);
     }
     // So small an integer is exactly a float.
     if let (Some(left), Some(Cell::Int(int))) = (left.floats(..), right.constant())
         && let Ok(small) = i32::try_from(int)
     {
-        return left.map(|left| truth(compare_floats(left, small.into()))).collect();
+        return Vector::of(left.map(|left| of_floats((left, small.into()))), Cell::Bool);
     }
     let truths = left.iter().zip(right.iter()).map(|(left, right)| compared(outcomes, left, right));
     truths.map(|truth| truth.map_or(Cell::Null, Cell::Bool)).collect()

@@ -13,7 +13,7 @@ macro_rules! quick {
     ($name:literal, [$($parameter:expr),*], $result:expr, $body:expr $(, $short_cut:expr)?) => {
         $crate::expr::Function {
             by_column: Some(|columns, evaluator| {
-                $(if let Some(values) = $short_cut(columns, evaluator)? {
+                $(if let Some(values) = evaluator.past_nulls(columns, &$short_cut)? {
                     return Ok(values);
                 })?
                 evaluator.on_each_row::<{ [$($parameter),*].len() }>(columns, $body)
@@ -25,11 +25,13 @@ macro_rules! quick {
 
 pub(crate) use quick;
 
-/// What `work` makes of each item, unless it gives up on any. It is the loop of a short cut.
+/// What `work` makes of each item, unless it gives up on any. It is the loop of a short cut, and
+/// `cell` is as [`Vector::of`] takes it.
 #[inline(always)]
-pub(crate) fn each_of<T>(
+pub(crate) fn each_of<T, U: Default>(
     items: impl ExactSizeIterator<Item = T>,
-    work: impl Fn(T) -> Option<Cell<'static>>,
+    mut work: impl FnMut(T) -> Option<U>,
+    cell: impl Fn(U) -> Cell<'static>,
 ) -> Option<Vector> {
     // Without an early way out, the loop need not look for room.
     let mut are_done = true;
@@ -38,17 +40,36 @@ pub(crate) fn each_of<T>(
         are_done &= value.is_some();
         value.unwrap_or_default()
     });
-    Some(values.collect()).filter(|_| are_done)
+    Some(Vector::of(values, cell)).filter(|_| are_done)
 }
 
 impl Evaluator<'_> {
+    /// Runs a short cut, which need not know of nulls: a row without any stands in for those that
+    /// have one, and their results are null.
+    pub(crate) fn past_nulls(
+        &self,
+        columns: &[Vector],
+        short_cut: &dyn Fn(&[Vector], &Evaluator) -> Result<Option<Vector>>,
+    ) -> Result<Option<Vector>> {
+        let nulls: Vec<u32> = columns.iter().flat_map(Vector::nulls).collect();
+        if nulls.is_empty() {
+            return short_cut(columns, self);
+        }
+        let is_whole = |&row: &usize| columns.iter().all(|column| !column.get(row).is_null());
+        let Some(whole) = (0..columns[0].rows()).find(is_whole) else { return Ok(None) };
+        let filled: Vec<_> =
+            columns.iter().map(|it| it.overwritten(&nulls, whole as u32)).collect();
+        Ok(short_cut(&filled, self)?.map(|values| values.overwritten(&nulls, Vector::NO_ROW)))
+    }
+
     /// The vertices of a column of geometry, if each row has a point in X and Y.
     pub(crate) fn vertices(&self, shapes: &Vector) -> Result<Option<Vec<Vertex>>> {
         if let (Some(Cell::Shape([0, ..])), Some(stored)) = (shapes.iter().next(), self.stored) {
             return stored.vertices(shapes);
         }
+        let Some(records) = shapes.records::<{ Vertex::RECORD_BYTES }>() else { return Ok(None) };
         let mut are_points = true;
-        let vertices = shapes.bytes().map(|record| {
+        let vertices = records.map(|record| {
             let vertex = Vertex::of_record(record);
             are_points &= vertex.is_some();
             vertex.unwrap_or_default()

@@ -41,20 +41,22 @@ impl Row for StoredRow<'_> {
     }
 }
 
-/// A feature, of whose attributes those of a filter have been read.
+/// One of some features, of whose columns those of a filter have been read.
 struct ReadRow<'a> {
-    filter: &'a Filter,
-    fid: u32,
-    row_in_columns: (&'a [Vector], usize),
+    columns: &'a [(usize, Vector)],
+    row: usize,
 }
 
 impl Row for ReadRow<'_> {
     #[inline]
     fn cell(&self, column: usize) -> Result<Cell<'_>> {
-        let (columns, row) = self.row_in_columns;
-        let position = self.filter.attributes.binary_search(&column);
-        Ok(position.map_or(Cell::Int(self.fid.into()), |position| columns[position].get(row)))
+        Ok(read_column(self.columns, column).get(self.row))
     }
+}
+
+#[inline]
+fn read_column(columns: &[(usize, Vector)], column: usize) -> &Vector {
+    &columns[columns.partition_point(|&(its, _)| its < column)].1
 }
 
 /// Looking a name up is the commonest filter, and most rows fail it on their stored bytes.
@@ -134,19 +136,23 @@ impl Filter {
         Evaluator::default().holds(&self.condition, &StoredRow { fid, bytes: row })
     }
 
-    /// The positions of the features that it is true of, given their fids and a column for each
-    /// of [`Self::attributes`].
-    pub fn passing(&self, fids: &[u32], attributes: &[Vector]) -> Result<Vec<u32>> {
-        let column = |column: usize| match self.attributes.binary_search(&column) {
-            Ok(position) => attributes[position].clone(),
-            Err(_) => fids.iter().map(|&fid| Cell::Int(fid.into())).collect(),
-        };
+    /// The positions of those of so many features that it is true of. `read` gives each of their
+    /// columns that it looks at.
+    pub fn passing(
+        &self,
+        rows: usize,
+        mut read: impl FnMut(usize) -> Result<Vector>,
+    ) -> Result<Vec<u32>> {
+        let fid = self.condition.has(&mut |part| *part == Expr::Column(FID)).then_some(FID);
+        let wanted = self.attributes.iter().copied().chain(fid);
+        let columns =
+            wanted.map(|column| Ok((column, read(column)?))).collect::<Result<Vec<_>>>()?;
+        let column = |column: usize| read_column(&columns, column).clone();
         let mut evaluator = Evaluator::default();
-        let (sifted, conditions) = evaluator.sift(self.condition.conjuncts(), fids.len(), &column);
+        let (sifted, conditions) = evaluator.sift(self.condition.conjuncts(), rows, &column);
         let mut passed = Vec::with_capacity(sifted.len());
         for row in sifted {
-            let (fid, row_in_columns) = (fids[row as usize], (attributes, row as usize));
-            if evaluator.all_hold(conditions, &ReadRow { filter: self, fid, row_in_columns })? {
+            if evaluator.all_hold(conditions, &ReadRow { columns: &columns, row: row as usize })? {
                 passed.push(row);
             }
         }

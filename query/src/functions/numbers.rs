@@ -166,7 +166,7 @@ fn all_ints(
 ) -> impl Fn(&[Vector], &Evaluator) -> Result<Option<Vector>> {
     move |columns, _| {
         let pairs = columns[0].ints(..).zip(columns[1].ints(..)).map(|(a, b)| a.zip(b));
-        Ok(pairs.and_then(|pairs| each_of(pairs, |(a, b)| operation(a, b).map(Cell::Int))))
+        Ok(pairs.and_then(|pairs| each_of(pairs, |(a, b)| operation(a, b), Cell::Int)))
     }
 }
 
@@ -175,10 +175,10 @@ fn all_ints(
 fn all_floats(
     operation: impl Fn(f64, f64) -> f64,
 ) -> impl Fn(&[Vector], &Evaluator) -> Result<Option<Vector>> {
-    let finite = move |(a, b)| Some(operation(a, b)).filter(|it| it.is_finite()).map(Cell::Float);
+    let finite = move |(a, b)| Some(operation(a, b)).filter(|it| it.is_finite());
     move |columns, _| {
         let pairs = columns[0].floats(..).zip(columns[1].floats(..)).map(|(a, b)| a.zip(b));
-        Ok(pairs.and_then(|pairs| each_of(pairs, &finite)))
+        Ok(pairs.and_then(|pairs| each_of(pairs, &finite, Cell::Float)))
     }
 }
 

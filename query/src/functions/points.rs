@@ -10,8 +10,8 @@ use crate::geometry::GeometryType::{self, LineString, Point};
 use crate::kernel::{Vertex, encode_plain, plain_vertices};
 
 /// The bytes of their records.
-const POINT: usize = 1 + size_of::<Vertex>();
-const SEGMENT: usize = 1 + 2 * size_of::<Vertex>();
+const POINT: usize = Vertex::RECORD_BYTES;
+const SEGMENT: usize = POINT + size_of::<Vertex>();
 
 #[inline(always)]
 pub(super) fn from_wkb<'a>(call: &Call<'a, '_>, wkb: &[u8]) -> Option<Cell<'a>> {
@@ -20,8 +20,9 @@ pub(super) fn from_wkb<'a>(call: &Call<'a, '_>, wkb: &[u8]) -> Option<Cell<'a>> 
 
 /// The same for a whole column.
 pub(super) fn all_from_wkb(columns: &[Vector], _: &Evaluator) -> Result<Option<Vector>> {
+    let Some(blobs) = columns[0].records::<{ Vertex::WKB_BYTES }>() else { return Ok(None) };
     let mut are_points = true;
-    let points = Vector::of_shapes(columns[0].bytes(), |wkb, record: &mut [u8; POINT]| {
+    let points = Vector::of_shapes(blobs, |wkb, record: &mut [u8; POINT]| {
         let vertex = Vertex::of_wkb(wkb);
         encode_plain(Point, &[vertex.unwrap_or_default()], record);
         are_points &= vertex.is_some();
@@ -47,8 +48,8 @@ pub(super) fn all_coordinates<const AXIS: usize>(
     columns: &[Vector],
     evaluator: &Evaluator,
 ) -> Result<Option<Vector>> {
-    let along_axis = |vertex: &Vertex| Cell::Float(vertex.xy()[AXIS]);
-    Ok(evaluator.vertices(&columns[0])?.map(|all| all.iter().map(along_axis).collect()))
+    let along_axis = |vertex: Vertex| Cell::Float(vertex.xy()[AXIS]);
+    Ok(evaluator.vertices(&columns[0])?.map(|all| Vector::of(all.into_iter(), along_axis)))
 }
 
 /// X or Y.
@@ -80,7 +81,10 @@ pub(super) fn length(call: &Call) -> Result<Option<Cell<'static>>> {
 
 /// The same for a whole column.
 pub(super) fn all_lengths(columns: &[Vector], _: &Evaluator) -> Result<Option<Vector>> {
-    Ok(each_of(columns[0].bytes(), |record| plain_length(record).map(Cell::Float)))
+    if let Some(segments) = columns[0].records::<SEGMENT>() {
+        return Ok(each_of(segments, |record| plain_length(record), Cell::Float));
+    }
+    Ok(each_of(columns[0].bytes(), plain_length, Cell::Float))
 }
 
 #[inline(always)]

@@ -109,9 +109,10 @@ pub(crate) fn shifted(timestamp: Cell, by: Interval) -> Result<Cell<'static>> {
 }
 
 fn all_differences(columns: &[Vector], _: &Evaluator) -> Result<Option<Vector>> {
-    let difference = |(a, b): (i64, i64)| a.checked_sub(b).map(|micros| Cell::Interval(0, micros));
+    let difference = |(a, b): (i64, i64)| a.checked_sub(b);
+    let span = |micros| Cell::Interval(0, micros);
     let times = columns[0].times(..).zip(columns[1].times(..));
-    Ok(times.and_then(|(later, earlier)| each_of(later.zip(earlier), difference)))
+    Ok(times.and_then(|(later, earlier)| each_of(later.zip(earlier), difference, span)))
 }
 
 /// What a time can be cut down to.
@@ -175,7 +176,42 @@ fn all_truncated(columns: &[Vector], _: &Evaluator) -> Result<Option<Vector>> {
         return Ok(None);
     };
     let period = Period::named(unit)?;
-    Ok(each_of(times, |micros| Some(Cell::Timestamp(period.start(micros)?, None))))
+    let cell = |micros| Cell::Timestamp(micros, None);
+    let Some(DayStarts { first_day, starts }) = DayStarts::of(period, times.clone()) else {
+        return Ok(each_of(times, |micros| period.start(micros), cell));
+    };
+    let start = |micros: i64| starts[(micros.div_euclid(Interval::DAY) - first_day) as usize];
+    Ok(Some(Vector::of(times.map(start), cell)))
+}
+
+/// The start of the period of each of a stretch of days. Looking that up spares the calendar.
+struct DayStarts {
+    first_day: i64,
+    starts: Vec<i64>,
+}
+
+impl DayStarts {
+    /// For the days of `times`, if there are not many more days than times.
+    fn of(period: Period, times: impl ExactSizeIterator<Item = i64>) -> Option<Self> {
+        let most_days = 4 * times.len() as i64;
+        let widen = |(least, greatest): (i64, i64), time| (least.min(time), greatest.max(time));
+        let (earliest, latest) = times.fold((i64::MAX, i64::MIN), widen);
+        let [first_day, last_day] = [earliest, latest].map(|time| time.div_euclid(Interval::DAY));
+        if matches!(period, Period::Micros(_)) || !(0..most_days).contains(&(last_day - first_day))
+        {
+            return None;
+        }
+        // Going back from the last day, each period's start tells where the one before it ends.
+        let mut starts = vec![0; (last_day - first_day) as usize + 1];
+        let mut days = starts.len();
+        while days > 0 {
+            let start = period.start((first_day + days as i64 - 1).checked_mul(Interval::DAY)?)?;
+            let earlier = (start / Interval::DAY - first_day).max(0) as usize;
+            starts[earlier..days].fill(start);
+            days = earlier;
+        }
+        Some(Self { first_day, starts })
+    }
 }
 
 fn part<'a>(call: &Call<'a, '_>) -> Result<Cell<'a>> {

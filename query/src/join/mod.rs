@@ -11,7 +11,7 @@ use crate::exec::{Context, FILTER, Output, REFINE, Stream, Task};
 use crate::index::{DistanceIndex, JoinIndex, Splitting, dt_join};
 use crate::kernel::Predicate;
 use crate::layer::Input;
-use crate::pairing::{Pairing, nearest, nested_loop, traverse};
+use crate::pairing::{Pairing, nearest, nested_loop, traverse, with_driver_in_passing};
 
 pub use self::estimate::Expected;
 pub use crate::pairing::{Answer, Direction, DistanceRange, How, JoinSide, Relation};
@@ -143,7 +143,11 @@ impl Join {
     }
 
     fn stages(&self, method: JoinMethod, context: &Context) -> Result<Vec<Task>> {
-        let pairing = Pairing::new(&self.inputs, self.relation, self.answer);
+        let inputs = match (method, self.nearest) {
+            (JoinMethod::Auto | JoinMethod::RTree, None) => with_driver_in_passing(&self.inputs),
+            _ => self.inputs.clone(),
+        };
+        let pairing = Pairing::new(&inputs, self.relation, self.answer);
         let last = pairing.last_stage();
         let mut stages = match (method, self.nearest) {
             (JoinMethod::Auto | JoinMethod::RTree, None) => vec![traverse(pairing)],

@@ -7,11 +7,12 @@ use strabo_storage::rtree::{Branch, Entry, Node};
 use strabo_storage::{Meter, Pages, Reader, Result, Snapshot};
 
 use super::indexes::{IndexList, Listed, of_kind};
-use super::{Handle, Layer, Layout, RowReader, stripe};
+use super::{Handle, Layer, Layout, RowReader};
 use crate::fid_table::FidTable;
-use crate::filter::Filter;
+use crate::filter::{FID, Filter};
 use crate::geometry::Bounds;
 use crate::probe::bounds_of;
+use crate::scan::{FEATURES_READ_AHEAD, TASK_FEATURES};
 
 const PASSES: u8 = 1;
 const FAILS: u8 = 2;
@@ -30,12 +31,22 @@ pub struct Input {
     filter: Option<Arc<Filter>>,
     /// What the filter has said of each feature so far.
     verdicts: Option<Arc<FidTable<2>>>,
+    /// A scan may read the pages between the leaves along with them, since those will be wanted too.
+    pub(crate) reads_ahead: bool,
 }
 
 impl Input {
     /// All features of a layer.
     pub fn new(name: Arc<str>, snapshot: Snapshot, layer: Arc<Layer>) -> Self {
-        Self { name, snapshot, layer, indexes: None, filter: None, verdicts: None }
+        Self {
+            name,
+            snapshot,
+            layer,
+            indexes: None,
+            filter: None,
+            verdicts: None,
+            reads_ahead: false,
+        }
     }
 
     /// The filter, if there is one.
@@ -95,9 +106,36 @@ impl Input {
         Self { snapshot: self.snapshot.for_pass(rows + tree, recent as usize), ..self.clone() }
     }
 
+    /// The same for a pass that reads every feature's geometry, and perhaps its row.
+    #[must_use]
+    pub(crate) fn for_pass_over_shapes(&self, reads_rows: bool) -> Self {
+        // A load writes the shapes and the rows between their leaves, but each stripe in one piece.
+        let wants_all = reads_rows || self.layer.layout == Layout::Columns;
+        let ahead = self.for_pass(FEATURES_READ_AHEAD);
+        if wants_all && self.filter.is_none() && ahead.snapshot.is_read_in_passing() {
+            return Self { reads_ahead: true, ..ahead };
+        }
+        self.for_pass(TASK_FEATURES)
+    }
+
+    /// For a join that goes through the tree once, so many features at a time, and reads some of
+    /// the leaves and shapes for each of so many `partners`.
+    #[must_use]
+    pub(crate) fn for_join(&self, at_a_time: u32, partners: u64) -> Self {
+        let [shapes, _, tree, _] = self.layer.pages();
+        let recent = 4 * (shapes + tree) * u64::from(at_a_time) / self.layer.count().max(1);
+        let pages = (shapes + tree).min(2 * partners);
+        Self { snapshot: self.snapshot.for_pass(pages, recent as usize), ..self.clone() }
+    }
+
     /// Whether both read the very same features, their filters aside.
     pub fn is_same_layer(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.layer, &other.layer)
+    }
+
+    /// Whether a fid stands for the same geometry in both.
+    pub(crate) fn has_shapes_of(&self, other: &Self) -> bool {
+        self.snapshot.is_same(&other.snapshot) && self.layer.owner == other.layer.owner
     }
 
     /// Its pages, charged to `meter`.
@@ -130,18 +168,18 @@ impl Input {
     fn sieve_by(&self, filter: &Filter, pages: &dyn Pages, entries: &mut Vec<Entry>) -> Result<()> {
         let mut rows = self.layer.rows(pages);
         let mut kept = 0;
-        let are_striped =
-            |entry: &Entry| stripe::position(Handle::from(entry.payload).row).is_some();
+        let are_striped = |entry: &Entry| Handle::from(entry.payload).is_striped();
         // A stripe's rows are short, so that their columns take little memory.
         if self.verdicts.is_none()
             && self.layer.layout == Layout::Columns
             && entries.iter().all(are_striped)
         {
             let handles: Vec<Handle> = entries.iter().map(|entry| entry.payload.into()).collect();
-            let fids: Vec<u32> = handles.iter().map(|handle| handle.fid).collect();
-            for position in
-                filter.passing(&fids, &rows.all_columns(&handles, filter.attributes())?)?
-            {
+            let read = |column: usize| match column {
+                FID => Ok(Handle::fids(&handles)),
+                _ => Ok(rows.all_columns(&handles, &[column])?.remove(0)),
+            };
+            for position in filter.passing(handles.len(), read)? {
                 entries[kept] = entries[position as usize];
                 kept += 1;
             }

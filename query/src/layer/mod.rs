@@ -21,6 +21,7 @@ use strabo_storage::heap::{Heap, RecordId};
 use strabo_storage::rtree::{Payload, RTree};
 use strabo_storage::{Error, ErrorKind, PageKind, Pages, Result, Tag};
 
+use crate::columns::{Cell, Vector};
 use crate::geometry::{Dimensions, Geometry, GeometryType};
 use crate::value::{Column, ColumnType, Value};
 
@@ -33,6 +34,7 @@ pub use reader::{HandleReader, ShapeReader};
 pub use rows::RowReader;
 pub use salvage::Salvaged;
 pub use staging::Staged;
+pub(crate) use stripe::{Selection, Stretch, StripeScan};
 
 /// A feature's geometry and attributes.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -62,6 +64,17 @@ impl Handle {
     #[inline]
     pub fn bare(fid: u32) -> Self {
         Self { fid, ..Self::default() }
+    }
+
+    /// The fids of some features, as a column.
+    pub(crate) fn fids(features: &[Self]) -> Vector {
+        Vector::of(features.iter().map(|feature| feature.fid.into()), Cell::Int)
+    }
+
+    /// Whether its row is known to lie in a stripe.
+    #[inline]
+    pub(crate) fn is_striped(&self) -> bool {
+        stripe::position(self.row).is_some()
     }
 
     /// As a leaf entry carries it.

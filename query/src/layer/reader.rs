@@ -78,20 +78,18 @@ impl ShapeReader<'_> {
         mut features: impl Iterator<Item = Handle>,
         out: &mut Vec<Vertex>,
     ) -> Result<()> {
-        let mut next = features.next();
-        while let Some(Handle { shape: first, .. }) = next {
-            let page = self.0.on_page(first.page)?;
-            while let Some(Handle { fid, shape, .. }) =
-                next.filter(|it| it.shape.page == first.page)
-            {
+        let Some(Handle { mut fid, mut shape, .. }) = features.next() else { return Ok(()) };
+        loop {
+            let (id, page) = (shape.page, self.0.on_page(shape.page)?);
+            while shape.page == id {
                 let Some(vertex) = page.whole(shape.slot, fid).and_then(Vertex::of_record) else {
                     return Ok(());
                 };
                 out.push(vertex);
-                next = features.next();
+                let Some(next) = features.next() else { return Ok(()) };
+                (fid, shape) = (next.fid, next.shape);
             }
         }
-        Ok(())
     }
 
     /// The feature's geometry, decoded.

@@ -6,7 +6,7 @@ use arrayvec::ArrayVec;
 use strabo_storage::heap::HeapCursor;
 use strabo_storage::{Error, ErrorKind, Result};
 
-use super::stripe::{self, Block, Scratch, Stripe};
+use super::stripe::{self, Block, Rows, Scratch, Stripe};
 use super::{Feature, Handle, ShapeReader};
 use crate::columns::{Cell, ChunkBuilder, Vector, VectorBuilder};
 use crate::row;
@@ -14,8 +14,9 @@ use crate::value::Value;
 
 /// The most records that are read together.
 const TOGETHER: usize = 64;
-/// Rows of a stripe are read together while they pass over at most so many others for each.
-const PASSED_OVER: usize = 8;
+/// The same for the rows of a stripe, and the bytes at which it stops sooner.
+const TOGETHER_IN_A_STRIPE: usize = 4096;
+const MANY_BYTES: usize = 256 << 10;
 
 /// Reads attribute rows. It pins two pages.
 pub struct RowReader<'a> {
@@ -82,22 +83,31 @@ impl<'a> RowReader<'a> {
         columns: &mut [VectorBuilder],
     ) -> Result<(usize, usize)> {
         let page = handles[0].row.page;
-        let (mut count, mut first, mut last) = (0, usize::MAX, 0);
-        for handle in handles.iter().take_while(|handle| handle.row.page == page) {
-            let Some(at) = stripe::position(handle.row) else { break };
-            if last.max(at) - first.min(at) > PASSED_OVER * (count + PASSED_OVER) {
-                break;
-            }
-            (count, first, last) = (count + 1, first.min(at), last.max(at));
-        }
-        let rows = handles[..count].iter().map(|it| stripe::position(it.row).unwrap_or(first));
-        let stripe = Stripe::open(&mut self.cursor, page)?;
+        let start = stripe::position(handles[0].row).unwrap_or_default();
+        let on_page = handles.iter().take_while(|handle| handle.row.page == page);
+        let rows = on_page.map_while(|handle| stripe::position(handle.row));
+        let Self { cursor, scratch, .. } = self;
+        let stripe = Stripe::open(cursor, page)?;
         let mut bytes = 0;
-        for (&position, column) in positions.iter().zip(columns) {
-            let span = first..last + 1;
-            bytes += stripe.read(position, rows.clone(), span, &mut self.scratch, column)?;
+        let mut read = |rows: Rows| {
+            for (&position, column) in positions.iter().zip(&mut *columns) {
+                bytes += stripe.read(position, &rows, scratch, column)?;
+            }
+            Ok(bytes)
+        };
+        // A scan takes them as they lie.
+        let run = rows.clone().zip(start..).take_while(|(row, next)| row == next).count();
+        if handles.get(run).is_none_or(|next| next.row.page != page) {
+            return read(Rows::all(start..start + run)).map(|bytes| (run, bytes));
         }
-        Ok((count, bytes))
+        let listed: Vec<usize> = rows.take(TOGETHER_IN_A_STRIPE).collect();
+        let mut unread = &listed[..];
+        loop {
+            let bytes = read(Rows::take_first(&mut unread))?;
+            if unread.is_empty() || bytes > MANY_BYTES {
+                return Ok((listed.len() - unread.len(), bytes));
+            }
+        }
     }
 
     /// The feature's stored row.

@@ -4,13 +4,13 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use strabo_storage::Result;
-use strabo_storage::rtree::{Branch, Entry, Node};
+use strabo_storage::rtree::{Branch, Entry, Node, Rect, ones};
 
 use super::blocking::{Blocking, PINNED_LEAVES};
 use super::candidates::Candidates;
 use super::matcher::{Matcher, union_of};
 use super::refine::refine_later;
-use super::{JoinSide, Pairing};
+use super::{JoinSide, Operand, Pairing};
 use crate::exec::Worker;
 
 /// A larger partner leaf is visited in parts, which bounds the rows of one pair of leaves.
@@ -19,6 +19,9 @@ pub(super) const VISIT_ENTRIES: usize = 128;
 const TASK_VISITS: usize = 16;
 /// In a tight one, the refinement takes its turn once so many candidates wait: about 2 MiB.
 const WAITING_PAIRS: usize = 1 << 16;
+
+/// A partner is sparse if the driver has so many times its features.
+const SPARSE: u64 = 32;
 
 /// A part of a partner leaf, with a bit for each leaf of the block that it is open or settled with.
 #[derive(Clone)]
@@ -113,6 +116,29 @@ impl BlockJoin {
         Ok(())
     }
 
+    /// Whether a leaf of the partner is likely to reach far beyond a whole block.
+    fn has_sparse_partners(&self) -> bool {
+        let count = |side| u64::from(self.pairing.input(side).layer.tree.count());
+        self.blocking.tight_pool.is_none()
+            && SPARSE * count(self.driver.other()) < count(self.driver)
+    }
+
+    /// Cuts a visit down to the stretch of entries that can match anything in its leaves.
+    fn narrow(&self, visit: &mut Visit, partner: &Node, matcher: &mut Matcher) {
+        let around =
+            ones(visit.open).fold(Rect::EMPTY, |all, leaf| all.union(&self.block[leaf].rect));
+        let extent = self.pairing.extent(self.driver.other());
+        let probe = self.pairing.condition.probe(self.driver, &Operand::node(around), &extent);
+        let (start, mut near) = (visit.part.start, None::<Range<usize>>);
+        matcher.comparisons += probe.scan(partner.boxes().slice(visit.part.clone()), |index| {
+            near.get_or_insert(start + index..0).end = start + index + 1;
+        });
+        match near {
+            Some(near) => visit.part = near,
+            None => visit.open = 0,
+        }
+    }
+
     fn visit(
         &self,
         matcher: &mut Matcher,
@@ -128,6 +154,9 @@ impl BlockJoin {
         {
             let partner =
                 self.pairing.input(self.driver.other()).node(&visit.leaf, &worker.meter)?;
+            if self.has_sparse_partners() && visit.settled == 0 && visit.open.count_ones() > 1 {
+                self.narrow(&mut visit, &partner, matcher);
+            }
             while has_room(matcher, worker)
                 && let Some((leaf, is_settled)) = visit.next_leaf()
             {

@@ -10,7 +10,7 @@ use crate::layer::Input;
 const AMPLE_POOL_BYTES: usize = 16 << 20;
 /// The most leaves and features of a block in an ample pool, where its leaves stay pinned.
 pub(super) const PINNED_LEAVES: usize = 8;
-const PINNED_FEATURES: usize = 1024;
+pub(super) const PINNED_FEATURES: usize = 1024;
 /// The same in a tight pool.
 const MOST_LEAVES: usize = u64::BITS as usize;
 const MOST_FEATURES: usize = 8192;

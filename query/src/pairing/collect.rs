@@ -106,15 +106,20 @@ impl Collector {
 
     /// Emits a left feature with each of its neighbours.
     #[inline]
-    pub fn emit_each(&self, out: &mut Batch, left: Handle, rights: &[(Handle, Measures)]) {
+    pub fn emit_each(
+        &self,
+        out: &mut Batch,
+        left: Handle,
+        rights: impl ExactSizeIterator<Item = (Handle, Measures)> + Clone,
+    ) {
         if matches!(self.tally, Tally::Inner) && !self.relation.reports_direction {
-            out.push_pairs(rights.iter().map(|&(right, _)| [left, right]));
+            out.push_pairs(rights.clone().map(|(right, _)| [left, right]));
             if self.relation.reports_distance {
-                out.distances.extend(rights.iter().map(|(_, measures)| measures.distance));
+                out.distances.extend(rights.map(|(_, measures)| measures.distance));
             }
             return;
         }
-        rights.iter().for_each(|&(right, measures)| self.emit(out, [left, right], measures));
+        rights.for_each(|(right, measures)| self.emit(out, [left, right], measures));
     }
 
     /// Emits every pair of a left and a right entry.

@@ -159,6 +159,8 @@ impl Matcher<'_> {
         self.boxes.refill(many.iter().map(|entry| entry.rect));
         let (extent, mut proven) =
             (self.pairing.extent(side.other()), std::mem::take(&mut self.proven));
+        let [left, right] = &self.pairing.inputs;
+        let meets_itself = condition.relation.is_intersection() && left.has_shapes_of(right);
         for one in few {
             let known = Operand::feature(one.rect);
             let probe = condition.probe(side, &known, &extent);
@@ -175,7 +177,10 @@ impl Matcher<'_> {
                     }
                 })
             } else {
-                probe.scan(self.boxes.boxes(), |index| self.candidates.add(many[index]))
+                probe.scan(self.boxes.boxes(), |index| match many[index] {
+                    itself if meets_itself && itself.payload == one.payload => proven.push(itself),
+                    other => self.candidates.add(other),
+                })
             };
             self.comparisons += comparisons;
             worker.candidates += self.candidates.close_group(side, *one);

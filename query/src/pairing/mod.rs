@@ -14,6 +14,7 @@ mod lookup;
 mod matcher;
 mod nearest;
 mod nested_loop;
+mod podium;
 mod ranking;
 mod refine;
 mod rules;
@@ -42,7 +43,7 @@ pub(crate) use nested_loop::{nested_loop, nested_loop_block};
 pub(crate) use refine::tally_classes;
 pub(crate) use rules::Operand;
 pub(crate) use stored::{StoredPair, stored_pairs};
-pub(crate) use traverse::{driver_of, traverse};
+pub(crate) use traverse::{driver_of, traverse, with_driver_in_passing};
 
 /// One of the two layers of a join.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

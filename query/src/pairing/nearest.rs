@@ -13,7 +13,7 @@ use super::ranking::Ranking;
 use super::vicinity::{Vicinity, close_to};
 use super::{Condition, JoinSide, Measures, Operand, Pairing, tally_classes};
 use crate::exec::{REFINE, Task, Worker};
-use crate::kernel::{Predicate, StoredShape};
+use crate::kernel::{Points, Predicate, StoredShape, Vertex};
 use crate::layer::{Handle, Input, RowReader, ShapeReader};
 use crate::probe::{Probe, bounds_of};
 use crate::scan;
@@ -156,10 +156,10 @@ struct NearestJoin {
 
 /// Pairs each left feature with its `k` nearest right ones. The baseline reads every right leaf.
 pub(crate) fn nearest(pairing: Arc<Pairing>, k: usize, is_baseline: bool) -> Task {
-    let lefts = pairing.inputs[0].clone();
-    let in_passing = lefts.for_pass(scan::TASK_FEATURES);
+    let in_passing = pairing.inputs[0].for_pass_over_shapes(false);
+    let lefts = in_passing.clone();
     let join = Arc::new(NearestJoin { pairing, in_passing, k, is_baseline });
-    scan::all(lefts, move |worker, entries| join.search_all(worker, entries))
+    scan::all_in_bulk(lefts, move |worker, entries| join.search_all(worker, entries))
 }
 
 impl NearestJoin {
@@ -183,7 +183,12 @@ impl NearestJoin {
             lefts = following;
             if first.rect != Rect::EMPTY {
                 joining.search_alone(worker, first)?;
-                lefts = &lefts[joining.search_together(worker, first, following)?..];
+                let mut last = first;
+                while !worker.out.is_full()
+                    && let answered @ 1.. = joining.search_together(worker, last, lefts)?
+                {
+                    (last, lefts) = (&lefts[answered - 1], &lefts[answered..]);
+                }
             }
         }
         joining.searcher.finish(worker);
@@ -191,7 +196,7 @@ impl NearestJoin {
     }
 }
 
-/// The searches for the left features of one leaf.
+/// The searches for the left features of one task.
 struct Joining<'a> {
     pairing: &'a Pairing,
     searcher: Searcher<'a>,
@@ -211,7 +216,7 @@ impl Joining<'_> {
         let excluded = self.excluded(&handle);
         let shape = worker.meter.during(REFINE, || self.shapes.shape(&handle))?;
         let neighbours = self.searcher.search(worker, entry.rect, &shape, excluded)?;
-        self.pairing.collector.emit_each(&mut worker.out, handle, neighbours);
+        self.pairing.collector.emit_each(&mut worker.out, handle, neighbours.iter().copied());
         Ok(())
     }
 
@@ -249,17 +254,61 @@ impl Joining<'_> {
         worker: &mut Worker,
         lefts: &[Entry],
     ) -> Result<usize> {
+        let mut points = Vec::new();
+        if self.searcher.ranking.is_planar_alone() {
+            points.reserve(lefts.len());
+            self.shapes.vertices(lefts.iter().map(|entry| entry.payload.into()), &mut points)?;
+        }
+        if !points.is_empty() {
+            return self.search_around(&points, vicinity, worker, lefts);
+        }
         for (answered, entry) in lefts.iter().enumerate() {
             worker.context.check_cancelled()?;
             let handle = Handle::from(entry.payload);
             let excluded = self.excluded(&handle);
-            let record = self.shapes.record(&handle)?;
-            let Searcher { ranking, shapes, rows, answers, .. } = &mut self.searcher;
-            if !vicinity.search((record, excluded), ranking, (shapes, rows), answers, worker)? {
+            let shape = self.shapes.shape(&handle)?;
+            let Searcher { ranking, shapes, rows, answers, last_limit, .. } = &mut self.searcher;
+            vicinity.offer((&shape, excluded), ranking, (shapes, rows), worker)?;
+            let limit = ranking.limit();
+            ranking.conclude(answers);
+            if limit > vicinity.reach {
                 return Ok(answered);
             }
-            self.pairing.collector.emit_each(&mut worker.out, handle, answers);
+            *last_limit = limit;
+            self.pairing.collector.emit_each(&mut worker.out, handle, answers.iter().copied());
         }
         Ok(lefts.len())
+    }
+
+    /// The same for the first of `lefts`, which are these points in the plane.
+    fn search_around(
+        &mut self,
+        points: &[Vertex],
+        vicinity: &mut Vicinity,
+        worker: &mut Worker,
+        lefts: &[Entry],
+    ) -> Result<usize> {
+        let mut answered = 0;
+        let mut excluded = Vec::new();
+        for (points, lefts) in points.chunks(Points::MOST).zip(lefts.chunks(Points::MOST)) {
+            worker.context.check_cancelled()?;
+            let handles = lefts[..points.len()].iter().map(|entry| Handle::from(entry.payload));
+            excluded.clear();
+            excluded
+                .extend(handles.clone().map(|it| self.excluded(&it)).take_while(|&fid| fid != 0));
+            let Searcher { shapes, rows, answers, last_limit, .. } = &mut self.searcher;
+            let limits = vicinity.rank_around((points, &excluded), (shapes, rows), worker)?;
+            answers.clear();
+            answers.extend(vicinity.best_for(points.len() - 1));
+            for (lane, handle) in handles.enumerate() {
+                if limits[lane] > vicinity.reach {
+                    return Ok(answered);
+                }
+                *last_limit = limits[lane];
+                self.pairing.collector.emit_each(&mut worker.out, handle, vicinity.best_for(lane));
+                answered += 1;
+            }
+        }
+        Ok(answered)
     }
 }

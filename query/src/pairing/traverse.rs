@@ -9,7 +9,7 @@ use strabo_storage::Result;
 use strabo_storage::rtree::{BoxBuffer, Boxes, Branch, Rect, hilbert_key};
 
 use super::block::{BlockJoin, Visit};
-use super::blocking::Blocking;
+use super::blocking::{Blocking, PINNED_FEATURES};
 use super::{JoinSide, Operand, Pairing, Verdict};
 use crate::exec::{Task, Worker, task};
 use crate::layer::Input;
@@ -42,6 +42,13 @@ pub(crate) fn driver_of([left, right]: &[Input; 2]) -> JoinSide {
     } else {
         JoinSide::Right
     }
+}
+
+/// The inputs as a traversal is to read them: it never goes back to a block of the driver.
+pub(crate) fn with_driver_in_passing(inputs: &[Input; 2]) -> [Input; 2] {
+    let side = driver_of(inputs);
+    let [driver, other] = side.order(&inputs[0], &inputs[1]);
+    side.order(driver.for_join(PINNED_FEATURES as u32, other.layer.count()), other.clone())
 }
 
 /// Finds the matching pairs.

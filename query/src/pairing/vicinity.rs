@@ -8,11 +8,12 @@ use bumpalo::Bump;
 use strabo_storage::rtree::{BestFirst, DISTANCE_COMPARISONS, Entry, Rect};
 use strabo_storage::{Record, Result};
 
+use super::podium::Podium;
 use super::ranking::Ranking;
-use super::{DistanceRange, Measures, Relation};
+use super::{DistanceRange, Measures, Relation, union_of};
 use crate::exec::Worker;
-use crate::geometry::Bounds;
-use crate::kernel::{Metric, ShortChain, StoredShape, Vertex};
+use crate::geometry::{Bounds, GeometryType};
+use crate::kernel::{Lanes, Metric, Points, ShortChain, StoredShape, Vertex, encode_plain};
 use crate::layer::{Handle, Input, RowReader, ShapeReader};
 use crate::probe::bounds_of;
 
@@ -23,12 +24,13 @@ pub(super) struct Vicinity<'a> {
     input: &'a Input,
     /// Holds copies of the candidates' records, so that none stays pinned.
     arena: &'a Bump,
-    reach: f64,
+    /// An answer that lies within it is the true one.
+    pub reach: f64,
     candidates: Vec<Candidate<'a>>,
     /// Each candidate's least distance from the last feature, and its position, in rising order.
     order: Vec<(f64, usize)>,
-    /// The nearest to a point so far, in order: the distance, the fid and the position.
-    best: Vec<(f64, u32, usize)>,
+    /// The nearest to the last points, by their positions.
+    podium: Podium,
 }
 
 struct Candidate<'a> {
@@ -52,11 +54,13 @@ pub(super) fn close_to(
     metric: Metric,
     across: f64,
 ) -> Option<(usize, Rect)> {
-    let boxes = following.iter().scan(first, |around, entry| {
-        *around = around.union(&entry.rect);
-        (entry.rect != Rect::EMPTY && diagonal(around, metric) <= across).then_some(*around)
+    let boxes = following.chunks(FEWEST_SHARING).scan((0, first), |(count, around), some| {
+        *count += some.len();
+        *around = around.union(&union_of(some));
+        let have_boxes = some.iter().all(|entry| entry.rect != Rect::EMPTY);
+        (have_boxes && diagonal(around, metric) <= across).then_some((*count, *around))
     });
-    (1..).zip(boxes).last().filter(|&(count, _)| count >= FEWEST_SHARING)
+    boxes.last().filter(|&(count, _)| count >= FEWEST_SHARING)
 }
 
 fn diagonal(rect: &Rect, metric: Metric) -> f64 {
@@ -91,7 +95,14 @@ impl<'a> Vicinity<'a> {
             }
         }
         let order = (0..candidates.len()).map(|position| (0.0, position)).collect();
-        Ok(Some(Self { input, arena, reach, candidates, order, best: Vec::new() }))
+        Ok(Some(Self {
+            input,
+            arena,
+            reach,
+            candidates,
+            order,
+            podium: Podium::new(ranking.k, within),
+        }))
     }
 
     /// The comparisons that each search is counted as.
@@ -99,42 +110,8 @@ impl<'a> Vicinity<'a> {
         DISTANCE_COMPARISONS * self.candidates.len() as u64
     }
 
-    /// Replaces `answers` with the nearest candidates to the shape in `record`. Returns whether
-    /// they are its true neighbours.
-    #[inline]
-    pub fn search(
-        &mut self,
-        (record, excluded): (Record, u32),
-        ranking: &mut Ranking,
-        readers: (&mut ShapeReader, &mut RowReader),
-        answers: &mut Vec<(Handle, Measures)>,
-        worker: &mut Worker,
-    ) -> Result<bool> {
-        let limit = match record {
-            Record::Whole(bytes)
-                if ranking.is_planar_alone()
-                    && let Some(point) = Vertex::of_record(bytes) =>
-            {
-                let limit =
-                    self.rank_around((point, record, excluded), ranking, readers, worker)?;
-                answers.clear();
-                answers.extend(self.best.iter().map(|&(distance, _, position)| {
-                    (self.candidates[position].handle, Measures { distance, ..Measures::default() })
-                }));
-                limit
-            }
-            _ => {
-                self.offer((&StoredShape::open(record)?, excluded), ranking, readers, worker)?;
-                let limit = ranking.limit();
-                ranking.conclude(answers);
-                limit
-            }
-        };
-        Ok(limit <= self.reach)
-    }
-
     /// Offers `ranking` the candidates for `shape`, likeliest first.
-    fn offer(
+    pub fn offer(
         &mut self,
         (shape, excluded): (&StoredShape, u32),
         ranking: &mut Ranking,
@@ -163,63 +140,55 @@ impl<'a> Vicinity<'a> {
         Ok(())
     }
 
-    /// Finds the best for a point in the plane, and returns how far a better one could be. The last
-    /// point's are tried first, after which the boxes of nearly all others are too far.
+    /// Finds the best for each of a few points in the plane, never the feature that is `excluded` for it, if any are.
+    /// Returns how far a better one could be from each.
     #[inline]
-    fn rank_around(
+    pub fn rank_around(
         &mut self,
-        (point, record, excluded): (Vertex, Record, u32),
-        ranking: &Ranking,
+        (vertices, excluded): (&[Vertex], &[u32]),
         (shapes, rows): (&mut ShapeReader, &mut RowReader),
         worker: &mut Worker,
-    ) -> Result<f64> {
-        if self.best.is_empty() {
-            let [x, y] = point.xy();
-            self.put_in_order(&Bounds::point(x, y), Metric::Planar);
-        }
-        let Self { input, arena, candidates, order, best, .. } = self;
-        let mut limit = ranking.range.within;
-        let mut is_beyond = ShortChain::beyond(point, limit);
-        let mut refined = 0;
-        best.clear();
-        for &(_, position) in order.iter() {
-            let candidate = &mut candidates[position];
-            let Handle { fid, .. } = candidate.handle;
-            if is_beyond(&candidate.bounds) || fid == excluded {
-                continue;
+    ) -> Result<Lanes> {
+        let points = Points::new(vertices);
+        self.put_in_order(&points.bounds, Metric::Planar);
+        let Self { input, arena, candidates, order, podium, .. } = self;
+        podium.clear();
+        let mut limits = podium.limits();
+        for &(least, position) in order.iter() {
+            if limits.iter().fold(true, |all, &limit| all & (least > limit)) {
+                break;
             }
+            let candidate = &mut candidates[position];
             candidate.read(input, arena, shapes, rows)?;
-            let measure =
-                |other| Metric::Planar.distance(&StoredShape::open(record)?, other, limit);
-            let distance = match &candidate.state {
-                State::Copied(_, Some(chain)) if let Some(distance) = chain.distance(point) => {
-                    Some(distance).filter(|&distance| distance <= limit)
-                }
-                State::Copied(other, _) => measure(other)?,
-                State::Large => measure(&shapes.shape(&candidate.handle)?)?,
+            let mut distances = match &candidate.state {
+                State::Copied(_, Some(chain)) => chain.distances(&points),
+                State::Copied(..) | State::Large => [f64::NAN; _],
                 State::Unread | State::FilteredOut => continue,
             };
-            refined += 1;
-            let Some(distance) = distance else { continue };
-            let mut slot = best.len();
-            best.push((distance, fid, position));
-            while slot > 0 && (distance, fid) < (best[slot - 1].0, best[slot - 1].1) {
-                best.swap(slot - 1, slot);
-                slot -= 1;
+            let mut refined = vertices.len() as u64;
+            if distances.iter().fold(false, |any, distance| any | distance.is_nan()) {
+                refined -= candidate.measure(vertices, &limits, shapes, &mut distances)?;
             }
-            if best.len() >= ranking.k {
-                best.truncate(ranking.k);
-                limit = best.last().map_or(limit, |&(farthest, ..)| farthest);
-                is_beyond = ShortChain::beyond(point, limit);
+            if let Some(lane) = excluded.iter().position(|&fid| fid == candidate.handle.fid) {
+                distances[lane] = f64::INFINITY;
             }
+            podium.offer(distances, candidate.handle.fid, position);
+            limits = podium.limits();
+            worker.candidates += refined;
+            worker.refined += refined;
         }
-        for (rank, &(.., position)) in best.iter().enumerate() {
-            let ahead = order[rank..].iter().position(|&(_, its)| its == position);
-            order.swap(rank, rank + ahead.unwrap_or(0));
-        }
-        worker.candidates += refined;
-        worker.refined += refined;
-        Ok(limit)
+        Ok(limits)
+    }
+
+    /// The best for one of those points, nearest first and ties by fid.
+    #[inline]
+    pub fn best_for(
+        &self,
+        lane: usize,
+    ) -> impl ExactSizeIterator<Item = (Handle, Measures)> + Clone {
+        self.podium.of(lane).map(|(position, distance)| {
+            (self.candidates[position].handle, Measures { distance, ..Measures::default() })
+        })
     }
 
     /// By insertion, since the order changes little from one feature to the next.
@@ -239,6 +208,39 @@ impl<'a> Vicinity<'a> {
 }
 
 impl<'a> Candidate<'a> {
+    /// Works out those of `distances` that are NaN. One beyond its limit may be taken for endless.
+    /// Returns for how many its box has shown that.
+    fn measure(
+        &self,
+        vertices: &[Vertex],
+        limits: &Lanes,
+        shapes: &mut ShapeReader,
+        distances: &mut Lanes,
+    ) -> Result<u64> {
+        let shape = match self.state {
+            State::Copied(shape, _) => shape,
+            _ => shapes.shape(&self.handle)?,
+        };
+        let mut spared = 0;
+        for ((vertex, &limit), distance) in vertices.iter().zip(limits).zip(&mut *distances) {
+            let [x, y] = vertex.xy();
+            if !distance.is_nan() {
+                continue;
+            } else if Metric::Planar.lower_bound(&Bounds::point(x, y), &self.bounds) > limit {
+                *distance = f64::INFINITY;
+                spared += 1;
+                continue;
+            }
+            let mut record = [0; Vertex::RECORD_BYTES];
+            encode_plain(GeometryType::Point, &[*vertex], &mut record);
+            let point = StoredShape::open(Record::Whole(&record))?;
+            *distance = Metric::Planar.distance(&point, &shape, limit)?.unwrap_or(f64::INFINITY);
+        }
+        let last = distances[vertices.len() - 1];
+        distances[vertices.len()..].fill(last);
+        Ok(spared)
+    }
+
     /// Reads it, if that has not been done.
     #[inline(always)]
     fn read(

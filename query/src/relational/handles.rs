@@ -89,9 +89,10 @@ impl StoredShapes for Hands<'_> {
     }
 
     fn vertices(&self, handles: &Vector) -> Result<Option<Vec<Vertex>>> {
-        let Some(first) = handles.bytes().next() else { return Ok(None) };
-        let table = unpack(first).map(|(table, _)| table);
-        let features = handles.bytes().map_while(unpack).take_while(|&(its, _)| Some(its) == table);
+        let Some(all) = handles.records::<{ size_of::<ShapeHandle>() }>() else { return Ok(None) };
+        let Some(first) = all.clone().next() else { return Ok(None) };
+        let is_of_its_table = |handle: &&ShapeHandle| handle[..4] == first[..4];
+        let features = all.take_while(is_of_its_table).map_while(|handle| unpack(handle));
         let mut vertices = Vec::with_capacity(handles.rows());
         self.with_reader(first, |reader, _| {
             reader.vertices(features.map(|it| it.1), &mut vertices)

@@ -16,6 +16,10 @@ use super::side::{OpenOrigin, OpenSide};
 use crate::columns::{Cell, Chunk, Vector};
 use crate::exec::{FETCH, REFINE, Worker};
 use crate::expr::{Evaluator, Expr, Row};
+use crate::pairing::{Condition, JoinSide, Relation, Verdict};
+
+/// Fewer candidates of one feature are tested more quickly one by one.
+const FEWEST_SETTLED: usize = 3;
 
 type Begin = Box<dyn Fn(&Round) -> Result<Box<dyn Searching>> + Send + Sync>;
 
@@ -23,6 +27,8 @@ pub(super) struct Join {
     side: OpenSide,
     begin: Begin,
     pretest: Option<Expr>,
+    /// The pretest and the side of it that the right rows are on, if boxes can settle it.
+    settling: Option<(Condition, JoinSide)>,
     /// A quick condition goes before the pretest, since the layer's shapes are larger than its rows.
     postpones_pretest: bool,
     condition: Option<Expr>,
@@ -79,7 +85,7 @@ impl Join {
         shape: JoinShape,
         run: &Run,
     ) -> Result<Self> {
-        let mut bound_pretest = None;
+        let (mut bound_pretest, mut settling) = (None, None);
         let begin: Begin = match *search {
             Search::Everything => Box::new(|_| Ok(Box::new(Everything::default()))),
             Search::Keys(ref columns) => {
@@ -90,7 +96,10 @@ impl Join {
             Search::Attribute { key, position } => Box::new(move |_| {
                 Ok(Box::new(ByAttribute { key, position, left: 0, features: Vec::new() }))
             }),
-            Search::Boxes { geometry, ref test, is_reference, ref pretest } => {
+            Search::Boxes { geometry, ref test, is_reference, ref pretest, is_exact } => {
+                let right_side = if is_reference { JoinSide::Left } else { JoinSide::Right };
+                let predicate = test.only_predicate().filter(|_| is_exact);
+                settling = predicate.map(|it| (Relation::from(it).into(), right_side));
                 bound_pretest = pretest.as_ref().map(|pretest| run.bind(pretest)).transpose()?;
                 let within = test
                     .within
@@ -118,7 +127,15 @@ impl Join {
         let starts_quick =
             condition.iter().flat_map(|all| all.conjuncts().first()).any(Expr::is_quick);
         let postpones_pretest = starts_quick && side.has_larger_shapes_than_rows();
-        Ok(Self { side, begin, pretest: bound_pretest, postpones_pretest, condition, shape })
+        Ok(Self {
+            side,
+            begin,
+            pretest: bound_pretest,
+            settling,
+            postpones_pretest,
+            condition,
+            shape,
+        })
     }
 }
 
@@ -221,7 +238,8 @@ impl Joining {
         rights: &mut Vec<u32>,
         worker: &Worker,
     ) -> Result<()> {
-        let Join { side, pretest, condition, shape, .. } = &*self.join;
+        let join = self.join.clone();
+        let Join { side, pretest, condition, shape, .. } = &*join;
         let (OpenOrigin::Layer(rows), Some(pretest)) = (&side.origin, pretest) else {
             return Ok(());
         };
@@ -229,19 +247,23 @@ impl Joining {
         let mut passed = Vec::new();
         let mut refined = 0;
         let test_all = |evaluator: &mut Evaluator| {
+            let verdicts = self.verdicts(found, rows.table, evaluator)?;
             for (position, (&left, &address)) in (0..).zip(found.lefts.iter().zip(&found.addresses))
             {
                 let left = left as usize;
-                if is_whole_test && self.is_matched[left] {
+                let verdict = verdicts[position as usize];
+                if verdict == Verdict::No || is_whole_test && self.is_matched[left] {
                     continue;
                 }
-                worker.context.check_cancelled()?;
-                refined += 1;
-                let mut handle = ShapeHandle::default();
-                let has_shape = write_handle(rows.table, &address.into(), &mut handle);
-                let row =
-                    WithShape { left: (&self.left, left), shape: has_shape.then_some(&handle) };
-                match evaluator.holds(pretest, &row)? {
+                let holds = verdict == Verdict::Yes || {
+                    worker.context.check_cancelled()?;
+                    refined += 1;
+                    let mut handle = ShapeHandle::default();
+                    let has_shape = write_handle(rows.table, &address.into(), &mut handle);
+                    let shape = has_shape.then_some(&handle);
+                    evaluator.holds(pretest, &WithShape { left: (&self.left, left), shape })?
+                };
+                match holds {
                     true if is_whole_test => self.is_matched[left] = true,
                     true => passed.push(position),
                     false => {}
@@ -253,6 +275,38 @@ impl Joining {
         worker.context.tally_tests(found.lefts.len() as u64, refined);
         keep(found, rights, &passed);
         Ok(())
+    }
+
+    /// What the left rows' boxes say of the pretest of each candidate. Those of one feature are
+    /// located in its shape together.
+    fn verdicts(
+        &self,
+        found: &Candidates,
+        table: usize,
+        evaluator: &mut Evaluator,
+    ) -> Result<Vec<Verdict>> {
+        let mut verdicts = vec![Verdict::Maybe; found.lefts.len()];
+        let Some((condition, side)) = &self.join.settling else { return Ok(verdicts) };
+        let rects = self.search.left_boxes();
+        let rect_of = |&position: &usize| rects[found.lefts[position] as usize];
+        let positions: Vec<usize> = (0..verdicts.len()).collect();
+        let fid = |&position: &usize| found.addresses[position][0];
+        for partners in positions.chunk_by(|one, next| fid(one) == fid(next)) {
+            let (feature, mut handle) =
+                (found.addresses[partners[0]].into(), ShapeHandle::default());
+            if partners.len() < FEWEST_SETTLED || !write_handle(table, &feature, &mut handle) {
+                continue;
+            }
+            partners.iter().for_each(|&position| verdicts[position] = Verdict::No);
+            let mut conclude = |some: &[usize], verdict| {
+                some.iter().for_each(|&position| verdicts[position] = verdict);
+                Ok(())
+            };
+            evaluator.call(&[]).open(&handle, |shape| {
+                condition.settle((shape, *side), partners, &rect_of, &mut conclude)
+            })?;
+        }
+        Ok(verdicts)
     }
 
     /// Drops the candidates without a right row, and those that fail a quick condition. Returns

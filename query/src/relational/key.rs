@@ -1,12 +1,16 @@
 //! Values as bytes that sort, group or hash as the values do.
 
-use std::hash::{BuildHasher, Hasher};
+use std::cmp::Ordering::Greater;
+use std::hash::BuildHasher;
 
-use foldhash::quality::FixedState;
+use foldhash::fast::FixedState;
 use strabo_storage::Result;
 
-use crate::columns::{Cell, Chunk, ChunkBuilder, Interval};
+use crate::columns::{Cell, Chunk, ChunkBuilder, Interval, Vector, positions_where};
 use crate::row;
+
+/// What the bytes of an integer or a float start with.
+const NUMBER: u8 = 2;
 
 /// A column to sort by.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,24 +49,20 @@ impl SortKey {
         }
     }
 
-    /// The rows whose bytes may not be greater than `bar`, or all if there is none.
-    pub(super) fn rows_up_to(&self, bar: Option<Number>, chunk: &Chunk) -> Vec<usize> {
-        let column = &chunk.columns[self.column];
-        match (bar, column.floats(..)) {
-            (None, _) => (0..chunk.rows).collect(),
-            (Some(bar), Some(floats)) => self.positions_up_to(bar, floats.map(Cell::Float)),
-            (Some(bar), None) => self.positions_up_to(bar, column.iter()),
+    /// The positions of those of `keys` whose bytes may not be greater than `limit`.
+    pub(super) fn rows_up_to(&self, limit: Number, keys: &Vector) -> Vec<u32> {
+        let (kind, bits) = if self.is_descending { (!limit.0, !limit.1) } else { limit };
+        let sign = if self.is_descending { -1.0 } else { 1.0 };
+        // A NaN on either side lets the row pass.
+        let may_pass =
+            |float: f64| (sign * float).partial_cmp(&(sign * float_of(bits))) != Some(Greater);
+        if let (NUMBER, Some(floats)) = (kind, keys.floats(..)) {
+            positions_where(floats.map(may_pass))
+        } else if let (NUMBER, Some(floats)) = (kind, keys.floats_or_nulls()) {
+            positions_where(floats.map(may_pass))
+        } else {
+            positions_where(keys.iter().map(|key| self.number(key).is_none_or(|it| it <= limit)))
         }
-    }
-
-    #[inline(always)]
-    fn positions_up_to<'a>(
-        &self,
-        bar: Number,
-        cells: impl Iterator<Item = Cell<'a>>,
-    ) -> Vec<usize> {
-        let may_pass = |&(_, cell): &(usize, Cell)| self.number(cell).is_none_or(|it| it <= bar);
-        cells.enumerate().filter(may_pass).map(|(row, _)| row).collect()
     }
 
     /// Those bytes, for the values that take nine.
@@ -70,9 +70,9 @@ impl SortKey {
     fn number(&self, cell: Cell) -> Option<Number> {
         let (kind, bits): Number = match cell {
             Cell::Bool(flag) => (1, flag.into()),
-            Cell::Int(int) if self.is_mixed => (2, float_bits(int as f64)),
-            Cell::Int(int) => (2, signed(int)),
-            Cell::Float(float) => (2, float_bits(float)),
+            Cell::Int(int) if self.is_mixed => (NUMBER, float_bits(int as f64)),
+            Cell::Int(int) => (NUMBER, signed(int)),
+            Cell::Float(float) => (NUMBER, float_bits(float)),
             Cell::Date(days) => (3, signed(i64::from(days).saturating_mul(Interval::DAY))),
             Cell::Timestamp(micros, _) => (3, signed(micros)),
             _ => return None,
@@ -119,6 +119,11 @@ fn float_bits(float: f64) -> u64 {
     if bits >> 63 == 1 { !bits } else { bits | 1 << 63 }
 }
 
+/// The inverse of [`float_bits`].
+fn float_of(bits: u64) -> f64 {
+    f64::from_bits(if bits >> 63 == 1 { bits ^ 1 << 63 } else { !bits })
+}
+
 /// Two zeros end the bytes, and a zero among them is followed by a one.
 fn put_escaped(kind: u8, bytes: &[u8], out: &mut Vec<u8>) {
     out.push(kind);
@@ -129,42 +134,61 @@ fn put_escaped(kind: u8, bytes: &[u8], out: &mut Vec<u8>) {
     out.extend([0, 0]);
 }
 
-/// Appends a value of a group's key, in the one form of all that equal it.
+/// A value of a group's key, in the one form of all that equal it.
 #[inline(always)]
-pub(super) fn put_group_key(cell: Cell, out: &mut Vec<u8>) {
-    let cell = match cell {
+pub(super) fn group_key(cell: Cell) -> Cell {
+    match cell {
         Cell::Float(float) => Cell::Float(canonical(float)),
         Cell::Timestamp(micros, Some(_)) => Cell::Timestamp(micros, Some(0)),
         other => other,
-    };
-    row::put_cell(cell, out);
+    }
 }
 
-/// A hash that is the same for rows whose `columns` compare equal. `None` if one is null,
-/// unless nulls match.
-#[inline(always)]
-pub(super) fn join_hash(
+/// For each row, a hash that is the same for rows whose `columns` compare equal, and its position.
+/// A row with a null among them has none, unless nulls match. The high bits are the good ones.
+pub(super) fn join_hashes(
     chunk: &Chunk,
-    row: usize,
     columns: &[usize],
     matches_nulls: bool,
-) -> Option<u64> {
-    let mut hasher = FixedState::default().build_hasher();
-    for &column in columns {
-        match chunk.columns[column].get(row) {
-            Cell::Null if !matches_nulls => return None,
-            Cell::Null => hasher.write_u8(0),
-            Cell::Bool(flag) => hasher.write_u8(flag.into()),
-            Cell::Int(int) | Cell::Timestamp(int, _) => hasher.write_i64(int),
-            Cell::Float(float) if float.fract() == 0.0 => hasher.write_i64(float as i64),
-            Cell::Float(float) => hasher.write_u64(canonical(float).to_bits()),
-            Cell::Date(days) => hasher.write_i64(i64::from(days).wrapping_mul(Interval::DAY)),
-            Cell::Interval(months, micros) => hasher.write_i128(Interval { months, micros }.span()),
-            Cell::Text(text) | Cell::Json(text) => hasher.write(text.as_bytes()),
-            Cell::Blob(bytes) | Cell::Shape(bytes) => hasher.write(bytes),
+) -> Vec<(u64, u32)> {
+    // By this factor, numbers that follow one another get the most different high bits.
+    const GOLDEN_RATIO: u64 = 0x9E37_79B9_7F4A_7C15;
+    let mixed = |hash: u64, word: u64| (hash.rotate_left(26) ^ word).wrapping_mul(GOLDEN_RATIO);
+    let mut hashes: Vec<(u64, u32)> = (0..chunk.rows as u32).map(|row| (0, row)).collect();
+    // With no rows, a store's chunk may have no columns either.
+    for column in columns.iter().filter_map(|&column| chunk.columns.get(column)) {
+        if let Some(ints) = column.ints(..).filter(|_| hashes.len() == chunk.rows) {
+            hashes
+                .iter_mut()
+                .zip(ints)
+                .for_each(|((hash, _), int)| *hash = mixed(*hash, int as u64));
+            continue;
         }
+        hashes.retain_mut(|(hash, row)| {
+            let cell = column.get(*row as usize);
+            *hash = mixed(*hash, join_word(cell));
+            matches_nulls || !cell.is_null()
+        });
     }
-    Some(hasher.finish())
+    hashes
+}
+
+/// The same for values that compare equal.
+#[inline(always)]
+fn join_word(cell: Cell) -> u64 {
+    let hasher = FixedState::default();
+    match cell {
+        Cell::Null => 0,
+        Cell::Bool(flag) => flag.into(),
+        Cell::Int(int) => int as u64,
+        Cell::Float(float) if float.fract() == 0.0 => float as i64 as u64,
+        Cell::Float(float) => hasher.hash_one(canonical(float).to_bits()),
+        Cell::Timestamp(micros, _) => hasher.hash_one(micros),
+        Cell::Date(days) => hasher.hash_one(i64::from(days).wrapping_mul(Interval::DAY)),
+        Cell::Interval(months, micros) => hasher.hash_one(Interval { months, micros }.span()),
+        Cell::Text(text) | Cell::Json(text) => hasher.hash_one(text.as_bytes()),
+        Cell::Blob(bytes) | Cell::Shape(bytes) => hasher.hash_one(bytes),
+    }
 }
 
 /// Appends all values of a row.

@@ -5,16 +5,18 @@ use std::sync::Arc;
 use strabo_storage::rtree::Entry;
 use strabo_storage::{Error, Result};
 
+use super::bar::Bar;
 use super::pipeline::{FeatureReader, Flow, Rest, Source, Start};
 use super::plan::{SpatialTest, Window};
 use super::run::Run;
 use super::side::{Fetched, OpenOrigin, OpenSide};
+use super::stripes;
 use crate::columns::{Cell, Chunk, Vector};
 use crate::exec::{Batch, Stream, Worker};
 use crate::expr::Expr;
 use crate::functions::check_measurable;
 use crate::join::{Answer, Direction, DistanceRange, How, Join, JoinMethod, JoinSide, Relation};
-use crate::kernel::Metric;
+use crate::kernel::{Metric, Predicate, StoredShape};
 use crate::layer::{Handle, Input};
 use crate::probe::rect_around;
 use crate::scan;
@@ -63,7 +65,7 @@ impl Features {
             pairs.columns.extend(chunk.gather(&rows).columns);
         }
         if !found.distances.is_empty() {
-            pairs.columns.push(found.distances.iter().copied().map(Cell::Float).collect());
+            pairs.columns.push(Vector::of(found.distances.iter().copied(), Cell::Float));
         }
         if is_kept.iter().all(|&is_kept| is_kept) {
             return Ok(pairs);
@@ -84,6 +86,11 @@ impl FeatureReader for Features {
 }
 
 impl SpatialTest {
+    /// Its predicate, if it asks for nothing else.
+    pub(super) fn only_predicate(&self) -> Option<Predicate> {
+        self.predicate.filter(|_| self.within.is_none() && self.direction.is_none())
+    }
+
     /// The relation at that distance. `None` if no pair can have it.
     pub(super) fn relation(&self, distance: Cell) -> Option<Relation> {
         let range = match &self.within {
@@ -131,25 +138,38 @@ fn nothing() -> Source {
     Source::Pieces(Vec::new())
 }
 
-pub(super) fn scan(mut side: OpenSide, window: Option<&Window>, run: &Run) -> Result<Source> {
-    if let (OpenOrigin::Layer(rows), None) = (&mut side.origin, window) {
+fn selecting(select: Select) -> Start {
+    Box::new(|context, output| select.start(context, output))
+}
+
+/// All features, from sources that must run in turn. Those that do not get over `bar` may be left out.
+pub(super) fn scan(mut side: OpenSide, bar: Option<Bar>, run: &Run) -> Result<Vec<Source>> {
+    let mut striped = None;
+    if let OpenOrigin::Layer(rows) = &mut side.origin {
         rows.read_in_passing(&run.statement);
+        striped = (side.stages.is_empty() && stripes::suit(rows)).then(|| stripes::scan(rows, bar));
     }
     let input = take_input(&mut side)?;
     let reader = Features::new(vec![side]);
-    let selecting =
-        |select: Select| -> Start { Box::new(|context, output| select.start(context, output)) };
-    let Some(Window { geometry, test, is_rough }) = window else {
-        return Ok(Source::Layers(selecting(Select::all(input)), reader));
-    };
+    Ok(match striped {
+        Some((stripes, others)) => vec![stripes, Source::Layers(others, reader)],
+        None => vec![Source::Layers(selecting(Select::all(input)), reader)],
+    })
+}
+
+/// The features in a window.
+pub(super) fn search(mut side: OpenSide, window: &Window, run: &Run) -> Result<Source> {
+    let Window { geometry, test, is_rough } = window;
+    let input = take_input(&mut side)?;
+    let reader = Features::new(vec![side]);
     let given = run.constant(geometry)?;
     let relation = test.constant_relation(std::slice::from_ref(&input), run)?;
     let (Cell::Shape(given), Some(relation)) = (given.cell(), relation) else {
         return Ok(nothing());
     };
-    let given =
-        run.evaluating(|evaluator| evaluator.call(&[]).open(given, |shape| shape.decode()))?;
-    let Some(bounds) = given.bounds() else { return Ok(nothing()) };
+    let copy = |shape: &StoredShape| Ok((shape.to_record()?, shape.bounds()));
+    let (given, bounds) = run.evaluating(|evaluator| evaluator.call(&[]).open(given, copy))?;
+    let Some(bounds) = bounds else { return Ok(nothing()) };
     relation.range.iter().try_for_each(|range| check_measurable(range.metric, Some(bounds)))?;
     if !is_rough {
         let select = Select { geometry: Some((given, relation)), ..Select::all(input) };

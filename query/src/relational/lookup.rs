@@ -6,7 +6,7 @@ use strabo_storage::btree::{BTree, BTreeBuilder};
 use strabo_storage::rtree::{Entry, RTree, RTreeBuilder, Rect, hilbert_key};
 use strabo_storage::{Meter, Result, Snapshot, Sorter};
 
-use super::key::join_hash;
+use super::key::join_hashes;
 use super::spill::take_array;
 use super::store::Store;
 use crate::columns::{Cell, Chunk};
@@ -37,8 +37,8 @@ pub(super) struct Hashes {
 }
 
 enum HashTable {
-    /// The first row of each bucket, and each row's hash and the next of its bucket.
-    Memory { buckets: Vec<u32>, rows: Vec<(u64, u32)> },
+    /// The first row of each bucket, and each row's [`short`] hash and the next of its bucket.
+    Memory { buckets: Vec<u32>, rows: Vec<(u32, u32)> },
     /// A hash and a row's number are a key.
     Paged(BTree<12, 0>, Snapshot),
 }
@@ -63,6 +63,18 @@ fn sorter(context: &Context, memory: usize) -> Sorter {
     Sorter::new(context.home().clone(), context.meter().clone(), memory)
 }
 
+/// Its bucket among so many.
+#[inline(always)]
+fn bucket_of(hash: u64, buckets: usize) -> usize {
+    ((u128::from(hash) * buckets as u128) >> 64) as usize
+}
+
+/// Rows that share it by chance are told apart by the join's condition.
+#[inline(always)]
+fn short(hash: u64) -> u32 {
+    (hash ^ hash >> 32) as u32
+}
+
 fn paged_key(hash: u64, row: u32) -> [u8; 12] {
     let mut key = [0; 12];
     key[..8].copy_from_slice(&hash.to_be_bytes());
@@ -79,22 +91,18 @@ impl Hashes {
         context: &Context,
     ) -> Result<Self> {
         if let Some(chunk) = store.in_memory() {
-            let mut buckets = vec![END; (2 * chunk.rows).next_power_of_two()];
+            let mut buckets = vec![END; 3 * chunk.rows + 1];
             let mut rows = vec![(0, END); chunk.rows];
-            for row in (0..chunk.rows).rev() {
-                let Some(hash) = join_hash(chunk, row, columns, matches_nulls) else { continue };
-                let bucket = hash as usize & (buckets.len() - 1);
-                rows[row] = (hash, std::mem::replace(&mut buckets[bucket], row as u32));
+            for (hash, row) in join_hashes(chunk, columns, matches_nulls).into_iter().rev() {
+                let bucket = bucket_of(hash, buckets.len());
+                rows[row as usize] = (short(hash), std::mem::replace(&mut buckets[bucket], row));
             }
             return Ok(Self { matches_nulls, table: HashTable::Memory { buckets, rows } });
         }
         let mut keys = sorter(context, memory);
         each_chunk(store, context, |first, chunk| {
-            (0..chunk.rows).try_for_each(|row| {
-                match join_hash(chunk, row, columns, matches_nulls) {
-                    Some(hash) => keys.push(u128::from(hash) << 32 | (first + row) as u128, &[]),
-                    None => Ok(()),
-                }
+            join_hashes(chunk, columns, matches_nulls).into_iter().try_for_each(|(hash, row)| {
+                keys.push(u128::from(hash) << 32 | (first + row as usize) as u128, &[])
             })
         })?;
         let mut writer = context.home().temporary(context.meter().clone())?;
@@ -112,15 +120,28 @@ impl Hashes {
         matches!(self.table, HashTable::Paged(..))
     }
 
-    /// Brings what [`Self::find`] will first look at into the processor's cache. Here the loads do
-    /// not wait for each other.
-    pub fn warm(&self, hashes: impl Iterator<Item = u64>) {
-        if let HashTable::Memory { buckets, rows } = &self.table {
-            let last = rows.len().saturating_sub(1);
-            let first = |hash| buckets[hash as usize & (buckets.len() - 1)] as usize;
-            let found = hashes.filter_map(|hash| rows.get(first(hash).min(last)));
-            std::hint::black_box(found.fold(0, |all, &(hash, _)| all ^ hash));
+    /// Shows `visit` the position and the row of the first of `wanted`, as far as none has over one
+    /// row in its bucket. Returns the others. Here the loads do not wait for each other, and leave
+    /// what [`Self::find`] will first look at in the processor's cache.
+    #[inline]
+    pub fn find_at_once(
+        &self,
+        wanted: Vec<(u64, u32)>,
+        mut visit: impl FnMut(u32, u32),
+    ) -> Vec<(u64, u32)> {
+        let HashTable::Memory { buckets, rows } = &self.table else { return wanted };
+        let firsts: Vec<u32> =
+            wanted.iter().map(|&(hash, _)| buckets[bucket_of(hash, buckets.len())]).collect();
+        let entries: Vec<_> =
+            firsts.iter().map(|&row| rows.get(row as usize).copied().unwrap_or((0, END))).collect();
+        // The pairs must stay in the order of the rows that are looked up.
+        let done = entries.iter().position(|&(_, next)| next != END).unwrap_or(wanted.len());
+        for ((&(hash, left), row), (its, _)) in wanted[..done].iter().zip(firsts).zip(entries) {
+            if row != END && its == short(hash) {
+                visit(left, row);
+            }
         }
+        wanted[done..].to_vec()
     }
 
     /// Shows `visit` the rows with that hash, after the row `last`, until it returns false.
@@ -135,10 +156,10 @@ impl Hashes {
     ) -> Result<Option<u32>> {
         match &self.table {
             HashTable::Memory { buckets, rows } => {
-                let first = || buckets[hash as usize & (buckets.len() - 1)];
+                let first = || buckets[bucket_of(hash, buckets.len())];
                 let mut row = last.map_or_else(first, |last| rows[last as usize].1);
                 while let Some(&(its, next)) = rows.get(row as usize) {
-                    if its == hash && !visit(row) {
+                    if its == short(hash) && !visit(row) {
                         return Ok(Some(row));
                     }
                     row = next;

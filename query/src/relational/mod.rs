@@ -12,6 +12,7 @@
 
 mod aggregate;
 mod apply;
+mod bar;
 mod generate;
 mod handles;
 mod join;
@@ -32,6 +33,7 @@ mod side;
 mod sort;
 mod spill;
 mod store;
+mod stripes;
 mod window;
 
 pub use aggregate::{Accumulator, Aggregate};

@@ -4,8 +4,9 @@ use std::sync::{Arc, OnceLock};
 
 use strabo_storage::Result;
 
-use super::aggregate::{Accumulator, Aggregate, Grouping};
+use super::aggregate::{Accumulator, Aggregate, Grouping, Listing};
 use super::apply::Apply;
+use super::bar::Bar;
 use super::generate::Generator;
 use super::join::{Join, JoinShape, second_row};
 use super::layers;
@@ -24,7 +25,7 @@ use super::store::Store;
 use super::window::Windowing;
 use crate::columns::{Cell, Chunk, ChunkBuilder};
 use crate::exec::{Context, FETCH, FILTER};
-use crate::expr::{Datum, Expr};
+use crate::expr::{Call, Datum, Expr};
 use crate::filter;
 use crate::layer::Input;
 
@@ -95,14 +96,16 @@ fn only_value(plan: &Plan, run: &Run) -> Result<Datum> {
     let value = [first.columns[0].get(0)];
     let Cell::Shape(_) = value[0] else { return Ok(value[0].into()) };
     let _pins = run.context.reserve_pins();
-    let copy = run.context.meter().during(FETCH, || {
-        run.evaluating(|evaluator| {
-            let call = evaluator.call(&value);
-            call.give_geometry(&call.geometry(0)?).map(Datum::from)
-        })
-    });
+    let copy = run
+        .context
+        .meter()
+        .during(FETCH, || run.evaluating(|evaluator| copy_of_shape(&evaluator.call(&value), 0)));
     run.statement.lap(run.context.meter(), plan.id, 0);
     copy
+}
+
+fn copy_of_shape(call: &Call, argument: usize) -> Result<Datum> {
+    call.shape(argument, |shape| Ok(Cell::Shape(&shape.to_record()?).into()))
 }
 
 /// The chunks of a plan. A limit at its top stops the rest as soon as it is reached.
@@ -120,20 +123,30 @@ fn limited(input: &Plan, limit: &Limit, counted_to: Option<usize>, run: &Run) ->
 }
 
 fn open(plan: &Plan, run: &Run) -> Result<Vec<Pipeline>> {
+    open_under(None, plan, run)
+}
+
+/// The same for a plan whose rows are of no use unless they get over `bar`.
+fn open_under(bar: Option<Bar>, plan: &Plan, run: &Run) -> Result<Vec<Pipeline>> {
     let (id, statement) = (plan.id, run.statement.clone());
     let source = |phase, source| Ok(vec![Pipeline::new(Account { id, phase }, source)]);
-    let after = |input: &Plan, phase, step: Arc<dyn Step>| {
-        let mut pipelines = open(input, run)?;
+    let after_under = |bar, input: &Plan, phase, step: Arc<dyn Step>| {
+        let mut pipelines = open_under(bar, input, run)?;
         pipelines.iter_mut().for_each(|pipeline| pipeline.add(Account { id, phase }, step.clone()));
         Result::<_>::Ok(pipelines)
     };
+    let after = |input: &Plan, phase, step: Arc<dyn Step>| after_under(None, input, phase, step);
     match &plan.operator {
         Operator::Values(rows) => Ok(vec![Pipeline::of_chunk(id, values(rows, run)?)]),
         Operator::Generate(generator, arguments) => {
             source(COMPUTE, generate(id, generator, arguments, run)?)
         }
-        Operator::Scan(side, window) => {
-            source(FETCH, layers::scan(open_side(side, run)?, window.as_ref(), run)?)
+        Operator::Scan(side, None) => {
+            let sources = layers::scan(open_side(side, run)?, bar, run)?.into_iter();
+            Ok(sources.map(|source| Pipeline::new(Account { id, phase: FETCH }, source)).collect())
+        }
+        Operator::Scan(side, Some(window)) => {
+            source(FETCH, layers::search(open_side(side, run)?, window, run)?)
         }
         Operator::TreeJoin { sides, test, nearest, how } => {
             let sides = [open_side(&sides[0], run)?, open_side(&sides[1], run)?];
@@ -144,10 +157,16 @@ fn open(plan: &Plan, run: &Run) -> Result<Vec<Pipeline>> {
             source(FETCH, Replay::source(lookup.store.clone(), lookup.is_ordered))
         }
         Operator::Filter(input, condition) => {
-            after(input, COMPUTE, Arc::new(Filter::new(statement, run.bind(condition)?)))
+            after_under(bar, input, COMPUTE, Arc::new(Filter::new(statement, run.bind(condition)?)))
         }
         Operator::Project(input, exprs) => {
-            after(input, COMPUTE, Arc::new(Project::new(statement, run.bind_all(exprs)?)))
+            let bar = bar.and_then(|bar| bar.before(exprs));
+            after_under(
+                bar,
+                input,
+                COMPUTE,
+                Arc::new(Project::new(statement, run.bind_all(exprs)?)),
+            )
         }
         Operator::Join { left, right, search, condition, kind, output } => {
             let shape = JoinShape { kind: *kind, output: output.clone() };
@@ -179,9 +198,17 @@ fn open(plan: &Plan, run: &Run) -> Result<Vec<Pipeline>> {
         }
         Operator::Aggregate { input, keys, aggregates, having } => {
             let having = having.as_ref().map(|having| run.bind(having)).transpose()?;
-            let grouping = Arc::new(Grouping::new(statement, *keys, aggregates.clone(), having));
-            Chunks::new(run, after(input, GROUP, grouping.clone())?).drain()?;
-            let pieces = charged(id, GROUP, run, || grouping.finish(run.context.meter()))?;
+            let (keys, aggregates, meter) = (*keys, aggregates.clone(), run.context.meter());
+            let gather = |step| Chunks::new(run, after(input, GROUP, step)?).drain();
+            let pieces = if aggregates.iter().any(Aggregate::is_list) {
+                let listing = Arc::new(Listing::new(statement, keys, aggregates, having));
+                gather(listing.clone())?;
+                charged(id, GROUP, run, || listing.finish(meter))?
+            } else {
+                let grouping = Arc::new(Grouping::new(statement, keys, aggregates));
+                gather(grouping.clone())?;
+                charged(id, GROUP, run, || grouping.finish(meter))?
+            };
             source(GROUP, Source::Pieces(pieces))
         }
         Operator::Sort(input, keys, limit) => {
@@ -190,7 +217,7 @@ fn open(plan: &Plan, run: &Run) -> Result<Vec<Pipeline>> {
                 return Ok(Vec::new());
             }
             let sort = Arc::new(Sort::new(statement, keys.clone(), kept));
-            Chunks::new(run, after(input, SORT, sort.clone())?).drain()?;
+            Chunks::new(run, after_under(sort.bar(), input, SORT, sort.clone())?).drain()?;
             source(SORT, Source::Ordered(Box::new(move |worker| sort.finish(worker))))
         }
         Operator::Limit(input, limit) => {
@@ -254,7 +281,7 @@ fn generate(id: usize, generator: &Generator, arguments: &[Expr], run: &Run) -> 
             let copies = run.evaluating(|evaluator| {
                 let call = evaluator.call(&cells);
                 let copy = |(index, cell): (usize, &Cell)| match cell {
-                    Cell::Shape(_) => call.give_geometry(&call.geometry(index)?).map(Datum::from),
+                    Cell::Shape(_) => copy_of_shape(&call, index),
                     other => Ok(Datum::from(*other)),
                 };
                 cells.iter().enumerate().map(copy).collect::<Result<Vec<_>>>()

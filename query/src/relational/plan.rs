@@ -100,8 +100,8 @@ pub enum Operator {
         output: Vec<usize>,
     },
     /// For each distinct value of the first `keys` columns, those and the aggregates.
-    /// Without keys there is one row, even of no input. `having` must be true of a group, and is
-    /// tested before the lists are worked out, so it may not use them.
+    /// Without keys there is one row, even of no input. Only with lists may there be `having`.
+    /// It must be true of a group, and is tested before the lists are worked out, so it may not use them.
     Aggregate { input: Arc<Plan>, keys: usize, aggregates: Vec<Aggregate>, having: Option<Expr> },
     /// The rows in order, or some of them.
     Sort(Arc<Plan>, Vec<SortKey>, Option<Limit>),
@@ -231,8 +231,14 @@ pub enum Search {
     Attribute { key: usize, position: usize },
     /// By the box of `geometry`, which is on the left of `test` unless `is_reference`. In a
     /// layer, `pretest` is tried before attributes are read: it has the layer's geometry after the
-    /// left columns.
-    Boxes { geometry: usize, test: SpatialTest, is_reference: bool, pretest: Option<Expr> },
+    /// left columns. With `is_exact` it says just what `test` does.
+    Boxes {
+        geometry: usize,
+        test: SpatialTest,
+        is_reference: bool,
+        pretest: Option<Expr>,
+        is_exact: bool,
+    },
     /// By distance.
     Nearest(Nearest),
 }

@@ -3,19 +3,21 @@
 
 use std::ops::Bound::Included;
 
-use strabo_storage::rtree::Share;
+use strabo_storage::rtree::{Branch, Rect, Share};
 use strabo_storage::{Error, Result};
 
 use super::CHUNK_ROWS;
-use super::key::join_hash;
+use super::key::join_hashes;
 use super::lookup::{Hashes, Index};
 use super::plan::SpatialTest;
 use super::side::{Address, LayerRows, OpenOrigin, OpenSide, address_of_row};
-use crate::columns::{Cell, Chunk};
+use crate::columns::{Cell, Chunk, Vector};
 use crate::exec::Worker;
+use crate::expr::Evaluator;
 use crate::functions::check_measurable;
 use crate::index::ColumnIndex;
 use crate::join::JoinSide;
+use crate::kernel::Vertex;
 use crate::layer::Handle;
 use crate::pairing::{Condition, Operand};
 use crate::probe::{Probe, rect_around};
@@ -31,6 +33,10 @@ pub(super) struct Candidates {
 }
 
 impl Candidates {
+    fn with_capacity(pairs: usize) -> Self {
+        Self { lefts: Vec::with_capacity(pairs), addresses: Vec::with_capacity(pairs) }
+    }
+
     #[inline]
     pub fn push(&mut self, left: usize, address: Address) {
         self.lefts.push(left as u32);
@@ -102,6 +108,11 @@ pub(super) fn no_index() -> Error {
 pub(super) trait Searching: Send {
     /// Adds candidates, and returns whether there may be more.
     fn advance(&mut self, round: &mut Round) -> Result<bool>;
+
+    /// The box of each left row, if it goes by those.
+    fn left_boxes(&self) -> &[Rect] {
+        &[]
+    }
 }
 
 #[derive(Default)]
@@ -125,7 +136,9 @@ impl Searching for Everything {
 
 /// By hash, in a store.
 pub(super) struct ByKeys {
-    /// Each left row's hash and position, the next last.
+    /// What the first round starts with.
+    found: Candidates,
+    /// Each other left row's hash and position, the next last.
     waiting: Vec<(u64, u32)>,
     /// The right row that the next has got to.
     last: Option<u32>,
@@ -134,20 +147,22 @@ pub(super) struct ByKeys {
 impl ByKeys {
     pub fn new(columns: &[usize], round: &Round) -> Result<Self> {
         let hashes = round.hashes()?;
-        let hashed =
-            |row| Some((join_hash(round.left, row, columns, hashes.matches_nulls)?, row as u32));
-        let mut waiting: Vec<_> = (0..round.left.rows).rev().filter_map(hashed).collect();
+        let mut waiting = join_hashes(round.left, columns, hashes.matches_nulls);
+        let mut found = Candidates::with_capacity(waiting.len());
+        waiting = hashes
+            .find_at_once(waiting, |left, row| found.push(left as usize, address_of_row(row)));
+        waiting.reverse();
         if hashes.is_paged() {
             waiting.sort_unstable();
         }
-        hashes.warm(waiting.iter().map(|&(hash, _)| hash));
-        Ok(Self { waiting, last: None })
+        Ok(Self { found, waiting, last: None })
     }
 }
 
 impl Searching for ByKeys {
     fn advance(&mut self, round: &mut Round) -> Result<bool> {
         let hashes = round.hashes()?;
+        round.found = std::mem::take(&mut self.found);
         // A test for any match nearly always ends with the first.
         let is_tested = !round.settled.is_empty();
         while let Some(&(hash, left)) = self.waiting.last() {
@@ -230,6 +245,8 @@ impl Searching for ByAttribute {
 /// By box, in an R*-tree.
 pub(super) struct ByBoxes {
     /// One for each left row. Those that can match nothing are in no share.
+    rects: Vec<Rect>,
+    /// Likewise, but there are none if a match need only meet the row's box.
     probes: Vec<Probe>,
     pending: Vec<Share>,
 }
@@ -242,42 +259,76 @@ impl ByBoxes {
         round: &Round,
     ) -> Result<Self> {
         let (tree, _) = round.side.tree().ok_or_else(no_index)?;
-        let mut search = Self { probes: vec![Probe::ALL; round.left.rows], pending: Vec::new() };
+        let mut search = Self { rects: Vec::new(), probes: Vec::new(), pending: Vec::new() };
         let Some(root) = tree.root() else { return Ok(search) };
-        let known_side = if is_reference { JoinSide::Right } else { JoinSide::Left };
-        let mut searching = Vec::with_capacity(round.left.rows);
+        let shapes = &round.left.columns[geometry];
+        round.side.statement.evaluating(&round.worker.meter, |evaluator| {
+            if test.only_predicate().is_some()
+                && let Some(points) = evaluator.vertices(shapes)?
+            {
+                search.start_with_points(&points, root);
+                return Ok(());
+            }
+            let side = if is_reference { JoinSide::Right } else { JoinSide::Left };
+            search.start((shapes, side), test, root, round.left, evaluator)
+        })?;
+        Ok(search)
+    }
+
+    /// Whatever the predicate, a point's box tells no more than that a match must meet it.
+    fn start_with_points(&mut self, points: &[Vertex], root: Branch) {
+        let rect = |point: &Vertex| {
+            let [x, y] = point.xy();
+            Rect::around(x, y, x, y)
+        };
+        self.rects = points.iter().map(rect).collect();
+        for (number, together) in self.rects.chunks(TOGETHER).enumerate().rev() {
+            let windows = (number * TOGETHER..).zip(together.iter().copied());
+            self.pending.push(Share::of_windows(root, windows.collect()));
+        }
+    }
+
+    /// For the `shapes` of the rows of `left`, which are on that side of `test`.
+    fn start(
+        &mut self,
+        (shapes, side): (&Vector, JoinSide),
+        test: &SpatialTest,
+        root: Branch,
+        left: &Chunk,
+        evaluator: &mut Evaluator,
+    ) -> Result<()> {
+        self.rects = vec![Rect::EMPTY; left.rows];
+        self.probes = vec![Probe::ALL; left.rows];
+        let mut searching = Vec::with_capacity(left.rows);
         // Working a relation out for boxes costs more than a probe, and it seldom changes.
         let mut last = None;
-        round.side.statement.evaluating(&round.worker.meter, |evaluator| {
-            for (left, cell) in round.left.columns[geometry].iter().enumerate() {
-                let Cell::Shape(shape) = cell else { continue };
-                let Some(bounds) = evaluator.call(&[]).open(shape, |shape| Ok(shape.bounds()))?
-                else {
-                    continue;
-                };
-                let mut distance = None;
-                if let Some((metric, within)) = &test.within {
-                    check_measurable(*metric, Some(bounds))?;
-                    distance = evaluator.value(within, &(round.left, left))?.as_f64();
-                }
-                last.take_if(|(its, _)| *its != distance);
-                let (_, condition) = last.get_or_insert_with(|| {
-                    let relation = test.relation(distance.map_or(Cell::Null, Cell::Float));
-                    (distance, relation.map(Condition::from))
-                });
-                if let Some(condition) = condition {
-                    let known = Operand::feature(rect_around(&bounds));
-                    search.probes[left] = condition.probe(known_side, &known, &root.rect);
-                    searching.push(left);
-                }
+        for (row, cell) in shapes.iter().enumerate() {
+            let Cell::Shape(shape) = cell else { continue };
+            let Some(bounds) = evaluator.call(&[]).open(shape, |shape| Ok(shape.bounds()))? else {
+                continue;
+            };
+            let mut distance = None;
+            if let Some((metric, within)) = &test.within {
+                check_measurable(*metric, Some(bounds))?;
+                distance = evaluator.value(within, &(left, row))?.as_f64();
             }
-            Ok(())
-        })?;
-        for together in searching.chunks(TOGETHER).rev() {
-            let probes = together.iter().map(|&left| (left, search.probes[left]));
-            search.pending.push(Share::new(root, probes));
+            last.take_if(|(its, _)| *its != distance);
+            let (_, condition) = last.get_or_insert_with(|| {
+                let relation = test.relation(distance.map_or(Cell::Null, Cell::Float));
+                (distance, relation.map(Condition::from))
+            });
+            if let Some(condition) = condition {
+                self.rects[row] = rect_around(&bounds);
+                self.probes[row] =
+                    condition.probe(side, &Operand::feature(self.rects[row]), &root.rect);
+                searching.push(row);
+            }
         }
-        Ok(search)
+        for together in searching.chunks(TOGETHER).rev() {
+            let probes = together.iter().map(|&row| (row, self.probes[row]));
+            self.pending.push(Share::new(root, probes));
+        }
+        Ok(())
     }
 }
 
@@ -304,5 +355,9 @@ impl Searching for ByBoxes {
             });
         }
         Ok(!self.pending.is_empty())
+    }
+
+    fn left_boxes(&self) -> &[Rect] {
+        &self.rects
     }
 }

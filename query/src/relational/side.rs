@@ -67,7 +67,7 @@ pub(super) struct LayerRows {
     pub table: usize,
     /// With the filter that is still to be applied.
     pub input: Input,
-    fields: Vec<Field>,
+    pub fields: Vec<Field>,
     attributes: Projection,
     /// While it lives, functions read the table's shapes in passing too.
     _pass: Option<Arc<Input>>,
@@ -92,16 +92,23 @@ impl LayerRows {
 
     /// Prepares for one pass through the whole layer.
     pub fn read_in_passing(&mut self, statement: &Statement) {
-        let input = self.input.for_pass(TASK_FEATURES);
+        let input = match self.fields.contains(&Field::Geometry) {
+            true => self.input.for_pass_over_shapes(self.has_attributes()),
+            false => self.input.for_pass(TASK_FEATURES),
+        };
         let pass = Arc::new(input.clone());
         *statement.passes[self.table].lock() = Arc::downgrade(&pass);
         *self = Self::new(self.table, input, std::mem::take(&mut self.fields));
         self._pass = Some(pass);
     }
 
+    fn has_attributes(&self) -> bool {
+        self.fields.iter().any(|field| matches!(field, Field::Attribute(_)))
+    }
+
     /// How many rows make a chunk of ordinary size.
     pub fn rows_at_once(&self) -> usize {
-        if !self.fields.iter().any(|field| matches!(field, Field::Attribute(_))) {
+        if !self.has_attributes() {
             return usize::MAX;
         }
         let [_, row_pages, ..] = self.input.layer.pages();
@@ -121,54 +128,64 @@ impl LayerRows {
         }
         let mut attributes = self.attributes.read_attributes(features, meter)?.into_iter();
         let column = |field: &Field| match *field {
-            Field::Fid => features.iter().map(|feature| Cell::Int(feature.fid.into())).collect(),
+            Field::Fid => Handle::fids(features),
             Field::Geometry => self.shapes(features),
             Field::Attribute(position) => {
-                let values = attributes.next().unwrap_or_default();
-                match self.input.layer.schema.columns[position].kind {
-                    ColumnType::Float => as_floats(values),
-                    _ => values,
-                }
+                self.typed(position, attributes.next().unwrap_or_default())
             }
         };
         Ok(Chunk { rows: features.len(), columns: self.fields.iter().map(column).collect() })
+    }
+
+    /// A column of floats keeps the integers that came among them. To SQL they are floats.
+    pub fn typed(&self, position: usize, values: Vector) -> Vector {
+        let kind = self.input.layer.schema.columns[position].kind;
+        if kind != ColumnType::Float || !values.has_integers() {
+            return values;
+        }
+        values.iter().map(|cell| cell.as_f64().map_or(cell, Cell::Float)).collect()
     }
 
     fn shapes(&self, features: &[Handle]) -> Vector {
         Vector::of_shapes(features.iter(), |feature, out| write_handle(self.table, feature, out))
     }
 
-    fn fetch(&self, addresses: impl Addresses, meter: &Meter) -> Result<Fetched> {
+    /// With `is_once`, a feature that recurs is read once, however little that saves.
+    fn fetch(&self, addresses: impl Addresses, is_once: bool, meter: &Meter) -> Result<Fetched> {
         let pages = self.input.pages(meter);
         let mut directory = self.input.layer.handles(&pages);
         let mut reader = self.input.layer.rows(&pages);
         let mut features = Vec::with_capacity(addresses.len());
         let mut rows = Vec::with_capacity(addresses.len());
-        let mut known = RowOfFid::with_capacity(addresses.len());
+        let (count, mut known) = (addresses.len(), None);
+        // Picking a stripe's value again takes less than finding that it has been picked.
+        let may_repeat = !is_once && self.input.filter().is_none();
+        let mut last = (0, Vector::NO_ROW);
         for feature in addresses {
-            let (fid, row) = known.place(feature.fid);
-            if *fid != feature.fid {
-                *fid = feature.fid;
-                let passes = self.input.filter().is_none()
-                    || self.input.accepts(&directory.resolve(feature)?, &mut reader)?;
-                if passes {
-                    *row = features.len() as u32;
-                    features.push(feature);
+            // A join gives a feature's pairs together.
+            if feature.fid == last.0 {
+            } else if may_repeat && feature.is_striped() {
+                last = (feature.fid, features.len() as u32);
+                features.push(feature);
+            } else {
+                let known = known.get_or_insert_with(|| RowOfFid::with_capacity(count));
+                let (fid, row) = known.place(feature.fid);
+                if *fid != feature.fid {
+                    *fid = feature.fid;
+                    let passes = self.input.filter().is_none()
+                        || self.input.accepts(&directory.resolve(feature)?, &mut reader)?;
+                    if passes {
+                        *row = features.len() as u32;
+                        features.push(feature);
+                    }
                 }
+                last = (*fid, *row);
             }
-            rows.push(*row);
+            rows.push(last.1);
         }
         drop((directory, reader));
         Ok(Fetched { chunk: self.read(&mut features, meter)?, rows })
     }
-}
-
-/// A column of floats keeps the integers that came among them. To SQL they are floats.
-fn as_floats(values: Vector) -> Vector {
-    if !values.has_integers() {
-        return values;
-    }
-    values.iter().map(|cell| cell.as_f64().map_or(cell, Cell::Float)).collect()
 }
 
 impl OpenSide {
@@ -209,10 +226,12 @@ impl OpenSide {
         !(is_bare && self.stages.is_empty() && self.keeps_all())
     }
 
-    /// Reads rows, once however often they recur, and takes them through the stages.
+    /// Reads rows, mostly once however often they recur, and takes them through the stages.
     pub fn fetch(&self, addresses: impl Addresses, worker: &Worker) -> Result<Fetched> {
         let mut fetched = match &self.origin {
-            OpenOrigin::Layer(rows) => rows.fetch(addresses, &worker.meter)?,
+            OpenOrigin::Layer(rows) => {
+                rows.fetch(addresses, !self.stages.is_empty(), &worker.meter)?
+            }
             OpenOrigin::Store(lookup) => self.fetch_stored(lookup, addresses, &worker.meter)?,
         };
         if self.stages.is_empty() {

@@ -12,7 +12,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use strabo_storage::{Meter, Result};
 
-use super::key::{SortKey, leading_number, push_row, put_row, put_sort_key};
+use super::bar::Bar;
+use super::key::{SortKey, push_row, put_row, put_sort_key};
 use super::pipeline::{Flow, PerThread, Producer, Step};
 use super::run::Statement;
 use super::spill::{Block, Spool, put_part, take_part};
@@ -30,6 +31,8 @@ pub(super) struct Sort {
     keys: Vec<SortKey>,
     /// The positions of the rows to give.
     kept: Range<usize>,
+    /// There is one unless there are no keys.
+    bar: Option<Bar>,
     width: AtomicUsize,
     buffers: PerThread<Buffer>,
 }
@@ -96,7 +99,13 @@ impl Buffer {
 
 impl Sort {
     pub fn new(statement: Arc<Statement>, keys: Vec<SortKey>, kept: Range<usize>) -> Self {
-        Self { statement, keys, kept, width: 0.into(), buffers: PerThread::new() }
+        let bar = keys.first().copied().map(Bar::new);
+        Self { statement, keys, kept, bar, width: 0.into(), buffers: PerThread::new() }
+    }
+
+    /// What a row must get over, unless all are wanted.
+    pub fn bar(&self) -> Option<Bar> {
+        self.bar.clone().filter(|_| self.kept.end < usize::MAX)
     }
 
     fn block_bytes(&self) -> usize {
@@ -147,13 +156,20 @@ impl Sort {
 
 impl Step for Sort {
     fn apply(self: Arc<Self>, chunk: Chunk, worker: &Worker) -> Result<Flow> {
-        let Some((first, others)) = self.keys.split_first() else { return Ok(Flow::default()) };
+        let ([first, others @ ..], Some(bar)) = (&self.keys[..], &self.bar) else {
+            return Ok(Flow::default());
+        };
         let (wanted, share) = (self.kept.end, self.statement.spill.share());
         self.width.store(chunk.columns.len(), Relaxed);
+        let rows = bar.rows_over(&chunk.columns[first.column]);
+        if rows.is_empty() {
+            return Ok(Flow::default());
+        }
+        // Where few rows pass, threads seldom meet here, and so mostly share one buffer and its cutoff.
         self.buffers.with(Buffer::default, |buffer| {
             let mut key = Vec::new();
-            let bar = buffer.cutoff.as_deref().and_then(leading_number);
-            for row in first.rows_up_to(bar, &chunk) {
+            for row in rows {
+                let row = row as usize;
                 key.clear();
                 first.put(&chunk, row, &mut key);
                 if buffer.cutoff.as_ref().is_some_and(|cutoff| key > *cutoff) {
@@ -166,10 +182,11 @@ impl Step for Sort {
                 buffer.push(&key, &chunk, row);
                 if buffer.memory() > share {
                     self.close_run(buffer, &worker.meter)?;
-                } else if buffer.entries.len() >= wanted.saturating_mul(2).saturating_add(SLACK) {
+                } else if buffer.entries.len() >= wanted.saturating_add(SLACK.max(wanted / 2)) {
                     buffer.prune(wanted)?;
                 }
             }
+            buffer.cutoff.iter().for_each(|cutoff| bar.raise_to(cutoff));
             Ok(())
         })?;
         Ok(Flow::default())

@@ -134,11 +134,12 @@ impl Block {
         };
         let view = way(view);
         let pages = view.reader(meter);
-        let mut bytes = Vec::with_capacity(len);
+        let mut bytes = vec![0; len];
         meter.during(SPILL, || {
-            for id in first..first + len.div_ceil(pages.body_size()) as u32 {
-                let page = pages.page(id, TAG)?;
-                bytes.extend_from_slice(&page.body()[..pages.body_size().min(len - bytes.len())]);
+            if !pages.read_past_pool((first, TAG), 0, &mut bytes)? {
+                for (id, part) in (first..).zip(bytes.chunks_mut(pages.body_size())) {
+                    part.copy_from_slice(&pages.page(id, TAG)?.body()[..part.len()]);
+                }
             }
             Ok(bytes.into())
         })
@@ -155,7 +156,7 @@ impl Block {
     }
 }
 
-/// Records, gathered into blocks of which none splits one.
+/// Records, gathered into blocks of which none splits one, unless it is [cut](Self::cut).
 #[derive(Default)]
 pub(super) struct Spool {
     pub blocks: Vec<Block>,
@@ -183,6 +184,16 @@ impl Spool {
             self.open.drain(..start);
         }
         Ok(overflows)
+    }
+
+    /// Closes as many blocks of just `block_bytes` as it has, for a reader that joins them again.
+    pub fn cut(&mut self, spill: &Spill, block_bytes: usize, meter: &Arc<Meter>) -> Result<()> {
+        let whole = self.open.len() / block_bytes * block_bytes;
+        for block in self.open[..whole].chunks(block_bytes) {
+            self.blocks.push(spill.keep(block, meter)?);
+        }
+        self.open.drain(..whole);
+        Ok(())
     }
 
     pub fn finish(mut self, spill: &Spill, meter: &Arc<Meter>) -> Result<Vec<Block>> {
@@ -226,6 +237,6 @@ pub(super) fn take_array<const N: usize>(bytes: &mut &[u8]) -> Result<[u8; N]> {
 }
 
 #[cold]
-fn cut_short() -> Error {
+pub(super) fn cut_short() -> Error {
     Error::corrupt("a temporary file ends early")
 }

@@ -4,13 +4,26 @@ use std::sync::Arc;
 
 use strabo_model::Result;
 use strabo_query::expr::{Expr, Kind};
-use strabo_query::relational::{Aggregate, Limit, Operator, Plan, SortKey, WindowFunction};
+use strabo_query::relational::{
+    Aggregate, Field, JoinKind, Limit, Operator, Plan, SortKey, WindowFunction,
+};
 
+use super::layers::Chain;
+use super::method::Method;
 use super::{Layout, Planned, Planner, with};
 use crate::Rule;
 use crate::logical::{
     AggregateCall, ColumnId, Columns, Node, OrderKey, WindowCall, WindowSpec, columns_of, uses,
 };
+
+/// How many rows are scanned in the time that it takes to look one up.
+const SCANNED_FOR_A_LOOK_UP: f64 = 500.0;
+
+/// A scan of just a layer's geometry, and the column of that layer's fid.
+struct LateGeometry {
+    scan: Node,
+    fid: ColumnId,
+}
 
 /// The values that an operator's input is to have, each once.
 #[derive(Default)]
@@ -158,6 +171,14 @@ impl Planner {
         limit: Option<&Limit>,
         needed: &Columns,
     ) -> Result<Planned> {
+        if let Some(late) = limit.and_then(|limit| self.late_geometry(input, keys, limit, needed)) {
+            let mut early = needed - &late.scan.columns();
+            early.insert(late.fid);
+            let first = self.sorted(input, keys, limit, &early)?;
+            let (leaf, by_fid) = (self.leaf(&late.scan, Vec::new()), Expr::Column(late.fid));
+            let method = Method::Index(Field::Fid, by_fid);
+            return self.join(first, &leaf, method, (JoinKind::Inner, None), Vec::new(), needed);
+        }
         let wanted = with(needed, keys.iter().map(|key| &key.expr));
         let nearest = keys
             .first()
@@ -174,6 +195,28 @@ impl Planner {
         let Planned { plan, layout } = self.supply(planned, &inputs)?;
         let limit = limit.map(|limit| self.resolve_limit(limit)).transpose()?;
         Ok(Planned { plan: self.add(text, Operator::Sort(plan, keys, limit)), layout })
+    }
+
+    /// If few rows of a large layer are kept, and only those need their geometry, it is quicker to
+    /// look that up than to carry it along. A scan of attributes alone need not read the tree.
+    fn late_geometry(
+        &self,
+        input: &Node,
+        keys: &[OrderKey],
+        limit: &Limit,
+        needed: &Columns,
+    ) -> Option<LateGeometry> {
+        let mut chain = Chain::of(input, &[]);
+        let scanned = chain.scanned().filter(|_| self.rules.has(Rule::Keys))?;
+        let (fid, geometry) = (scanned.id_of(Field::Fid)?, scanned.id_of(Field::Geometry)?);
+        let Expr::Constant(count) = &limit.count else { return None };
+        let rows = self.definitions.tables[&scanned.table].rows as f64;
+        let mut others = needed.clone();
+        let is_late = others.remove(&geometry)
+            && count.cell().as_f64()? * SCANNED_FOR_A_LOOK_UP <= rows
+            && !chain.prune(&with(&others, keys.iter().map(|key| &key.expr))).contains(&geometry);
+        let scan = Node::Scan { table: scanned.table, columns: vec![(geometry, Field::Geometry)] };
+        is_late.then_some(LateGeometry { fid, scan })
     }
 
     fn kept(&self, planned: &Planned, needed: &Columns) -> Inputs {

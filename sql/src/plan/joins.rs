@@ -246,7 +246,18 @@ impl Planner {
                     false => stored("by a temporary R*-tree of ", Some(&index))?,
                 };
                 let test = self.resolve_test(&spatial.test, &left.layout)?;
-                (Search::Boxes { geometry: keys[0], test, is_reference: side == 0, pretest }, right)
+                let is_exact = spatial.fit == Fit::Exact
+                    && pretest.as_ref().is_some_and(|pretest| pretest.conjuncts().len() == 1);
+                (
+                    Search::Boxes {
+                        geometry: keys[0],
+                        test,
+                        is_reference: side == 0,
+                        pretest,
+                        is_exact,
+                    },
+                    right,
+                )
             }
         };
         let text = format!("{}{on}, {}", title(shape.0), right.text);

@@ -86,6 +86,10 @@ impl Scanned<'_> {
             .map(|found| self.columns[found].1)
     }
 
+    pub fn id_of(&self, field: Field) -> Option<ColumnId> {
+        self.columns.iter().find(|(_, its)| *its == field).map(|&(id, _)| id)
+    }
+
     pub fn ids(&self) -> Columns {
         self.columns.iter().map(|(id, _)| *id).collect()
     }

@@ -99,8 +99,15 @@ impl Scattered for HeapCursor<'_> {
             let source = match offset.checked_sub(head.len()) {
                 None => &body[head.start + offset..head.end],
                 Some(beyond) => {
-                    let index = pins.pin(self.pages, first + (beyond / body.len()) as u32)?;
-                    &pins.at(index).body()[beyond % body.len()..]
+                    let (id, skipped) = (first + (beyond / body.len()) as u32, beyond % body.len());
+                    // A short part is likely to be followed by its neighbours, on the same page.
+                    if out.len() > body.len()
+                        && self.pages.read_past_pool((id, pins.tag), skipped, out)?
+                    {
+                        return Ok(());
+                    }
+                    let index = pins.pin(self.pages, id)?;
+                    &pins.at(index).body()[skipped..]
                 }
             };
             let (now, later) = out.split_at_mut(source.len().min(out.len()));

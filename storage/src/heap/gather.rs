@@ -86,7 +86,7 @@ impl Heap {
             (!found.overflow.is_empty()).then_some((found.len as u32, found.overflow.start));
         let home =
             self.put(writer, &Stored { key, overflow, head: &head }, homes.iter().copied())?;
-        if !homes.contains(&home.page) {
+        if !homes.contains(&{ home.page }) {
             homes.insert(0, home.page);
         }
         self.vacate(writer, id)?;

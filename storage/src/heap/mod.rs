@@ -21,6 +21,8 @@ const TRIED_PAGES: usize = 6;
 
 /// Where a record is.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+// Without padding, a fid and two of these are copied as one piece of 16 bytes.
+#[repr(C, packed(2))]
 pub struct RecordId {
     /// Its page; 0 in the default, which is no record.
     pub page: PageId,

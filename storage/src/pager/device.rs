@@ -10,6 +10,7 @@ use super::header::SLOTS;
 use super::table::Link;
 use crate::backend::{Backend, FileBackend};
 use crate::page::{PhysicalPage, verified_checksum};
+use crate::pool::Key;
 use crate::{Error, ErrorKind, MIN_POOL_PAGES, Meter, Page, Pool, Result};
 
 pub(super) struct Device {
@@ -54,19 +55,37 @@ impl Device {
         meter: &Meter,
     ) -> Result<Page> {
         meter.requested();
-        let key = (cache_id, link.physical);
-        // Another process may have put a new page where the cached one was.
-        if let Some(page) = self.pool.get(key).filter(|page| page.checksum() == link.checksum) {
+        if let Some(page) = self.cached(cache_id, link) {
             self.pool.watchers().stored(self.cache_id, link.physical.0, false, meter);
             return Ok(page);
         }
+        self.admit((cache_id, link.physical), ring, meter, |bytes| {
+            self.read_verified(link, bytes, meter)
+        })
+    }
+
+    #[inline]
+    pub fn cached(&self, cache_id: u32, link: Link) -> Option<Page> {
+        // Another process may have put a new page where the cached one was.
+        self.pool.get((cache_id, link.physical)).filter(|page| page.checksum() == link.checksum)
+    }
+
+    /// Puts a page into the pool, with the verified bytes that `fill` gives it.
+    #[inline]
+    pub fn admit(
+        &self,
+        key @ (_, physical): Key,
+        ring: Option<usize>,
+        meter: &Meter,
+        fill: impl FnOnce(&mut [u8]) -> Result<()>,
+    ) -> Result<Page> {
         let passed = ring.and_then(|length| meter.ring.turn(key, length));
         let mut frame = match passed.and_then(|passed| self.pool.take(passed)) {
             Some(frame) if frame.bytes.len() == self.page_size => frame,
-            _ => self.pool.frame(link.physical.0 as usize, self.page_size)?,
+            _ => self.pool.frame(physical.0 as usize, self.page_size)?,
         };
-        self.read_verified(link, &mut frame.bytes, meter)?;
-        frame.physical = link.physical;
+        fill(&mut frame.bytes)?;
+        frame.physical = physical;
         let page = Page(Arc::new(frame));
         self.pool.insert(key, page.clone());
         Ok(page)
@@ -74,15 +93,39 @@ impl Device {
 
     pub fn read_verified(&self, link: Link, page: &mut [u8], meter: &Meter) -> Result<()> {
         self.read(link.physical, page, meter)?;
-        match verified_checksum(page) {
-            Some(checksum) if checksum == link.checksum => Ok(()),
-            Some(_) => Err(link.physical.damaged("it is stale or in the wrong place")),
-            None => Err(link.physical.damaged("its checksum does not match")),
+        verify(link, page)
+    }
+
+    /// The same for pages that follow one another in the file, in one call.
+    pub fn read_extent(&self, links: &[Link], pages: &mut [u8], meter: &Meter) -> Result<()> {
+        let read_all =
+            |first: &Link| self.backend.read_at(first.physical.offset(self.page_size), pages);
+        let is_read = links.first().map(read_all).is_some_and(|outcome| outcome.is_ok());
+        for (&link, page) in links.iter().zip(pages.chunks_exact_mut(self.page_size)) {
+            meter.requested();
+            if is_read {
+                self.count_read(link.physical, Ok(()), meter)?;
+            } else {
+                // One by one, the page that is to blame is found.
+                self.read(link.physical, page, meter)?;
+            }
+            verify(link, page)?;
         }
+        Ok(())
     }
 
     pub fn read(&self, physical: PhysicalPage, page: &mut [u8], meter: &Meter) -> Result<()> {
         let outcome = self.backend.read_at(physical.offset(self.page_size), page);
+        self.count_read(physical, outcome, meter)
+    }
+
+    #[inline]
+    fn count_read(
+        &self,
+        physical: PhysicalPage,
+        outcome: io::Result<()>,
+        meter: &Meter,
+    ) -> Result<()> {
         self.pool.watchers().stored(self.cache_id, physical.0, outcome.is_ok(), meter);
         match outcome {
             Ok(()) => {
@@ -160,6 +203,14 @@ impl Device {
 
     fn name(&self) -> String {
         if self.is_temporary { FileBackend::temporary_name() } else { "the file".into() }
+    }
+}
+
+fn verify(link: Link, page: &[u8]) -> Result<()> {
+    match verified_checksum(page) {
+        Some(checksum) if checksum == link.checksum => Ok(()),
+        Some(_) => Err(link.physical.damaged("it is stale or in the wrong place")),
+        None => Err(link.physical.damaged("its checksum does not match")),
     }
 }
 

@@ -1,5 +1,6 @@
 //! Reading one state of the database while others come and go.
 
+use std::ops::RangeInclusive;
 use std::sync::{Arc, OnceLock};
 
 use super::catalog::StoredCatalog;
@@ -7,6 +8,8 @@ use super::device::Device;
 use super::header::Header;
 use super::table::{Link, Table};
 use super::{Pager, Writer};
+use crate::page::{self, PAGE_HEADER};
+use crate::ring::Ring;
 use crate::{Error, ErrorKind, Meter, Page, PageId, Pages, Pool, Result, Tag};
 
 /// The fewest pages of a ring, and how many rings the pool must have room for.
@@ -44,6 +47,11 @@ impl State {
         device: &Device,
         meter: &Meter,
     ) -> Result<Page> {
+        device.fetch(self.cache_id, self.link(id, device, meter)?, ring, meter)
+    }
+
+    #[inline]
+    fn link(&self, id: PageId, device: &Device, meter: &Meter) -> Result<Link> {
         let link = self.table.get(id, device, meter)?;
         if !link.is_some() {
             self.check_readable()?;
@@ -51,7 +59,7 @@ impl State {
                 "logical page {id} is referred to, but does not exist"
             )));
         }
-        device.fetch(self.cache_id, link, ring, meter)
+        Ok(link)
     }
 }
 
@@ -89,6 +97,11 @@ impl Snapshot {
         // An exact LRU list stays one, as experiments rely on it.
         let may_pass = !self.device.pool.is_exact() && pool / RING_SHARE >= ring;
         Self { ring: (may_pass && pages > pool as u64).then_some(ring), ..self.clone() }
+    }
+
+    /// Whether [`Self::for_pass`] has found that the pool cannot hold its pages.
+    pub fn is_read_in_passing(&self) -> bool {
+        self.ring.is_some()
     }
 
     /// A stand-in for a commit that could not be had. Reading any page of it gives `error`.
@@ -170,6 +183,51 @@ pub struct Reader<'a> {
     meter: &'a Meter,
 }
 
+impl Reader<'_> {
+    /// If pages are read in passing, brings these into the ring, many in one call. It is no more
+    /// than a hint: whatever is wrong with a page is left for whoever asks for it.
+    pub fn read_ahead(&self, ids: RangeInclusive<PageId>) {
+        let Snapshot { state, ring: Some(ring), device, .. } = self.snapshot else { return };
+        let first = state.link(*ids.start(), device, self.meter);
+        let is_missing = first.is_ok_and(|link| device.cached(state.cache_id, link).is_none());
+        if is_missing && ids.clone().count() <= ring / 4 * 3 {
+            _ = self.read_extents(ids, |_, link, page| {
+                let copy = |frame: &mut [u8]| {
+                    frame.copy_from_slice(page);
+                    Ok(())
+                };
+                device
+                    .admit((state.cache_id, link.physical), Some(*ring), self.meter, copy)
+                    .map(drop)
+            });
+        }
+    }
+
+    /// Shows `visit` each of these pages, verified. Neighbours in the file are read together.
+    fn read_extents(
+        &self,
+        mut ids: impl Iterator<Item = PageId> + Clone,
+        mut visit: impl FnMut(PageId, Link, &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let Snapshot { state, device, .. } = self.snapshot;
+        let links = ids.clone().map(|id| state.link(id, device, self.meter));
+        let links = links.collect::<Result<Vec<_>>>()?;
+        let neighbours = links.chunk_by(|one, next| next.physical.0 - 1 == one.physical.0);
+        let mut room = self.meter.ring.extent.lock();
+        room.resize(Ring::EXTENT_BYTES, 0);
+        for extent in neighbours.flat_map(|all| all.chunks(Ring::EXTENT_BYTES / device.page_size)) {
+            let pages = &mut room[..extent.len() * device.page_size];
+            device.read_extent(extent, pages, self.meter)?;
+            for ((&link, page), id) in
+                extent.iter().zip(pages.chunks(device.page_size)).zip(&mut ids)
+            {
+                visit(id, link, page)?;
+            }
+        }
+        Ok(())
+    }
+}
+
 impl Pages for Reader<'_> {
     #[inline]
     fn page(&self, id: PageId, tag: Tag) -> Result<Page> {
@@ -177,8 +235,30 @@ impl Pages for Reader<'_> {
         state.fetch(id, *ring, device, self.meter)?.expect(id, tag)
     }
 
+    fn read_past_pool(
+        &self,
+        (first, tag): (PageId, Tag),
+        mut skipped: usize,
+        mut out: &mut [u8],
+    ) -> Result<bool> {
+        if !self.snapshot.is_read_in_passing() {
+            return Ok(false);
+        }
+        let ids = first..first + (skipped + out.len()).div_ceil(self.body_size()) as u32;
+        let mut left = out.len();
+        self.read_extents(ids, |id, link, page| {
+            page::expect(page, link.physical, id, tag)?;
+            let body = &page[PAGE_HEADER + std::mem::take(&mut skipped)..];
+            let (now, later) = std::mem::take(&mut out).split_at_mut(body.len().min(left));
+            now.copy_from_slice(&body[..now.len()]);
+            (left, out) = (later.len(), later);
+            Ok(())
+        })?;
+        Ok(true)
+    }
+
     fn body_size(&self) -> usize {
-        self.snapshot.page_size() - crate::page::PAGE_HEADER
+        self.snapshot.page_size() - PAGE_HEADER
     }
 
     fn file_pages(&self) -> u32 {

@@ -123,18 +123,21 @@ impl Table {
     #[inline]
     pub fn get(&self, id: PageId, device: &Device, meter: &Meter) -> Result<Link> {
         let fanout = fanout(device);
-        let mut span = fanout.saturating_pow(self.height - 1);
-        let mut rest = u64::from(id);
-        if rest / span >= fanout {
+        // The index on each level, from the leaves up. A page has over 16 links, and an id 32 bits.
+        let mut indexes = [0; 8];
+        let mut rest = id;
+        for index in indexes.iter_mut().take(self.height as usize) {
+            (rest, *index) = (rest / fanout as u32, (rest % fanout as u32) as usize);
+        }
+        if rest != 0 {
             return Ok(Link::NONE);
         }
         let mut node = Node::resolve(&self.root, self.root_link, self.height - 1, device, meter)?;
         for level in (0..self.height - 1).rev() {
-            let index = (rest / span) as usize;
+            let index = indexes.get(level as usize + 1).copied().unwrap_or(0);
             node = Node::resolve(&node.children[index], node.link(index), level, device, meter)?;
-            (rest, span) = (rest % span, span / fanout);
         }
-        Ok(node.link(rest as usize))
+        Ok(node.link(indexes[0]))
     }
 
     /// Links page `id`, copying the nodes above it that a snapshot shares.

@@ -160,11 +160,7 @@ impl Node {
             return Err(page.damaged("an R*-tree node has the wrong level or size"));
         }
         let node = Self { page, level: branch.level, len };
-        let count = if branch.is_leaf() {
-            len as u64
-        } else {
-            node.column(5).iter().map(|&count| u64::from(u32::from_le_bytes(count))).sum()
-        };
+        let count = if branch.is_leaf() { len as u64 } else { node.counts().map(u64::from).sum() };
         if count != u64::from(branch.count) || count == 0 {
             return Err(node
                 .page
@@ -239,6 +235,12 @@ impl Node {
     /// All entries of an inner node.
     pub fn branches(&self) -> impl DoubleEndedIterator<Item = Branch> {
         (0..self.len).map(|index| self.branch(index))
+    }
+
+    /// The leaf entries beneath each entry of an inner node.
+    #[inline]
+    pub(super) fn counts(&self) -> impl Iterator<Item = u32> {
+        self.column(5).iter().map(|&count| u32::from_le_bytes(count))
     }
 
     pub(super) fn capacity(&self) -> usize {

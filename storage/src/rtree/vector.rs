@@ -76,12 +76,33 @@ mod x86 {
         })
     }
 
+    /// All eight limits are tested, as that takes less time than asking which are finite.
     #[target_feature(enable = "avx2")]
-    pub fn test_avx2(columns: &[Column; 4], chunk: Range<usize>, range: &BoxRange) -> u64 {
-        let at_least = |column: Column, limit| by_eight::<_CMP_GE_OQ>(column, limit);
-        within_limits(columns, chunk, range, at_least, |column, limit| {
-            by_eight::<_CMP_LE_OQ>(column, limit)
-        })
+    pub fn test_avx2<'c>(columns: &[Column<'c>; 4], chunk: Range<usize>, range: &BoxRange) -> u64 {
+        let lower = range.lower.map(|limit| _mm256_set1_ps(limit));
+        let upper = range.upper.map(|limit| _mm256_set1_ps(limit));
+        let passing = |values: [__m256; 4]| {
+            let mut passes = _mm256_castsi256_ps(_mm256_set1_epi32(-1));
+            for edge in 0..4 {
+                let at_least = _mm256_cmp_ps::<_CMP_GE_OQ>(values[edge], lower[edge]);
+                let at_most = _mm256_cmp_ps::<_CMP_LE_OQ>(values[edge], upper[edge]);
+                passes = _mm256_and_ps(passes, _mm256_and_ps(at_least, at_most));
+            }
+            _mm256_movemask_ps(passes) as u64
+        };
+        let [a, b, c, d] = columns;
+        let split = |column: Column<'c>| column[chunk.clone()].as_chunks::<8>();
+        let (a, b, c, d) = (split(a), split(b), split(c), split(d));
+        let mut bits = 0;
+        if !a.1.is_empty() {
+            let last = [load_few(a.1), load_few(b.1), load_few(c.1), load_few(d.1)];
+            bits = passing(last) & ((1 << a.1.len()) - 1);
+        }
+        for at in (0..a.0.len()).rev() {
+            bits = bits << 8
+                | passing([load(&a.0[at]), load(&b.0[at]), load(&c.0[at]), load(&d.0[at])]);
+        }
+        bits
     }
 
     /// Always four rounds, with no branch on the length.
@@ -103,14 +124,19 @@ mod x86 {
 
     #[inline]
     #[target_feature(enable = "avx2")]
-    fn by_eight<const COMPARISON: i32>(column: Column, limit: f32) -> u64 {
-        let (limit, lanes) = (_mm256_set1_ps(limit), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
-        column.chunks(8).rev().fold(0, |bits, values| {
-            let present = _mm256_cmpgt_epi32(_mm256_set1_epi32(values.len() as i32), lanes);
-            // SAFETY: the load needs no alignment, and touches only the lanes that `values` has.
-            let values = unsafe { _mm256_maskload_ps(values.as_ptr().cast(), present) };
-            bits << 8 | _mm256_movemask_ps(_mm256_cmp_ps::<COMPARISON>(values, limit)) as u64
-        })
+    fn load(values: &[[u8; 4]; 8]) -> __m256 {
+        // SAFETY: the load needs no alignment, and `values` has all eight lanes.
+        unsafe { _mm256_loadu_ps(values.as_ptr().cast()) }
+    }
+
+    /// The lanes past `values` are zero.
+    #[inline]
+    #[target_feature(enable = "avx2")]
+    fn load_few(values: Column) -> __m256 {
+        let lanes = _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7);
+        let present = _mm256_cmpgt_epi32(_mm256_set1_epi32(values.len().min(8) as i32), lanes);
+        // SAFETY: the load needs no alignment, and touches only the lanes that `values` has.
+        unsafe { _mm256_maskload_ps(values.as_ptr().cast(), present) }
     }
 }
 

@@ -177,6 +177,50 @@ fn a_pass_over_more_than_the_pool_holds_leaves_the_other_pages_in_it() {
     assert_eq!(reads_of_small(), small.len() as u64);
 }
 
+#[test]
+fn pages_that_are_read_together_are_each_counted_and_verified() {
+    let (disk, model) = file_of(5000);
+    let ids: Vec<PageId> = model.keys().copied().skip(100).take(40).collect();
+    let open = |disk: Box<dyn Backend>| {
+        let pager = Pager::open(disk, false, |page_size| Pool::new(4096 * page_size, 2));
+        pager.unwrap().snapshot().for_pass(5000, 0)
+    };
+    let reads = |meter: &Meter| meter.phases().iter().map(|phase| phase.counts.reads).sum::<u64>();
+    let (snapshot, meter) = (open(Box::new(disk.clone())), Meter::new("test"));
+    let pages = snapshot.reader(&meter);
+    let mut bodies = vec![0; ids.len() * pages.body_size()];
+    assert!(pages.read_past_pool((ids[0], TAG), 0, &mut bodies).unwrap());
+    assert!(bodies.iter().step_by(pages.body_size()).eq(ids.iter().map(|id| &model[id])));
+    let other = Tag::new(PageKind::Records, 2);
+    assert_eq!(
+        pages.read_past_pool((ids[0], other), 0, &mut bodies).unwrap_err().kind(),
+        ErrorKind::Corrupt
+    );
+
+    let before = reads(&meter);
+    pages.read_ahead(ids[0]..=ids[39]);
+    assert_eq!(reads(&meter), before + 40);
+    ids.iter().for_each(|id| assert_eq!(pages.page(*id, TAG).unwrap().body()[0], model[id]));
+    assert_eq!(reads(&meter), before + 40);
+
+    // A page that is changed or cannot be read fails only those who need it.
+    let bytes = disk.to_vec();
+    let is_it = |page: &[u8]| page[4..8] == ids[20].to_le_bytes();
+    let bad = (bytes.chunks(PAGE_SIZE).position(is_it).unwrap() * PAGE_SIZE + 500) as u64;
+    let changed = MemoryBackend::default();
+    changed
+        .write_at(0, &bytes)
+        .and_then(|()| changed.write_at(bad, &[!bytes[bad as usize]]))
+        .unwrap();
+    for snapshot in [open(Box::new(changed)), open(Box::new(Scratched { disk, bad }))] {
+        let pages = snapshot.reader(&meter);
+        let error = pages.read_past_pool((ids[0], TAG), 0, &mut bodies).unwrap_err();
+        assert!(error.to_string().contains(&format!("page {}", bad / PAGE_SIZE as u64)), "{error}");
+        pages.read_ahead(ids[0]..=ids[39]);
+        ids.iter().for_each(|&id| assert_eq!(pages.page(id, TAG).is_ok(), id != ids[20]));
+    }
+}
+
 /// A disk that cannot read the byte at `bad`.
 struct Scratched {
     disk: Arc<MemoryBackend>,

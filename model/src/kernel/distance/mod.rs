@@ -15,7 +15,7 @@ use self::patch::Patch;
 use self::planar::Plane;
 pub use self::reach::Reach;
 use self::search::{Goal, Measure, nearest_edges};
-pub use self::short::ShortChain;
+pub use self::short::{Lanes, Points, ShortChain};
 use super::edge::Point;
 use super::intersects::intersects;
 use super::{StoredShape, encode};

@@ -4,7 +4,7 @@ use strabo_storage::heap::{HeapBuilder, RecordId};
 use strabo_storage::{PageId, Result, Writer};
 
 use super::{HEADER, KEY, Kind, Segment, address};
-use crate::columns::Cell;
+use crate::columns::{Cell, put_codes};
 use crate::row;
 
 /// With more rows a scan would waste less of the pages at a column's ends, but a lost page would
@@ -147,19 +147,4 @@ fn put_strings(kind: Kind, cells: &[Cell], out: &mut Vec<u8>) -> Segment {
     }
     out.extend_from_slice(&bytes);
     segment
-}
-
-/// Appends codes of up to `greatest` in as few bytes each as that takes, and returns how many.
-#[inline]
-fn put_codes(codes: impl ExactSizeIterator<Item = u64>, greatest: u64, out: &mut Vec<u8>) -> usize {
-    let width = (greatest.ilog2() / 8 + 1) as usize;
-    let start = out.len();
-    let end = start + width * codes.len();
-    // Each is written whole, and the next overwrites its high zeros.
-    out.resize(end + size_of::<u64>(), 0);
-    for (index, code) in codes.enumerate() {
-        out[start + index * width..][..size_of::<u64>()].copy_from_slice(&code.to_le_bytes());
-    }
-    out.truncate(end);
-    width
 }

@@ -7,6 +7,7 @@
 
 mod build;
 mod read;
+mod scan;
 
 use strabo_storage::heap::{Heap, RecordId};
 use strabo_storage::{Error, PageId, Result, Writer};
@@ -14,7 +15,8 @@ use strabo_storage::{Error, PageId, Result, Writer};
 use crate::columns::Cell;
 
 pub(super) use build::StripeBuilder;
-pub(super) use read::{Block, Scratch, Stripe};
+pub(super) use read::{Block, Rows, Scratch, Stripe};
+pub(crate) use scan::{Selection, Stretch, StripeScan};
 
 pub(super) const KEY: u32 = 0;
 /// In a row's address, marks the slot as a position in the stripe on that page. No page has so

@@ -6,35 +6,49 @@ use strabo_storage::heap::{HeapCursor, RecordId};
 use strabo_storage::{Error, PageId, Record, Result};
 
 use super::{FID, HEADER, KEY, Kind, Segment, damaged, position, record_on};
-use crate::columns::{Cell, VectorBuilder};
-use crate::row;
+use crate::columns::{Cell, VectorBuilder, take_codes};
+use crate::{filter, row};
 
 /// Room for the parts of a stripe that are being decoded.
 #[derive(Default)]
 pub(in crate::layer) struct Scratch {
-    codes: Vec<u8>,
+    codes: Vec<u64>,
+    picked: Vec<u64>,
     bytes: Vec<u8>,
 }
 
-/// The codes from some row on.
-struct Codes<'a> {
-    /// They are followed by enough other bytes to read each as a whole word.
-    bytes: &'a [u8],
-    width: usize,
-    mask: u64,
+/// Some rows of a stripe that are read together.
+pub(in crate::layer) struct Rows<'a> {
+    span: Range<usize>,
+    /// Their positions, unless they are all of the span in its order.
+    listed: Option<&'a [usize]>,
 }
 
-impl Codes<'_> {
-    #[inline(always)]
-    fn get(&self, index: usize) -> u64 {
-        let word = self.bytes[index * self.width..].first_chunk();
-        word.map_or(0, |word| u64::from_le_bytes(*word) & self.mask)
+impl<'a> Rows<'a> {
+    /// The most others that are passed over for each.
+    const PASSED_OVER: usize = 8;
+
+    pub fn all(span: Range<usize>) -> Self {
+        Self { span, listed: None }
+    }
+
+    /// As many of the first `positions` as lie close together, which are taken off. There is one.
+    #[inline]
+    pub fn take_first(positions: &mut &'a [usize]) -> Self {
+        let (mut count, mut first, mut last) = (0, usize::MAX, 0);
+        for &at in *positions {
+            if last.max(at) - first.min(at) > Self::PASSED_OVER * (count + Self::PASSED_OVER) {
+                break;
+            }
+            (count, first, last) = (count + 1, first.min(at), last.max(at));
+        }
+        Self { span: first..last + 1, listed: positions.split_off(..count) }
     }
 }
 
 pub(in crate::layer) struct Stripe<'a> {
     record: Record<'a>,
-    rows: usize,
+    pub rows: usize,
     /// The rows that have not left it.
     pub left: usize,
     /// Any later columns are null.
@@ -58,7 +72,7 @@ impl<'a> Stripe<'a> {
     pub fn fids(&self) -> Result<Vec<u32>> {
         let mut bytes = Vec::new();
         let bytes = self.copy(self.fid_at(0)..self.fid_at(self.rows), &mut bytes)?;
-        Ok(bytes.as_chunks().0[..self.rows].iter().copied().map(u32::from_le_bytes).collect())
+        Ok(bytes.as_chunks().0.iter().copied().map(u32::from_le_bytes).collect())
     }
 
     /// The position of `row`, which must be that feature's.
@@ -72,44 +86,50 @@ impl<'a> Stripe<'a> {
         }
     }
 
-    /// Adds one column of the rows at `positions`, all within `span`, to `out`. Returns the bytes
-    /// that it has read.
-    #[inline]
+    /// Adds one column of some rows to `out`. It may be [`filter::FID`]. Returns the bytes that it
+    /// has read.
     pub fn read(
         &self,
         column: usize,
-        positions: impl ExactSizeIterator<Item = usize>,
-        span: Range<usize>,
+        rows: &Rows,
         scratch: &mut Scratch,
         out: &mut VectorBuilder,
     ) -> Result<usize> {
+        let Rows { span, listed } = rows;
+        let segment = match column {
+            // The fid of a row that has left is 0, and so reads as a null.
+            filter::FID => Segment { kind: Kind::Int, width: FID, start: self.fid_at(0), base: 0 },
+            _ if column >= self.columns => Segment { kind: Kind::Int, width: 0, start: 0, base: 0 },
+            _ => Segment::from_bytes(array_at(&self.record, HEADER + Segment::SIZE * column)?)?,
+        };
         if span.end > self.rows {
             return Err(damaged());
         }
-        if column >= self.columns {
-            out.extend(positions.map(|_| Cell::Null));
-            return Ok(0);
-        }
-        let segment =
-            Segment::from_bytes(array_at(&self.record, HEADER + Segment::SIZE * column)?)?;
-        let indexes = positions.map(|position| position - span.start);
         if !segment.kind.is_number() {
-            return self.read_strings(segment, indexes, span.clone(), scratch, out);
+            return match listed {
+                None => self.read_strings(segment, 0..span.len(), span.clone(), scratch, out),
+                Some(listed) => {
+                    let indexes = listed.iter().map(|position| position - span.start);
+                    self.read_strings(segment, indexes, span.clone(), scratch, out)
+                }
+            };
         }
-        let codes = self.codes(segment, span.clone(), &mut scratch.codes)?;
-        let numbers = indexes.map(|index| match codes.get(index) {
-            0 => None,
-            code => Some(segment.base.wrapping_add(code as i64)),
-        });
+        self.read_codes(segment, span.clone(), scratch)?;
+        let mut numbers = Numbers { codes: &scratch.codes, base: segment.base };
+        if let Some(listed) = listed {
+            scratch.picked.clear();
+            scratch
+                .picked
+                .extend(listed.iter().map(|position| scratch.codes[position - span.start]));
+            numbers.codes = &scratch.picked;
+        }
         match segment.kind {
-            Kind::Float => {
-                put_numbers(numbers, |bits| Cell::Float(f64::from_bits(bits as u64)), out)
-            }
-            Kind::Bool => put_numbers(numbers, |flag| Cell::Bool(flag != 0), out),
-            Kind::Date => put_numbers(numbers, |days| Cell::Date(days as i32), out),
-            Kind::LocalTime => put_numbers(numbers, |micros| Cell::Timestamp(micros, None), out),
-            Kind::UtcTime => put_numbers(numbers, |micros| Cell::Timestamp(micros, Some(0)), out),
-            _ => put_numbers(numbers, Cell::Int, out),
+            Kind::Float => numbers.put(|bits| Cell::Float(f64::from_bits(bits as u64)), out),
+            Kind::Bool => numbers.put(|flag| Cell::Bool(flag != 0), out),
+            Kind::Date => numbers.put(|days| Cell::Date(days as i32), out),
+            Kind::LocalTime => numbers.put(|micros| Cell::Timestamp(micros, None), out),
+            Kind::UtcTime => numbers.put(|micros| Cell::Timestamp(micros, Some(0)), out),
+            _ => numbers.put(Cell::Int, out),
         }
         Ok(segment.width * span.len())
     }
@@ -122,17 +142,24 @@ impl<'a> Stripe<'a> {
         scratch: &mut Scratch,
         out: &mut VectorBuilder,
     ) -> Result<usize> {
-        let codes = self.codes(segment, span.start..span.end + 1, &mut scratch.codes)?;
+        if segment.width > 0 {
+            self.read_codes(segment, span.start..span.end + 1, scratch)?;
+        }
+        let codes = &scratch.codes;
         let length = u64::from(segment.base as u32);
         let code = |index: usize| match segment.width {
             0 => 2 * (span.start + index) as u64 * length + 1,
-            _ => codes.get(index),
+            _ => codes[index],
         };
         let end = |index: usize| usize::try_from(code(index) / 2).unwrap_or(usize::MAX);
         let first_byte = segment.start + segment.width * (self.rows + 1);
         let (from, to) = (end(0), end(span.len()));
         let within = first_byte.saturating_add(from)..first_byte.saturating_add(to);
-        let bytes = &self.copy(within, &mut scratch.bytes)?[..to - from];
+        let bytes = self.copy(within, &mut scratch.bytes)?;
+        if (segment.kind, segment.width) == (Kind::Blob, 0) {
+            out.extend_from_equal_parts(bytes, length as usize, indexes);
+            return Ok(bytes.len());
+        }
         let ranges = indexes.map(|index| {
             let range = end(index).wrapping_sub(from)..end(index + 1).wrapping_sub(from);
             // A null that went backwards would let the next value overlap earlier ones.
@@ -147,28 +174,28 @@ impl<'a> Stripe<'a> {
         if is_sound { Ok(bytes.len()) } else { Err(damaged()) }
     }
 
-    #[inline]
-    fn codes<'s>(
+    /// Puts the codes of some rows into `scratch`.
+    fn read_codes(
         &self,
         Segment { width, start, .. }: Segment,
         span: Range<usize>,
-        room: &'s mut Vec<u8>,
-    ) -> Result<Codes<'s>> {
-        let bytes = self.copy(start + width * span.start..start + width * span.end, room)?;
-        Ok(Codes { bytes, width, mask: u64::MAX.checked_shr(64 - 8 * width as u32).unwrap_or(0) })
+        Scratch { codes, bytes, .. }: &mut Scratch,
+    ) -> Result<()> {
+        let part = start + width * span.start..start + width * span.end;
+        take_codes(self.copy(part, bytes)?, span.len(), codes);
+        Ok(())
     }
 
-    /// That part of the record, and at least a word of any bytes after it.
     fn copy<'s>(&self, part: Range<usize>, room: &'s mut Vec<u8>) -> Result<&'s [u8]> {
         if part.start > part.end || part.end > self.record.size() {
             return Err(damaged());
         }
-        room.resize(room.len().max(part.len() + size_of::<u64>()), 0);
+        room.resize(room.len().max(part.len()), 0);
         match self.record {
-            Record::Whole(bytes) => room[..part.len()].copy_from_slice(&bytes[part]),
+            Record::Whole(bytes) => room[..part.len()].copy_from_slice(&bytes[part.clone()]),
             Record::Paged { pages, .. } => pages.read(part.start, &mut room[..part.len()])?,
         }
-        Ok(room)
+        Ok(&room[..part.len()])
     }
 }
 
@@ -177,14 +204,24 @@ fn array_at<const N: usize>(record: &Record, offset: usize) -> Result<[u8; N]> {
     record.slice(offset, N, &mut [0; N])?.try_into().map_err(|_| damaged())
 }
 
-/// It is compiled for each kind, so that the loop does not ask which.
-#[inline(always)]
-fn put_numbers(
-    numbers: impl Iterator<Item = Option<i64>>,
-    cell: impl Fn(i64) -> Cell<'static>,
-    out: &mut VectorBuilder,
-) {
-    out.extend(numbers.map(|number| number.map_or(Cell::Null, &cell)));
+/// Some of a column of numbers.
+struct Numbers<'a> {
+    codes: &'a [u64],
+    base: i64,
+}
+
+impl Numbers<'_> {
+    /// It is compiled for each kind, so that the loop does not ask which.
+    #[inline(always)]
+    fn put(self, cell: impl Fn(i64) -> Cell<'static>, out: &mut VectorBuilder) {
+        let Self { codes, base } = self;
+        let value = |code: u64| cell(base.wrapping_add(code as i64));
+        if codes.contains(&0) {
+            out.extend(codes.iter().map(|&code| if code == 0 { Cell::Null } else { value(code) }));
+        } else {
+            out.extend_alike(codes.iter().copied(), value);
+        }
+    }
 }
 
 fn put_tagged(
@@ -224,9 +261,9 @@ impl Block {
         }
         let values = &mut self.columns[column];
         if values.rows() == 0 {
-            let positions = self.positions.clone();
+            let rows = Rows::all(self.positions.clone());
             let stripe = Stripe::open(cursor, page)?;
-            let outcome = stripe.read(column, positions.clone(), positions, scratch, values);
+            let outcome = stripe.read(column, &rows, scratch, values);
             outcome.inspect_err(|_| values.clear())?;
         }
         Ok(values.get(position - self.positions.start))

@@ -7,12 +7,9 @@ use foldhash::quality::FixedState;
 use hashbrown::HashTable;
 use strabo_storage::{Meter, Result};
 
+use super::partitions::{block_bytes, position_of};
 use super::state::State;
 use crate::relational::spill::{Spill, Spool, put_part, take_part};
-
-/// With more partitions, each is merged in less of the cache, but more blocks are open at once.
-pub(super) const FEW_PARTITIONS: usize = 64;
-const MANY_PARTITIONS: usize = 256;
 
 pub(super) struct Groups {
     /// How often these groups have been partitioned. Each time takes another hash.
@@ -35,22 +32,9 @@ pub(super) struct Groups {
     pub partitions: Vec<Spool>,
 }
 
-/// How many partitions a full table empties into.
-pub(super) fn partitions_in(spill: &Spill) -> usize {
-    let has_room = spill.share() >= 4 * MANY_PARTITIONS * spill.page_bytes();
-    if has_room { MANY_PARTITIONS } else { FEW_PARTITIONS }
-}
-
-/// The size of a block of one of so many partitions.
-pub(super) fn block_bytes(partitions: usize, spill: &Spill) -> usize {
-    let page = spill.page_bytes();
-    (spill.share() / partitions / 4 / page).clamp(1, 16) * page
-}
-
 #[inline(always)]
 fn partition_of(partitions: &mut [Spool], hash: u64) -> &mut Spool {
-    // The table itself goes by the lowest and the highest bits.
-    &mut partitions[(hash >> 32) as usize & (partitions.len() - 1)]
+    &mut partitions[position_of(hash, partitions.len())]
 }
 
 #[inline]

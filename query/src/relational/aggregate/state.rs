@@ -14,7 +14,7 @@ use crate::row;
 
 /// The room that a value or a list starts with.
 const FIRST_BYTES: usize = 64;
-/// What a written state starts with if it is a value or a list.
+/// What a written state starts with if it is a value.
 const BYTES: u8 = 6;
 
 /// How the values of a group are combined. All but the first pass over nulls.
@@ -74,6 +74,12 @@ impl Aggregate {
     /// Whether its value is a function of a list of all rows.
     pub fn is_list(&self) -> bool {
         matches!(self.accumulator, Accumulator::List(_))
+    }
+
+    /// Whether it looks at that column.
+    pub(super) fn uses(&self, column: usize) -> bool {
+        let sorted_by = self.order.iter().map(|key| &key.column);
+        self.arguments.iter().chain(&self.filter).chain(sorted_by).any(|&its| its == column)
     }
 
     /// Adds a row. Returns the bytes by which the state has grown.
@@ -162,31 +168,6 @@ impl Aggregate {
         true
     }
 
-    /// Appends the state of just these rows, as [`State::write`] does. `state` is room to work in.
-    #[inline(always)]
-    pub(super) fn write_run(
-        &self,
-        state: &mut State,
-        chunk: &Chunk,
-        rows: Range<usize>,
-        out: &mut Vec<u8>,
-    ) -> Result<()> {
-        let is_given = |column: &usize| chunk.columns[*column].count_values(rows.clone()) == 1;
-        if self.is_list()
-            && rows.len() == 1
-            && self.arguments.first().is_some_and(is_given)
-            && self.passes(chunk, rows.start)
-        {
-            out.push(BYTES);
-            put_part(out, |list| self.enlist(chunk, rows.start, list));
-            return Ok(());
-        }
-        state.clear();
-        self.add_run(state, chunk, rows)?;
-        state.write(out);
-        Ok(())
-    }
-
     #[inline(always)]
     fn passes(&self, chunk: &Chunk, row: usize) -> bool {
         self.filter.is_none_or(|filter| chunk.columns[filter].is_true(row))
@@ -228,19 +209,15 @@ impl Aggregate {
             1..=5 => take_count(written)?,
             _ => 0,
         };
-        let other = match (kind, self.accumulator) {
-            (0, _) => return Ok(0),
-            (1, _) => State::Count(count),
-            (2, _) => State::Whole(count, take_array(written)?),
-            (3, _) => State::Float(count, float(written)?),
-            (4, _) => {
+        let other = match kind {
+            0 => return Ok(0),
+            1 => State::Count(count),
+            2 => State::Whole(count, take_array(written)?),
+            3 => State::Float(count, float(written)?),
+            4 => {
                 State::Span(count, Interval { months: int(written)? as i32, micros: int(written)? })
             }
-            (5, _) => State::Moments(count, float(written)?, float(written)?),
-            (_, Accumulator::List(_)) => {
-                let items = take_part(written)?;
-                return Ok(state.extend(|list| list.extend_from_slice(items)));
-            }
+            5 => State::Moments(count, float(written)?, float(written)?),
             _ => return self.offer(state, row::take_spilled(&mut take_part(written)?)?),
         };
         state.combine(other).map(|()| 0)
@@ -254,7 +231,9 @@ impl Aggregate {
         evaluator: &mut Evaluator,
         give: impl FnOnce(Cell),
     ) -> Result<()> {
-        if let (State::Bytes(list), Accumulator::List(function)) = (state, self.accumulator) {
+        if let (State::Bytes(list), Accumulator::List(function)) = (state, self.accumulator)
+            && !list.is_empty()
+        {
             give((function.body)(&evaluator.call(&self.listed(list)?))?);
             return Ok(());
         }
@@ -320,7 +299,7 @@ fn take_count(written: &mut &[u8]) -> Result<i64> {
 impl State {
     /// Empties it, and keeps its room.
     #[inline]
-    fn clear(&mut self) {
+    pub(super) fn clear(&mut self) {
         match self {
             Self::Bytes(bytes) => bytes.clear(),
             other => *other = Self::Empty,

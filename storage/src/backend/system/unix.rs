@@ -9,6 +9,11 @@ use std::sync::Once;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::SeqCst};
 
 pub fn read_exact_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+    // The C library's call is a point at which a thread can be cancelled, which costs two locked
+    // instructions. It is left whatever is unusual.
+    if rustix::io::pread(file, &mut *buffer, offset) == Ok(buffer.len()) {
+        return Ok(());
+    }
     file.read_exact_at(buffer, offset)
 }
 

@@ -50,13 +50,12 @@ impl RTree {
             if branch.is_leaf() {
                 return Ok(Some((branch, node, before as usize)));
             }
-            next = node.branches().find(|child| {
-                let is_beneath = before < child.count;
-                if !is_beneath {
-                    before -= child.count;
-                }
+            let has_it = |count: u32| {
+                let is_beneath = before < count;
+                before -= if is_beneath { 0 } else { count };
                 is_beneath
-            });
+            };
+            next = node.counts().position(has_it).map(|index| node.branch(index));
         }
         Ok(None)
     }

@@ -8,6 +8,9 @@ use crate::{Meter, Pages, Result};
 /// against all of them at once.
 const MANY_PROBES: usize = 16;
 
+/// Room for so many is made in a share before it is known how many it gets.
+const SHARED_AT_ONCE: usize = 128;
+
 /// A node, and those of a batch of probes that may match something beneath it.
 pub struct Share {
     /// The way to the node.
@@ -40,6 +43,11 @@ impl Share {
         Self { branch, windows }
     }
 
+    /// The same for probes that ask no more than to meet these windows.
+    pub fn of_windows(branch: Branch, windows: Vec<(usize, Rect)>) -> Self {
+        Self { branch, windows }
+    }
+
     /// The positions of its probes, in the order in which they were given.
     #[inline]
     pub fn positions(&self) -> impl Iterator<Item = usize> {
@@ -47,7 +55,7 @@ impl Share {
     }
 
     /// Calls `visit` with the position of each of its `probes` and the index of each entry of its
-    /// `leaf` that this matches, in no promised order.
+    /// `leaf` that this matches, in no promised order. A share [of windows](Self::of_windows) has no `probes`.
     pub fn select(
         &self,
         leaf: &Node,
@@ -56,23 +64,30 @@ impl Share {
         mut visit: impl FnMut(usize, usize),
     ) {
         let mut near = Vec::new();
+        let around = self.around();
         if self.windows.len() >= MANY_PROBES {
-            leaf.select(&Probe::meeting(&self.around()), meter, |index| near.push(index));
+            leaf.select(&Probe::meeting(&around), meter, |index| near.push(index));
         }
         if self.windows.len() < MANY_PROBES || near.len() > leaf.len() / 2 {
-            for position in self.positions() {
-                leaf.select(&probes[position], meter, |index| visit(position, index));
+            for same in self.windows.chunk_by(|one, next| one.0 == next.0) {
+                let (position, window) = same[0];
+                let probe =
+                    probes.get(position).copied().unwrap_or_else(|| Probe::meeting(&window));
+                leaf.select(&probe, meter, |index| visit(position, index));
             }
             return;
         }
-        let windows: BoxBuffer = self.windows.iter().map(|&(_, window)| window).collect();
+        let mut windows = BoxBuffer::default();
+        windows.refill(self.windows.iter().map(|&(_, window)| window));
         let mut comparisons = 0;
         for index in near {
             let rect = leaf.rect(index);
             let mut last = None;
             let scanned = Probe::meeting(&rect).scan(windows.boxes(), |window| {
                 let (position, _) = self.windows[window];
-                if last.replace(position) != Some(position) {
+                if probes.is_empty() {
+                    visit(position, index);
+                } else if last.replace(position) != Some(position) {
                     comparisons += probes[position].comparisons();
                     if probes[position].holds(&rect) {
                         visit(position, index);
@@ -102,6 +117,7 @@ impl RTree {
             shares.push(Share { branch: node.branch(child), windows: Vec::new() });
         });
         for child in &mut shares {
+            child.windows.reserve(share.windows.len().min(SHARED_AT_ONCE));
             let keep = |index: usize| child.windows.push(share.windows[index]);
             comparisons += Probe::meeting(&child.branch.rect).scan(windows.boxes(), keep);
         }

@@ -1,0 +1,232 @@
+//! Grouping with lists, which need all the rows of a group.
+//!
+//! Nothing is gained by folding those early, so the rows themselves go to the partitions. One that
+//! outgrows the processor's cache is partitioned again. Then its rows are sorted into their groups,
+//! and one group after another is worked out.
+
+use std::sync::Arc;
+
+use hashbrown::HashTable;
+use strabo_storage::{Meter, Result};
+
+use super::partitions::{CACHED_BYTES, FEW_PARTITIONS, MAX_DEPTH, partitions_in};
+use super::scatter::{Partition, Scatter, Sorting, hashes};
+use super::state::{Aggregate, State};
+use crate::columns::{Cell, Chunk, ChunkBuilder, Vector};
+use crate::exec::Worker;
+use crate::expr::{Evaluator, Expr, Row};
+use crate::relational::key::group_key;
+use crate::relational::pipeline::{Flow, PerThread, Producer, Rest, Step};
+use crate::relational::run::Statement;
+use crate::relational::{CHUNK_BYTES, CHUNK_ROWS};
+
+/// A partition is split into at least so many. If one of those gets all, it has but a group or two.
+const FEWEST_PARTS: usize = 16;
+
+pub(in crate::relational) struct Listing {
+    statement: Arc<Statement>,
+    keys: usize,
+    aggregates: Vec<Aggregate>,
+    having: Option<Expr>,
+    scatters: PerThread<Scatter>,
+}
+
+impl Step for Listing {
+    fn apply(self: Arc<Self>, mut chunk: Chunk, worker: &Worker) -> Result<Flow> {
+        for key in chunk.columns[..self.keys].iter_mut().filter(|key| key.may_have_twins()) {
+            *key = key.iter().map(group_key).collect();
+        }
+        let spill = &self.statement.spill;
+        let add = |own: &mut Scatter| {
+            own.add((&chunk, self.keys), partitions_in(spill), spill, &worker.meter)
+        };
+        self.scatters.with(Scatter::default, add)?;
+        Ok(Flow::default())
+    }
+}
+
+impl Listing {
+    pub fn new(
+        statement: Arc<Statement>,
+        keys: usize,
+        aggregates: Vec<Aggregate>,
+        having: Option<Expr>,
+    ) -> Self {
+        Self { statement, keys, aggregates, having, scatters: PerThread::new() }
+    }
+
+    /// Once all rows are in, the pieces of work that give the groups. Even few rows are
+    /// partitioned, as a list's function, such as a union, may be the greater part of the work.
+    pub fn finish(self: Arc<Self>, meter: &Arc<Meter>) -> Result<Vec<Rest>> {
+        let scatters = self.scatters.take_all();
+        let count = scatters.iter().map(Scatter::partitions).fold(FEW_PARTITIONS, usize::max);
+        let mut partitions = Scatter::finish(scatters, count, &self.statement.spill, meter)?;
+        if partitions.is_empty() && self.keys == 0 {
+            partitions.push(Partition::default());
+        }
+        let piece = |partition| {
+            Concluding { listing: self.clone(), groups: None, waiting: vec![partition] }.put_off()
+        };
+        Ok(partitions.into_iter().map(piece).collect())
+    }
+
+    /// Into how many parts a partition is to be split, if it is too large.
+    fn parts_for(&self, partition: &Partition) -> Option<usize> {
+        let spill = &self.statement.spill;
+        let most_bytes = spill.share().min(4 * CACHED_BYTES);
+        let is_split =
+            partition.memory() > most_bytes && self.keys > 0 && partition.depth < MAX_DEPTH;
+        let parts = (4 * partition.memory() / most_bytes.max(1)).next_power_of_two();
+        is_split.then(|| parts.clamp(FEWEST_PARTS, partitions_in(spill)))
+    }
+
+    fn split(&self, partition: Partition, count: usize, worker: &Worker) -> Result<Vec<Partition>> {
+        let (spill, meter) = (&self.statement.spill, &worker.meter);
+        let mut scatter = Scatter::at_depth(partition.depth);
+        partition.each_chunk(meter, |chunk| {
+            worker.context.check_cancelled()?;
+            scatter.add((&chunk, self.keys), count, spill, meter)
+        })?;
+        let mut parts = Scatter::finish(vec![scatter], count, spill, meter)?;
+        if let [only] = &mut parts[..] {
+            only.depth = MAX_DEPTH;
+        }
+        Ok(parts)
+    }
+
+    fn sort(&self, partition: Partition, meter: &Meter) -> Result<Groups> {
+        let depth = partition.depth;
+        let mut rows = partition.into_chunk(meter)?;
+        let hashes = hashes(&rows, self.keys, depth);
+        let (keys, others) = rows.columns.split_at_mut(self.keys);
+        // The first row of each group, and the group of each row.
+        let (mut firsts, mut groups) = (Vec::<u32>::new(), Vec::with_capacity(rows.rows));
+        let mut table = HashTable::<(u32, u32)>::with_capacity(rows.rows.min(CACHED_BYTES / 64));
+        for (row, &hash) in hashes.iter().enumerate() {
+            let has_its_key =
+                |&(first, _): &(u32, u32)| keys.iter().all(|key| key.are_same(first as usize, row));
+            let found = table.entry(hash, has_its_key, |&(first, _)| hashes[first as usize]);
+            let found = found.or_insert_with(|| {
+                firsts.push(row as u32);
+                (row as u32, firsts.len() as u32 - 1)
+            });
+            groups.push(found.get().1);
+        }
+        // Without keys there is a group even of no rows.
+        let sorting = Sorting::new(groups.iter().map(|&group| group as usize), firsts.len().max(1));
+        let first_keys = keys.iter().map(|key| key.gather(&firsts)).collect();
+        let is_argument = |column: &usize| self.aggregates.iter().any(|its| its.uses(*column));
+        let used_keys = keys.iter_mut().enumerate().filter(|(column, _)| is_argument(column));
+        for column in used_keys.map(|(_, key)| key).chain(others) {
+            *column = column.gather(&sorting.rows);
+        }
+        Ok(Groups { keys: first_keys, rows, sorting, next: 0 })
+    }
+
+    /// Adds the next group to `out`, unless it fails HAVING. `states` are room to work in.
+    #[inline]
+    fn conclude(
+        &self,
+        groups: &Groups,
+        states: &mut [State],
+        evaluator: &mut Evaluator,
+        out: &mut ChunkBuilder,
+    ) -> Result<()> {
+        let run = groups.sorting.run(groups.next);
+        let gather = |states: &mut [State], are_lists: bool| {
+            let both = self.aggregates.iter().zip(states);
+            for (aggregate, state) in both.filter(|(its, _)| its.is_list() == are_lists) {
+                state.clear();
+                if !run.is_empty() {
+                    aggregate.add_run(state, &groups.rows, run.clone())?;
+                }
+            }
+            Result::<_>::Ok(())
+        };
+        gather(states, false)?;
+        if let Some(having) = &self.having
+            && !evaluator.holds(having, &Group { listing: self, groups, states })?
+        {
+            return Ok(());
+        }
+        gather(states, true)?;
+        let (keys, values) = out.columns.split_at_mut(self.keys);
+        keys.iter_mut()
+            .zip(&groups.keys)
+            .for_each(|(column, key)| column.push(key.get(groups.next)));
+        for ((aggregate, state), column) in self.aggregates.iter().zip(&*states).zip(values) {
+            aggregate.finish(state, evaluator, |value| column.push(value))?;
+        }
+        out.rows += 1;
+        Ok(())
+    }
+}
+
+/// The groups of one partition.
+struct Groups {
+    /// A row for each group.
+    keys: Vec<Vector>,
+    /// The columns that aggregates use are in the order of `sorting`.
+    rows: Chunk,
+    sorting: Sorting,
+    next: usize,
+}
+
+/// The next group's keys, and after them its aggregates but the lists.
+struct Group<'a> {
+    listing: &'a Listing,
+    groups: &'a Groups,
+    states: &'a [State],
+}
+
+impl Row for Group<'_> {
+    #[inline]
+    fn cell(&self, column: usize) -> Result<Cell<'_>> {
+        match column.checked_sub(self.listing.keys) {
+            Some(position) => self.listing.aggregates[position].value(&self.states[position]),
+            None => Ok(self.groups.keys[column].get(self.groups.next)),
+        }
+    }
+}
+
+/// Gives the groups of one partition, and then those of the partitions that wait.
+struct Concluding {
+    listing: Arc<Listing>,
+    groups: Option<Groups>,
+    waiting: Vec<Partition>,
+}
+
+impl Producer for Concluding {
+    fn produce(&mut self, worker: &Worker) -> Result<(Chunk, bool)> {
+        let listing = &*self.listing;
+        let mut groups = match self.groups.take() {
+            Some(groups) => groups,
+            None => {
+                let partition = self.waiting.pop().unwrap_or_default();
+                if let Some(count) = listing.parts_for(&partition) {
+                    self.waiting.extend(listing.split(partition, count, worker)?);
+                    return Ok((Chunk::default(), true));
+                }
+                listing.sort(partition, &worker.meter)?
+            }
+        };
+        let count = groups.sorting.count();
+        let rows = CHUNK_ROWS.min(count - groups.next);
+        let mut chunk = ChunkBuilder::new(listing.keys + listing.aggregates.len(), rows);
+        let mut states = vec![State::Empty; listing.aggregates.len()];
+        listing.statement.evaluating(&worker.meter, |evaluator| {
+            let mut is_full = false;
+            while groups.next < count && !is_full {
+                worker.context.check_cancelled()?;
+                let before = chunk.rows;
+                listing.conclude(&groups, &mut states, evaluator, &mut chunk)?;
+                groups.next += 1;
+                is_full =
+                    chunk.rows > before && (chunk.rows == rows || chunk.memory() > CHUNK_BYTES);
+            }
+            Ok(())
+        })?;
+        self.groups = Some(groups).filter(|groups| groups.next < count);
+        Ok((chunk.finish(), self.groups.is_some() || !self.waiting.is_empty()))
+    }
+}
