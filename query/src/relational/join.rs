@@ -140,6 +140,10 @@ impl Join {
 }
 
 impl Step for Join {
+    fn searches(&self) -> bool {
+        matches!(self.side.origin, OpenOrigin::Layer(_))
+    }
+
     fn apply(self: Arc<Self>, left: Chunk, worker: &Worker) -> Result<Flow> {
         let found = Candidates::default();
         let search =

@@ -199,7 +199,12 @@ fn open_under(bar: Option<Bar>, plan: &Plan, run: &Run) -> Result<Vec<Pipeline>>
         Operator::Aggregate { input, keys, aggregates, having } => {
             let having = having.as_ref().map(|having| run.bind(having)).transpose()?;
             let (keys, aggregates, meter) = (*keys, aggregates.clone(), run.context.meter());
-            let gather = |step| Chunks::new(run, after(input, GROUP, step)?).drain();
+            let minds_order = aggregates.iter().any(Aggregate::minds_order);
+            let gather = |step| {
+                let mut pipelines = after(input, GROUP, step)?;
+                pipelines.iter_mut().filter(|_| !minds_order).for_each(Pipeline::forget_order);
+                Chunks::new(run, pipelines).drain()
+            };
             let pieces = if aggregates.iter().any(Aggregate::is_list) {
                 let listing = Arc::new(Listing::new(statement, keys, aggregates, having));
                 gather(listing.clone())?;

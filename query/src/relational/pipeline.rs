@@ -48,6 +48,11 @@ pub(super) trait Step: Send + Sync {
     fn is_costly(&self) -> bool {
         false
     }
+
+    /// Whether it looks each row up in a layer.
+    fn searches(&self) -> bool {
+        false
+    }
 }
 
 /// Makes rows of the features that an operator on layers has found.
@@ -65,6 +70,8 @@ pub(super) enum Source {
     Pieces(Vec<Rest>),
     /// Rows whose order is kept to the end of the pipeline, which so runs on one thread at a time.
     Ordered(Rest),
+    /// Rows that come one chunk after another, each of which is cut up for all threads.
+    Shared(Rest),
     /// An operator on layers.
     Layers(Start, Arc<dyn FeatureReader>),
 }
@@ -103,6 +110,18 @@ impl Pipeline {
         matches!(self.source, Source::Ordered(_))
     }
 
+    /// For a last step that does not mind the order of its rows. Sorted rows are seldom neighbours
+    /// in a layer, so that each takes long to look up, and all threads should share them.
+    pub fn forget_order(&mut self) {
+        if self.is_ordered()
+            && self.steps.iter().any(|(_, step)| step.searches())
+            && let Source::Ordered(rest) =
+                std::mem::replace(&mut self.source, Source::Pieces(Vec::new()))
+        {
+            self.source = Source::Shared(rest);
+        }
+    }
+
     /// The number of its rows. An operator on layers often knows that without listing them.
     pub fn count(self, run: &Run) -> Result<u64> {
         match self.source {
@@ -116,16 +135,17 @@ impl Pipeline {
     }
 
     fn start(self, run: &Run) -> Result<Stream> {
-        let is_ordered = self.is_ordered();
+        let (is_ordered, is_cut_up) = (self.is_ordered(), matches!(self.source, Source::Shared(_)));
         let Self { account, source, steps } = self;
         let statement = run.statement.clone();
-        let chain = |reader| Arc::new(Chain { statement, account, reader, steps, is_ordered });
+        let chain =
+            |reader| Arc::new(Chain { statement, account, reader, steps, is_ordered, is_cut_up });
         let pieces = match source {
             Source::Layers(start, reader) => {
                 return start(&run.context, Output::Then(chain(Some(reader))));
             }
             Source::Pieces(pieces) => pieces,
-            Source::Ordered(rest) => vec![rest],
+            Source::Ordered(rest) | Source::Shared(rest) => vec![rest],
         };
         let chain = chain(None);
         let stage = task(move |worker| {
@@ -157,6 +177,8 @@ struct Chain {
     reader: Option<Arc<dyn FeatureReader>>,
     steps: Vec<(Account, Arc<dyn Step>)>,
     is_ordered: bool,
+    /// The chunks of its source are cut up.
+    is_cut_up: bool,
 }
 
 /// Work that was put off, each with the position of the step that its rows go to. The last is next.
@@ -169,6 +191,8 @@ enum Later {
 
 /// The rows of a costly step's task.
 const COSTLY_ROWS: usize = 32;
+/// Those of a piece of a chunk that is cut up.
+const CUT_UP_ROWS: usize = 128;
 
 impl Chain {
     fn spawn(self: &Arc<Self>, pending: Pending, worker: &mut Worker) {
@@ -205,8 +229,13 @@ impl Chain {
                 worker.out.chunks.push(chunk);
                 break;
             };
-            let is_shared = step.is_costly() && !self.is_ordered && worker.context.threads() > 1;
-            while is_shared && chunk.rows > COSTLY_ROWS {
+            let most_rows = match (step.is_costly(), self.is_cut_up && position == 0) {
+                _ if self.is_ordered || worker.context.threads() == 1 => usize::MAX,
+                (true, _) => COSTLY_ROWS,
+                (_, true) => CUT_UP_ROWS,
+                _ => usize::MAX,
+            };
+            while chunk.rows > most_rows {
                 pending.push((position, Later::Rows(chunk.slice(chunk.rows / 2..chunk.rows))));
                 chunk = chunk.slice(0..chunk.rows / 2);
             }

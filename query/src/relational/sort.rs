@@ -37,11 +37,13 @@ pub(super) struct Sort {
     buffers: PerThread<Buffer>,
 }
 
+/// The start of a record's key, as numbers that sort like it, and where the record is.
+type Entry = ([u64; 2], usize);
+
 #[derive(Default)]
 struct Buffer {
     records: Vec<u8>,
-    /// The start of each record's key, as numbers that sort like it, and where the record is.
-    entries: Vec<([u64; 2], usize)>,
+    entries: Vec<Entry>,
     /// No row with this key or a greater one is wanted.
     cutoff: Option<Vec<u8>>,
     runs: Vec<Vec<Block>>,
@@ -71,21 +73,39 @@ impl Buffer {
         put_part(&mut self.records, |out| put_row(chunk, row, out));
     }
 
-    /// Sorts the entries, and keeps the first. Equal rows stay in the order in which they came.
-    fn sort(&mut self, wanted: usize) {
-        let key = |at: usize| take_part(&mut &self.records[at..]).unwrap_or_default();
-        self.entries.sort_unstable_by(|one, other| {
-            one.0.cmp(&other.0).then_with(|| key(one.1).cmp(key(other.1))).then(one.1.cmp(&other.1))
-        });
-        self.entries.truncate(wanted);
-        if let Some(&(_, last)) = self.entries.last().filter(|_| self.entries.len() == wanted) {
-            self.cutoff = Some(key(last).to_vec());
-        }
+    /// Equal rows stay in the order in which they came.
+    #[inline]
+    fn compare(records: &[u8], one: &Entry, other: &Entry) -> Ordering {
+        let key = |entry: &Entry| Self::key_at(records, entry.1);
+        one.0.cmp(&other.0).then_with(|| key(one).cmp(key(other))).then(one.1.cmp(&other.1))
     }
 
-    /// Drops all but the first rows, and leaves their records in order.
+    #[inline]
+    fn key_at(records: &[u8], at: usize) -> &[u8] {
+        take_part(&mut &records[at..]).unwrap_or_default()
+    }
+
+    /// Keeps the entries of the first rows, in any order.
+    fn keep_first(&mut self, wanted: usize) {
+        let Self { records, entries, cutoff, .. } = self;
+        if (1..=entries.len()).contains(&wanted) {
+            let by_key = |one: &Entry, other: &Entry| Self::compare(records, one, other);
+            let (_, &mut (_, last), _) = entries.select_nth_unstable_by(wanted - 1, by_key);
+            *cutoff = Some(Self::key_at(records, last).to_vec());
+        }
+        entries.truncate(wanted);
+    }
+
+    /// The same, and sorts them.
+    fn sort(&mut self, wanted: usize) {
+        self.keep_first(wanted);
+        self.entries.sort_unstable_by(|one, other| Self::compare(&self.records, one, other));
+    }
+
+    /// Drops all but the first rows, and leaves their records in the order in which they came.
     fn prune(&mut self, wanted: usize) -> Result<()> {
-        self.sort(wanted);
+        self.keep_first(wanted);
+        self.entries.sort_unstable_by_key(|&(_, at)| at);
         let mut kept = Vec::with_capacity(self.records.len());
         for (_, at) in &mut self.entries {
             let (_, record) = first_record(&self.records[*at..])?;

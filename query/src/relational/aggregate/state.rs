@@ -76,6 +76,11 @@ impl Aggregate {
         matches!(self.accumulator, Accumulator::List(_))
     }
 
+    /// Whether its value may depend on the order of the rows, by more than rounding.
+    pub(in crate::relational) fn minds_order(&self) -> bool {
+        matches!(self.accumulator, Accumulator::First | Accumulator::List(_))
+    }
+
     /// Whether it looks at that column.
     pub(super) fn uses(&self, column: usize) -> bool {
         let sorted_by = self.order.iter().map(|key| &key.column);
