@@ -8,9 +8,8 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from harness import Strabo, print_table
+from harness import Strabo, median_time, print_table
 from spatialbench import LARGE_POOL, ask, import_all, read_queries
-from spatialbench_peers import timed
 
 SCALES = ("0.1", "1", "10")
 
@@ -40,7 +39,7 @@ def seconds_at(strabo: Strabo, folder: Path, queries: list[str]) -> list[float |
         database = Path(scratch) / "growth.strabo"
         importing = import_all(strabo, folder, database)
         times = [
-            timed(partial(ask, strabo, database, sql, *LARGE_POOL))[0]
+            median_time(partial(ask, strabo, database, sql, *LARGE_POOL))[0]
             if has_zones or "z_" not in sql
             else None
             for sql in queries

@@ -66,6 +66,20 @@ fn lists_have_their_own_rows_however_they_are_partitioned() {
 }
 
 #[test]
+fn a_group_is_one_whichever_rows_of_a_join_its_text_came_from() {
+    let database = Database::in_memory().unwrap();
+    let tables = "
+        create table names as select i as id, 'name ' || i % 5000 as name from generate_series(0, 9999) as i;
+        create table visits as select i % 10000 as id, 1 as one from generate_series(0, 19999) as i";
+    database.sql(tables, &[]).unwrap();
+    let groups = "(select name, count(*) as n, median(one) as middle from (
+            select name, one from visits join names using (id)
+            union all select 'name ' || i, 1 from generate_series(0, 4999) as i) visited
+        group by name) groups";
+    assert_all(&database, "n = 5 and middle = 1 and name like 'name %'", groups, 5000);
+}
+
+#[test]
 fn a_list_keeps_the_order_of_a_sorted_subquery() {
     let groups = "(select k, string_agg(i::text, ',') as listed
         from (select i, i % 3000 as k from generate_series(0, 8999) as i order by i desc) sorted

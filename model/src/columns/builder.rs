@@ -65,7 +65,10 @@ impl VectorBuilder {
                 self.extend_alike_from(head, words.len(), &bytes)
                     .expect("texts side by side are text");
             }
-            _ => self.extend(values.iter()),
+            _ => values.slots.iter().for_each(|slot| match slot.kind() {
+                ..slot::TEXT => self.slots.push(slot),
+                _ => self.push(values.buffers.cell(slot)),
+            }),
         }
         let buffered = self.buffers.text.len() + self.buffers.bytes.len() - before;
         buffered + size_of_val(words) + size_of_val(values.heads())

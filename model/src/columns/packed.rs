@@ -141,10 +141,11 @@ mod tests {
                     );
                 }
                 let wanted = rows.iter().map(|&row| cells[row as usize]);
-                assert!(alone.finish().iter().eq(wanted.clone()));
+                let alone = alone.finish();
+                assert_eq!(Vec::from_iter(alone.iter()), wanted.clone().collect::<Vec<Cell>>());
                 expected.extend(wanted);
             }
         }
-        assert!(all.finish().iter().eq(expected));
+        assert_eq!(Vec::from_iter(all.finish().iter()), expected);
     }
 }

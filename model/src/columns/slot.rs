@@ -10,11 +10,13 @@ const DATE: u8 = 4;
 pub(super) const LOCAL_TIME: u8 = 5;
 pub(super) const ZONED_TIME: u8 = 6;
 pub(super) const INTERVAL: u8 = 7;
+/// Text that lies in the buffer of a [`Lender`](super::Lender).
+pub(super) const LENT: u8 = 8;
 // From here on, a value lies in the buffers.
-pub(super) const TEXT: u8 = 8;
-pub(super) const JSON: u8 = 9;
-pub(super) const BLOB: u8 = 10;
-pub(super) const SHAPE: u8 = 11;
+pub(super) const TEXT: u8 = 9;
+pub(super) const JSON: u8 = 10;
+pub(super) const BLOB: u8 = 11;
+pub(super) const SHAPE: u8 = 12;
 
 /// The most bytes of a short value.
 pub(super) const SHORT: usize = 32;

@@ -144,6 +144,14 @@ impl Slots {
         }
     }
 
+    /// The same, but that those of one kind are of another.
+    pub fn recast(&self, from: u8, to: u8) -> Self {
+        let recast =
+            |head: u64| if head as u8 == from { head ^ u64::from(from ^ to) } else { head };
+        let heads = self.heads.iter().map(|&head| recast(head)).collect();
+        Self { common: recast(self.common), heads, words: self.words.clone() }
+    }
+
     pub fn slice(&self, rows: Range<usize>) -> Self {
         let heads = self.heads.get(rows.clone()).unwrap_or_default().to_vec();
         Self { common: self.common, heads, words: self.words[rows].to_vec() }

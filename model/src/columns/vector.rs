@@ -257,6 +257,10 @@ impl Vector {
             let rows = hashes.iter_mut().zip(self.slots.words());
             return rows.for_each(|(hash, &word)| *hash = hasher.hash_one((*hash, word)));
         }
+        // Text from a join lies anywhere. In so short a loop, its loads do not wait for each other.
+        let text = self.buffers.text.as_bytes();
+        let starts = self.slots.words().iter().filter_map(|&start| text.get(start as usize));
+        std::hint::black_box(starts.fold(0, |all, first| all ^ first));
         for (hash, slot) in hashes.iter_mut().zip(self.slots.iter()) {
             let word = self.buffered(slot).map_or(slot.word, |bytes| hasher.hash_one(bytes));
             *hash = hasher.hash_one((*hash, word));
@@ -279,7 +283,7 @@ impl Vector {
     }
 
     /// Whether it has neither text nor bytes.
-    fn is_plain(&self) -> bool {
+    pub(super) fn is_plain(&self) -> bool {
         self.heads().iter().all(|&head| (head as u8) < slot::TEXT)
     }
 

@@ -43,13 +43,15 @@ pub(crate) fn each_of<T, U: Default>(
     Some(Vector::of(values, cell)).filter(|_| are_done)
 }
 
+type ShortCut<'a> = &'a dyn Fn(&[Vector], &Evaluator) -> Result<Option<Vector>>;
+
 impl Evaluator<'_> {
     /// Runs a short cut, which need not know of nulls: a row without any stands in for those that
     /// have one, and their results are null.
     pub(crate) fn past_nulls(
         &self,
         columns: &[Vector],
-        short_cut: &dyn Fn(&[Vector], &Evaluator) -> Result<Option<Vector>>,
+        short_cut: ShortCut,
     ) -> Result<Option<Vector>> {
         let nulls: Vec<u32> = columns.iter().flat_map(Vector::nulls).collect();
         if nulls.is_empty() {

@@ -27,7 +27,7 @@ pub(super) struct Vicinity<'a> {
     /// An answer that lies within it is the true one.
     pub reach: f64,
     candidates: Vec<Candidate<'a>>,
-    /// Each candidate's least distance from the last feature, and its position, in rising order.
+    /// Each candidate's least distance from the last feature or its square, and its position, in rising order.
     order: Vec<(f64, usize)>,
     /// The nearest to the last points, by their positions.
     podium: Podium,
@@ -119,7 +119,7 @@ impl<'a> Vicinity<'a> {
         worker: &mut Worker,
     ) -> Result<()> {
         let Some(bounds) = shape.bounds() else { return Ok(()) };
-        self.put_in_order(&bounds, ranking.range.metric);
+        self.put_in_order(|other| ranking.range.metric.lower_bound(&bounds, other));
         for &(least, position) in &self.order {
             let candidate = &mut self.candidates[position];
             if least > ranking.limit() {
@@ -150,12 +150,12 @@ impl<'a> Vicinity<'a> {
         worker: &mut Worker,
     ) -> Result<Lanes> {
         let points = Points::new(vertices);
-        self.put_in_order(&points.bounds, Metric::Planar);
+        self.put_in_order(|other| points.squared_gap(other));
         let Self { input, arena, candidates, order, podium, .. } = self;
         podium.clear();
         let mut limits = podium.limits();
-        for &(least, position) in order.iter() {
-            if limits.iter().fold(true, |all, &limit| all & (least > limit)) {
+        for &(squared_gap, position) in order.iter() {
+            if Points::is_beyond_all(squared_gap, &limits) {
                 break;
             }
             let candidate = &mut candidates[position];
@@ -192,11 +192,11 @@ impl<'a> Vicinity<'a> {
     }
 
     /// By insertion, since the order changes little from one feature to the next.
-    #[inline]
-    fn put_in_order(&mut self, from: &Bounds, metric: Metric) {
+    #[inline(always)]
+    fn put_in_order(&mut self, least_to: impl Fn(&Bounds) -> f64) {
         for next in 0..self.order.len() {
             let (_, position) = self.order[next];
-            let least = metric.lower_bound(from, &self.candidates[position].bounds);
+            let least = least_to(&self.candidates[position].bounds);
             let mut slot = next;
             while slot > 0 && self.order[slot - 1].0 > least {
                 self.order[slot] = self.order[slot - 1];

@@ -1,7 +1,7 @@
 //! The planar distances of many points from one small shape.
 
 use super::planar::Plane;
-use super::search::{Measure, SHORT_VERTICES};
+use super::search::{Measure, SHORT_VERTICES, squared_beyond};
 use crate::geometry::{Bounds, greater, lesser};
 use crate::kernel::edge::Point;
 use crate::kernel::layout::VERTEX_BYTES;
@@ -18,7 +18,7 @@ pub struct Points {
     xs: Lanes,
     ys: Lanes,
     /// The box around them.
-    pub bounds: Bounds,
+    bounds: Bounds,
 }
 
 impl Points {
@@ -32,6 +32,18 @@ impl Points {
             std::array::from_fn(|lane| vertices[lane.min(vertices.len() - 1)].xy());
         let bounds = all.iter().fold(Bounds::NOTHING, |bounds, &[x, y]| bounds.including(x, y));
         Self { xs: all.map(|[x, _]| x), ys: all.map(|[_, y]| y), bounds }
+    }
+
+    /// At most the squared distance of any of them from anything in `other`.
+    #[inline(always)]
+    pub fn squared_gap(&self, other: &Bounds) -> f64 {
+        Plane.squared_gap(&self.bounds, other)
+    }
+
+    /// Whether what lies at such a gap is farther from each than its limit. It takes no root.
+    #[inline(always)]
+    pub fn is_beyond_all(squared_gap: f64, limits: &Lanes) -> bool {
+        squared_gap > squared_beyond(limits.iter().copied().fold(0.0, greater))
     }
 }
 
@@ -63,7 +75,7 @@ impl<'a> ShortChain<'a> {
     /// NaN if it lies in the shape's box.
     #[inline]
     pub fn distances(&self, points: &Points) -> Lanes {
-        let (mut distances, are_sure) = self.to_vertices(points);
+        let (mut distances, are_sure) = self.reach_vertices(points);
         if are_sure && !self.extent.intersects(&points.bounds) {
             return distances;
         }
@@ -72,33 +84,33 @@ impl<'a> ShortChain<'a> {
             if self.extent.intersects(&point.bounds()) {
                 *distance = f64::NAN;
             } else if distance.is_nan() {
-                *distance = self.to_edges(point);
+                *distance = self.reach_edges(point);
             }
         }
         distances
     }
 
-    /// [`Self::to_vertices_portably`] with the widest instructions that the processor has.
+    /// [`Self::reach_vertices_portably`] with the widest instructions that the processor has.
     #[inline]
     #[allow(unsafe_code)]
-    fn to_vertices(&self, points: &Points) -> (Lanes, bool) {
+    fn reach_vertices(&self, points: &Points) -> (Lanes, bool) {
         #[cfg(target_arch = "x86_64")]
         if is_x86_feature_detected!("avx2") {
             #[target_feature(enable = "avx2")]
             fn with_avx2(chain: &ShortChain, points: &Points) -> (Lanes, bool) {
-                chain.to_vertices_portably(points)
+                chain.reach_vertices_portably(points)
             }
             // SAFETY: the processor has just been found to have these instructions.
             return unsafe { with_avx2(self, points) };
         }
-        self.to_vertices_portably(points)
+        self.reach_vertices_portably(points)
     }
 
     /// Each point's distance from the nearest vertex, if every edge is sure to be nearest at one of
     /// its ends, and else NaN; and whether all are sure. From afar they mostly are: an edge is if
     /// the squared distances of its ends differ by more than its squared length.
     #[inline(always)]
-    fn to_vertices_portably(&self, Points { xs, ys, .. }: &Points) -> (Lanes, bool) {
+    fn reach_vertices_portably(&self, Points { xs, ys, .. }: &Points) -> (Lanes, bool) {
         let mut least = [f64::INFINITY; Points::MOST];
         let (mut last, mut least_step) = (least, least);
         for vertex in self.vertices.iter().map(Point::read) {
@@ -119,7 +131,7 @@ impl<'a> ShortChain<'a> {
         (least, are_sure)
     }
 
-    fn to_edges(&self, point: Point) -> f64 {
+    fn reach_edges(&self, point: Point) -> f64 {
         let to_edge = |[a, b]: &[_; 2]| Plane.nearest(point, Point::read(a), Point::read(b)).1;
         let least = self.vertices.array_windows().map(to_edge).fold(f64::INFINITY, lesser);
         least.sqrt().max(f64::MIN_POSITIVE)

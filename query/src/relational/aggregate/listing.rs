@@ -1,18 +1,18 @@
 //! Grouping with lists, which need all the rows of a group.
 //!
 //! Nothing is gained by folding those early, so the rows themselves go to the partitions. One that
-//! outgrows the processor's cache is partitioned again. Then its rows are sorted into their groups,
+//! is too large is partitioned again. Then its rows are sorted into their groups,
 //! and one group after another is worked out.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use hashbrown::HashTable;
 use strabo_storage::{Meter, Result};
 
 use super::partitions::{CACHED_BYTES, FEW_PARTITIONS, MAX_DEPTH, partitions_in};
-use super::scatter::{Partition, Scatter, Sorting, hashes};
+use super::scatter::{Partition, Scatter, Sorting, add_hashes, hashes};
 use super::state::{Aggregate, State};
-use crate::columns::{Cell, Chunk, ChunkBuilder, Vector};
+use crate::columns::{Cell, Chunk, ChunkBuilder, Lender, Vector};
 use crate::exec::Worker;
 use crate::expr::{Evaluator, Expr, Row};
 use crate::relational::key::group_key;
@@ -20,6 +20,8 @@ use crate::relational::pipeline::{Flow, PerThread, Producer, Rest, Step};
 use crate::relational::run::Statement;
 use crate::relational::{CHUNK_BYTES, CHUNK_ROWS};
 
+/// Beyond this, missing the processor's cache costs more than another partitioning does.
+const MOST_SORTED_BYTES: usize = 32 << 20;
 /// A partition is split into at least so many. If one of those gets all, it has but a group or two.
 const FEWEST_PARTS: usize = 16;
 
@@ -28,6 +30,8 @@ pub(in crate::relational) struct Listing {
     keys: usize,
     aggregates: Vec<Aggregate>,
     having: Option<Expr>,
+    /// One for each column of the first chunk that shares its text.
+    lenders: OnceLock<Vec<Option<Lender>>>,
     scatters: PerThread<Scatter>,
 }
 
@@ -36,9 +40,11 @@ impl Step for Listing {
         for key in chunk.columns[..self.keys].iter_mut().filter(|key| key.may_have_twins()) {
             *key = key.iter().map(group_key).collect();
         }
+        add_hashes(&mut chunk, self.keys);
+        let lenders = self.lenders.get_or_init(|| chunk.columns.iter().map(Lender::of).collect());
         let spill = &self.statement.spill;
         let add = |own: &mut Scatter| {
-            own.add((&chunk, self.keys), partitions_in(spill), spill, &worker.meter)
+            own.add(&chunk, lenders, partitions_in(spill), spill, &worker.meter)
         };
         self.scatters.with(Scatter::default, add)?;
         Ok(Flow::default())
@@ -52,7 +58,14 @@ impl Listing {
         aggregates: Vec<Aggregate>,
         having: Option<Expr>,
     ) -> Self {
-        Self { statement, keys, aggregates, having, scatters: PerThread::new() }
+        Self {
+            statement,
+            keys,
+            aggregates,
+            having,
+            lenders: OnceLock::new(),
+            scatters: PerThread::new(),
+        }
     }
 
     /// Once all rows are in, the pieces of work that give the groups. Even few rows are
@@ -70,22 +83,26 @@ impl Listing {
         Ok(partitions.into_iter().map(piece).collect())
     }
 
+    fn lenders(&self) -> &[Option<Lender>] {
+        self.lenders.get().map_or(&[], Vec::as_slice)
+    }
+
     /// Into how many parts a partition is to be split, if it is too large.
     fn parts_for(&self, partition: &Partition) -> Option<usize> {
         let spill = &self.statement.spill;
-        let most_bytes = spill.share().min(4 * CACHED_BYTES);
-        let is_split =
-            partition.memory() > most_bytes && self.keys > 0 && partition.depth < MAX_DEPTH;
-        let parts = (4 * partition.memory() / most_bytes.max(1)).next_power_of_two();
+        let is_large = partition.memory() > spill.share().min(MOST_SORTED_BYTES);
+        let is_split = is_large && self.keys > 0 && partition.depth < MAX_DEPTH;
+        let part_bytes = (spill.share() / 4).clamp(1, 2 * CACHED_BYTES);
+        let parts = (partition.memory() / part_bytes).next_power_of_two();
         is_split.then(|| parts.clamp(FEWEST_PARTS, partitions_in(spill)))
     }
 
     fn split(&self, partition: Partition, count: usize, worker: &Worker) -> Result<Vec<Partition>> {
         let (spill, meter) = (&self.statement.spill, &worker.meter);
         let mut scatter = Scatter::at_depth(partition.depth);
-        partition.each_chunk(meter, |chunk| {
+        partition.each_chunk(self.lenders(), meter, |chunk| {
             worker.context.check_cancelled()?;
-            scatter.add((&chunk, self.keys), count, spill, meter)
+            scatter.add(&chunk, self.lenders(), count, spill, meter)
         })?;
         let mut parts = Scatter::finish(vec![scatter], count, spill, meter)?;
         if let [only] = &mut parts[..] {
@@ -96,8 +113,9 @@ impl Listing {
 
     fn sort(&self, partition: Partition, meter: &Meter) -> Result<Groups> {
         let depth = partition.depth;
-        let mut rows = partition.into_chunk(meter)?;
-        let hashes = hashes(&rows, self.keys, depth);
+        let mut rows = partition.into_chunk(self.lenders(), meter)?;
+        let hashes = hashes(&rows, depth);
+        rows.columns.pop();
         let (keys, others) = rows.columns.split_at_mut(self.keys);
         // The first row of each group, and the group of each row.
         let (mut firsts, mut groups) = (Vec::<u32>::new(), Vec::with_capacity(rows.rows));

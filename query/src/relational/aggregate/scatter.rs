@@ -5,21 +5,31 @@
 
 use std::sync::Arc;
 
-use foldhash::fast::FixedState;
+use foldhash::quality::FixedState;
 use strabo_storage::{Meter, Result};
 
 use super::partitions::{CACHED_BYTES, block_bytes, position_of};
-use crate::columns::{Chunk, ChunkBuilder};
+use crate::columns::{Cell, Chunk, ChunkBuilder, Lender, Vector};
 use crate::relational::spill::{Block, Spill, Spool, cut_short, take_array};
 
 /// What a row takes while it is sorted, besides its values.
 const SORTING_BYTES: usize = 20;
 
-/// The hash of the first `keys` columns of each row. Each `depth` has another.
-pub(super) fn hashes(chunk: &Chunk, keys: usize, depth: u64) -> Vec<u64> {
-    let mut hashes = vec![0; chunk.rows];
-    let hasher = FixedState::with_seed(depth);
-    chunk.columns.iter().take(keys).for_each(|column| column.mix_into(&mut hashes, &hasher));
+/// Adds a last column, with a hash of the first `keys`. It travels with its row, as that is
+/// quicker than going through the keys again.
+pub(super) fn add_hashes(chunk: &mut Chunk, keys: usize) {
+    let hashes = mixed(&chunk.columns[..keys], chunk.rows, 0).into_iter();
+    chunk.columns.push(Vector::of(hashes.map(|hash| (hash >> 32) as i64), Cell::Int));
+}
+
+/// A hash of that last column. Each `depth` has another.
+pub(super) fn hashes(chunk: &Chunk, depth: u64) -> Vec<u64> {
+    mixed(chunk.columns.last().map_or(&[], std::slice::from_ref), chunk.rows, depth)
+}
+
+fn mixed(columns: &[Vector], rows: usize, seed: u64) -> Vec<u64> {
+    let (mut hashes, hasher) = (vec![0; rows], FixedState::with_seed(seed));
+    columns.iter().for_each(|column| column.mix_into(&mut hashes, &hasher));
     hashes
 }
 
@@ -91,18 +101,23 @@ impl Scatter {
         self.spools.len()
     }
 
-    /// Adds rows whose first `keys` columns are in their one form, for so many `partitions`.
+    /// Adds rows that have their hashes, for so many `partitions`. Text
+    /// that a column's lender has is not copied.
     pub fn add(
         &mut self,
-        (chunk, keys): (&Chunk, usize),
+        chunk: &Chunk,
+        lenders: &[Option<Lender>],
         partitions: usize,
         spill: &Spill,
         meter: &Arc<Meter>,
     ) -> Result<()> {
-        self.hashes.extend(hashes(chunk, keys, self.depth));
+        self.hashes.extend(hashes(chunk, self.depth));
         self.gathered.columns.resize_with(chunk.columns.len(), Default::default);
-        for (column, values) in self.gathered.columns.iter_mut().zip(&chunk.columns) {
-            self.bytes += column.append(values);
+        for ((column, values), lender) in
+            self.gathered.columns.iter_mut().zip(&chunk.columns).zip(lenders)
+        {
+            let lent = lender.as_ref().map(|lender| lender.lend(values));
+            self.bytes += column.append(lent.as_ref().unwrap_or(values));
         }
         if self.bytes > spill.share().min(2 * CACHED_BYTES) {
             self.send(partitions, spill, meter)?;
@@ -160,15 +175,16 @@ impl Partition {
     }
 
     /// All its rows.
-    pub fn into_chunk(self, meter: &Meter) -> Result<Chunk> {
+    pub fn into_chunk(self, lenders: &[Option<Lender>], meter: &Meter) -> Result<Chunk> {
         let mut chunk = ChunkBuilder::new(self.width, self.rows);
         self.each_parcel(meter, |parcel| take_parcel(parcel, &mut chunk))?;
-        Ok(chunk.finish())
+        Ok(restored(chunk, lenders))
     }
 
     /// Shows `visit` its rows, some at a time.
     pub fn each_chunk(
         self,
+        lenders: &[Option<Lender>],
         meter: &Meter,
         mut visit: impl FnMut(Chunk) -> Result<()>,
     ) -> Result<()> {
@@ -182,9 +198,9 @@ impl Partition {
             }
             bytes = 0;
             let next = ChunkBuilder::new(width, chunk.rows);
-            visit(std::mem::replace(&mut chunk, next).finish())
+            visit(restored(std::mem::replace(&mut chunk, next), lenders))
         })?;
-        visit(chunk.finish())
+        visit(restored(chunk, lenders))
     }
 
     fn each_parcel(self, meter: &Meter, mut visit: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
@@ -202,6 +218,14 @@ impl Partition {
         }
         if unread.is_empty() { Ok(()) } else { Err(cut_short()) }
     }
+}
+
+fn restored(chunk: ChunkBuilder, lenders: &[Option<Lender>]) -> Chunk {
+    let mut chunk = chunk.finish();
+    for (column, lender) in chunk.columns.iter_mut().zip(lenders) {
+        lender.iter().for_each(|lender| *column = lender.restore(column));
+    }
+    chunk
 }
 
 /// Returns its bytes.
