@@ -80,6 +80,38 @@ fn a_group_is_one_whichever_rows_of_a_join_its_text_came_from() {
 }
 
 #[test]
+fn an_aggregate_of_a_key_beside_a_list_sees_the_value_as_it_came() {
+    let database = Database::in_memory().unwrap();
+    let rows =
+        "(select i, timestamptz '2024-01-01 12:00+02:00' as at from generate_series(1, 9) as i) t";
+    let with = |other| {
+        lines(
+            &database,
+            &format!(
+                "select least from (select min(at) as least, {other} as n from {rows} group by at) g where n = 5"
+            ),
+        )
+    };
+    assert_eq!(with("median(i)"), with("avg(i)"));
+    assert!(with("median(i)")[0].contains("+02"));
+}
+
+#[test]
+fn a_long_value_that_rows_share_is_not_spilled_with_each() {
+    let database = Options::new()
+        .buffer_bytes(4 << 20)
+        .open_backend(strabo::MemoryBackend::default())
+        .unwrap();
+    let text = "select count(long), median(i) from generate_series(0, 8000) as i
+        cross join (select repeat('x', 200000) as long) one group by i % 2, long order by 1";
+    let mut rows = database.sql(text, &[]).unwrap();
+    assert_eq!(rows.by_ref().map(Result::unwrap).count(), 2);
+    // A copy for each row would take 400,000 pages.
+    assert!(rows.cost().total().writes < 4000, "{:?}", rows.cost());
+    assert_eq!(lines(&database, text), lines(&database, "values (4000, 4000.0), (4001, 4000.0)"));
+}
+
+#[test]
 fn a_list_keeps_the_order_of_a_sorted_subquery() {
     let groups = "(select k, string_agg(i::text, ',') as listed
         from (select i, i % 3000 as k from generate_series(0, 8999) as i order by i desc) sorted

@@ -65,8 +65,9 @@ impl VectorBuilder {
                 self.extend_alike_from(head, words.len(), &bytes)
                     .expect("texts side by side are text");
             }
-            _ => values.slots.iter().for_each(|slot| match slot.kind() {
+            _ => values.slots.with_repeats().for_each(|(slot, is_repeat)| match slot.kind() {
                 ..slot::TEXT => self.slots.push(slot),
+                _ if is_repeat => self.repeat(self.rows() - 1),
                 _ => self.push(values.buffers.cell(slot)),
             }),
         }

@@ -8,6 +8,9 @@ use std::sync::Arc;
 use super::slot::{self, Buffers, Slot};
 use super::{Vector, VectorBuilder};
 
+/// Lent text that meets other text must be copied after all, so it is kept to about a row's size.
+const LONGEST_LENT: usize = 64;
+
 /// The text that many columns share.
 pub struct Lender(Arc<Buffers>);
 
@@ -18,10 +21,10 @@ impl Lender {
         (values.buffers.text.len() > 2 * own).then(|| Self(values.buffers.clone()))
     }
 
-    /// `values` with just the places of their text, if that is this lender's. Such a column can be
-    /// appended and packed, but not read.
+    /// `values` with just the places of their text, if that is this lender's and not long.
+    /// Such a column can be appended and packed, but not read.
     pub fn lend(&self, values: &Vector) -> Vector {
-        if !Arc::ptr_eq(&self.0, &values.buffers) {
+        if !Arc::ptr_eq(&self.0, &values.buffers) || values.longest() > LONGEST_LENT {
             return values.clone();
         }
         Vector {

@@ -6,24 +6,35 @@
 use super::slot::{self, Slot};
 use super::{Cell, VectorBuilder, put_codes, take_codes};
 
+/// In place of a head, stands for the long value of the row before.
+const REPEAT: u64 = 0xfe;
+
 impl VectorBuilder {
     /// Appends those rows, of which there is at least one, to `out`.
     pub fn pack(&self, rows: &[u32], out: &mut Vec<u8>) {
         let slots = self.slots.gather(rows);
-        let heads = slots.heads(0..rows.len());
-        put_numbers(&heads.iter().map(|&head| narrowed(head)).collect::<Vec<_>>(), out);
-        match *heads {
-            [head] if is_plain(head) => put_numbers(slots.words(), out),
-            [head] => {
+        match *slots.heads(0..rows.len()) {
+            [head] if is_plain(head) => {
+                put_numbers(&[narrowed(head)], out);
+                put_numbers(slots.words(), out);
+            }
+            [head] if (Slot { head, word: 0 }).length() <= slot::SHORT => {
+                put_numbers(&[narrowed(head)], out);
                 put_numbers(&[], out);
                 self.buffers.copy_alike(head, slots.words(), out);
             }
             _ => {
+                let head = |(slot, is_repeat): (Slot, bool)| {
+                    if is_repeat { REPEAT } else { narrowed(slot.head) }
+                };
+                put_numbers(&slots.with_repeats().map(head).collect::<Vec<_>>(), out);
                 let plain = slots.iter().filter(|slot| is_plain(slot.head));
                 put_numbers(&plain.map(|slot| slot.word).collect::<Vec<_>>(), out);
-                for slot in slots.iter().filter(|slot| !is_plain(slot.head)) {
-                    let all = self.buffers.holding(slot.head);
-                    out.extend_from_slice(&all[slot.word as usize..][..slot.length()]);
+                for (slot, is_repeat) in slots.with_repeats() {
+                    if !is_plain(slot.head) && !is_repeat {
+                        let all = self.buffers.holding(slot.head);
+                        out.extend_from_slice(&all[slot.word as usize..][..slot.length()]);
+                    }
                 }
             }
         }
@@ -41,6 +52,10 @@ impl VectorBuilder {
             }
             _ => {
                 for head in heads {
+                    if head == REPEAT {
+                        self.repeat(self.rows().checked_sub(1)?);
+                        continue;
+                    }
                     let mut slot = Slot { head, word: 0 };
                     slot.word = match is_plain(head) {
                         true => words.next()?,
@@ -130,7 +145,7 @@ mod tests {
         for cells in columns {
             let mut gathered = VectorBuilder::default();
             gathered.append(&cells.iter().copied().collect::<Vector>());
-            for rows in [&[2, 0, 2][..], &[1]] {
+            for rows in [&[2, 0, 2, 2][..], &[1]] {
                 let (mut bytes, mut alone) = (Vec::new(), VectorBuilder::default());
                 gathered.pack(rows, &mut bytes);
                 for column in [&mut alone, &mut all] {

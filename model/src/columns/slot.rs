@@ -75,6 +75,12 @@ impl Slot {
         (self.head >> 32) as u32
     }
 
+    /// Whether it shares the bytes of the slot `before` it, and so many that they are not to be copied again.
+    #[inline(always)]
+    pub fn repeats(self, before: Self) -> bool {
+        self.length() > SHORT && self == before
+    }
+
     /// The bytes that it has in the buffers.
     #[inline(always)]
     pub fn length(self) -> usize {
@@ -115,7 +121,7 @@ impl Buffers {
         if matches!(head as u8, TEXT | JSON) { self.text.as_bytes() } else { &self.bytes }
     }
 
-    /// Appends the text or bytes of the slots with that head and these words.
+    /// Appends the short text or bytes of the slots with that head and these words.
     pub fn copy_alike(&self, head: u64, words: &[u64], out: &mut Vec<u8>) {
         let (all, length) = (self.holding(head), Slot { head, word: 0 }.length());
         let (first, end) = (out.len(), out.len() + length * words.len());
@@ -125,7 +131,7 @@ impl Buffers {
             let (from, to) = (&all[start as usize..], &mut out_bytes[row * length..]);
             // A copy of a known size needs no call, and the next overwrites what it has too much.
             match (from.first_chunk::<SHORT>(), to.first_chunk_mut()) {
-                (Some(from), Some(to)) if length <= SHORT => *to = *from,
+                (Some(from), Some(to)) => *to = *from,
                 _ => to[..length].copy_from_slice(&from[..length]),
             }
         }

@@ -100,6 +100,14 @@ impl Slots {
         )
     }
 
+    /// Each slot, and whether it [repeats](Slot::repeats) the one before.
+    #[inline]
+    pub fn with_repeats(&self) -> impl Iterator<Item = (Slot, bool)> + Clone {
+        self.iter().scan(Slot::NULL, |before, slot| {
+            Some((slot, slot.repeats(std::mem::replace(before, slot))))
+        })
+    }
+
     /// The heads of some rows. One that all share is given once.
     #[inline(always)]
     pub fn heads(&self, rows: Range<usize>) -> &[u64] {

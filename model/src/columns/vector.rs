@@ -328,6 +328,20 @@ impl Vector {
         self.slots.iter().map(|slot| slot.length())
     }
 
+    /// The bytes of long values that [`VectorBuilder::append`] would copy.
+    pub fn long_bytes(&self) -> usize {
+        if self.longest() <= slot::SHORT {
+            return 0;
+        }
+        let copied = self.slots.with_repeats().filter(|&(_, is_repeat)| !is_repeat);
+        copied.map(|(slot, _)| slot.length()).sum()
+    }
+
+    /// The greatest of [`Self::lengths`].
+    pub fn longest(&self) -> usize {
+        self.lengths().take(self.heads().len()).max().unwrap_or(0)
+    }
+
     /// Those rows, in that order. No text or bytes are copied.
     #[must_use]
     pub fn gather(&self, rows: &[u32]) -> Self {

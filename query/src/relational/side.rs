@@ -160,28 +160,32 @@ impl LayerRows {
         let (count, mut known) = (addresses.len(), None);
         // Picking a stripe's value again takes less than finding that it has been picked.
         let may_repeat = !is_once && self.input.filter().is_none();
-        let mut last = (0, Vector::NO_ROW);
-        for feature in addresses {
-            // A join gives a feature's pairs together.
-            if feature.fid == last.0 {
-            } else if may_repeat && feature.is_striped() {
-                last = (feature.fid, features.len() as u32);
-                features.push(feature);
-            } else {
-                let known = known.get_or_insert_with(|| RowOfFid::with_capacity(count));
-                let (fid, row) = known.place(feature.fid);
-                if *fid != feature.fid {
-                    *fid = feature.fid;
-                    let passes = self.input.filter().is_none()
-                        || self.input.accepts(&directory.resolve(feature)?, &mut reader)?;
-                    if passes {
-                        *row = features.len() as u32;
-                        features.push(feature);
-                    }
+        let mut row_of = |feature: Handle| {
+            let mut unknown = (0, Vector::NO_ROW);
+            let (fid, row) = match may_repeat && feature.is_striped() {
+                true => &mut unknown,
+                false => {
+                    known.get_or_insert_with(|| RowOfFid::with_capacity(count)).place(feature.fid)
                 }
-                last = (*fid, *row);
+            };
+            if *fid != feature.fid {
+                *fid = feature.fid;
+                let passes = self.input.filter().is_none()
+                    || self.input.accepts(&directory.resolve(feature)?, &mut reader)?;
+                if passes {
+                    *row = features.len() as u32;
+                    features.push(feature);
+                }
             }
-            rows.push(last.1);
+            Result::<_>::Ok(*row)
+        };
+        // A join gives a feature's pairs together.
+        let (mut last_fid, mut last_row) = (0, Vector::NO_ROW);
+        for feature in addresses {
+            if feature.fid != last_fid {
+                (last_fid, last_row) = (feature.fid, row_of(feature)?);
+            }
+            rows.push(last_row);
         }
         drop((directory, reader));
         Ok(Fetched { chunk: self.read(&mut features, meter)?, rows })

@@ -31,9 +31,22 @@ pub(in crate::relational) struct Grouping {
     tables: PerThread<Groups>,
 }
 
+/// The stretches of rows that plainly have one key. A join gives a feature's rows together.
+pub(super) fn runs_of(chunk: &Chunk, keys: usize) -> Vec<Range<usize>> {
+    let mut is_first = vec![false; chunk.rows];
+    chunk.columns[..keys].iter().for_each(|column| column.mark_changes(&mut is_first));
+    let mut runs = Vec::with_capacity(chunk.rows);
+    let mut start = 0;
+    for end in (1..=chunk.rows).filter(|&end| is_first.get(end) != Some(&false)) {
+        runs.push(start..end);
+        start = end;
+    }
+    runs
+}
+
 impl Step for Grouping {
     fn apply(self: Arc<Self>, chunk: Chunk, worker: &Worker) -> Result<Flow> {
-        let runs = self.runs_of(&chunk);
+        let runs = runs_of(&chunk, self.keys);
         let take = |groups: &mut Groups| match groups.bypassing {
             0 => self.gather(&chunk, &runs, groups, &worker.meter),
             _ => self.bypass(&chunk, &runs, groups, &worker.meter),
@@ -46,19 +59,6 @@ impl Step for Grouping {
 impl Grouping {
     pub fn new(statement: Arc<Statement>, keys: usize, aggregates: Vec<Aggregate>) -> Self {
         Self { statement, keys, aggregates, tables: PerThread::new() }
-    }
-
-    /// The stretches of rows that plainly have one key. A join gives a feature's rows together.
-    fn runs_of(&self, chunk: &Chunk) -> Vec<Range<usize>> {
-        let mut is_first = vec![false; chunk.rows];
-        chunk.columns[..self.keys].iter().for_each(|column| column.mark_changes(&mut is_first));
-        let mut runs = Vec::with_capacity(chunk.rows);
-        let mut start = 0;
-        for end in (1..=chunk.rows).filter(|&end| is_first.get(end) != Some(&false)) {
-            runs.push(start..end);
-            start = end;
-        }
-        runs
     }
 
     fn gather(

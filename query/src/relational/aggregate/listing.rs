@@ -2,13 +2,15 @@
 //!
 //! Nothing is gained by folding those early, so the rows themselves go to the partitions. One that
 //! is too large is partitioned again. Then its rows are sorted into their groups,
-//! and one group after another is worked out.
+//! and one group after another is worked out. Only a group that is too large by itself is folded.
 
 use std::sync::{Arc, OnceLock};
 
 use hashbrown::HashTable;
 use strabo_storage::{Meter, Result};
 
+use super::folding::runs_of;
+use super::groups::Groups;
 use super::partitions::{CACHED_BYTES, FEW_PARTITIONS, MAX_DEPTH, partitions_in};
 use super::scatter::{Partition, Scatter, Sorting, add_hashes, hashes};
 use super::state::{Aggregate, State};
@@ -19,6 +21,7 @@ use crate::relational::key::group_key;
 use crate::relational::pipeline::{Flow, PerThread, Producer, Rest, Step};
 use crate::relational::run::Statement;
 use crate::relational::{CHUNK_BYTES, CHUNK_ROWS};
+use crate::row;
 
 /// Beyond this, missing the processor's cache costs more than another partitioning does.
 const MOST_SORTED_BYTES: usize = 32 << 20;
@@ -37,10 +40,8 @@ pub(in crate::relational) struct Listing {
 
 impl Step for Listing {
     fn apply(self: Arc<Self>, mut chunk: Chunk, worker: &Worker) -> Result<Flow> {
-        for key in chunk.columns[..self.keys].iter_mut().filter(|key| key.may_have_twins()) {
-            *key = key.iter().map(group_key).collect();
-        }
-        add_hashes(&mut chunk, self.keys);
+        let keys = self.keys_of(&chunk);
+        add_hashes(&mut chunk, &keys);
         let lenders = self.lenders.get_or_init(|| chunk.columns.iter().map(Lender::of).collect());
         let spill = &self.statement.spill;
         let add = |own: &mut Scatter| {
@@ -83,18 +84,40 @@ impl Listing {
         Ok(partitions.into_iter().map(piece).collect())
     }
 
+    /// Each in its one form. The chunk keeps its own, which aggregates may use.
+    fn keys_of(&self, chunk: &Chunk) -> Vec<Vector> {
+        let in_one_form = |key: &Vector| match key.may_have_twins() {
+            true => key.iter().map(group_key).collect(),
+            false => key.clone(),
+        };
+        chunk.columns.iter().take(self.keys).map(in_one_form).collect()
+    }
+
     fn lenders(&self) -> &[Option<Lender>] {
         self.lenders.get().map_or(&[], Vec::as_slice)
     }
 
-    /// Into how many parts a partition is to be split, if it is too large.
-    fn parts_for(&self, partition: &Partition) -> Option<usize> {
+    /// The groups of a partition, unless it is split into more that must wait.
+    fn open(
+        &self,
+        partition: Partition,
+        waiting: &mut Vec<Partition>,
+        worker: &Worker,
+    ) -> Result<Option<Opened>> {
         let spill = &self.statement.spill;
-        let is_large = partition.memory() > spill.share().min(MOST_SORTED_BYTES);
-        let is_split = is_large && self.keys > 0 && partition.depth < MAX_DEPTH;
+        if partition.memory() <= spill.share().min(MOST_SORTED_BYTES) {
+            return self.sort(partition, &worker.meter).map(Some);
+        } else if self.keys == 0 || partition.depth >= MAX_DEPTH {
+            return self.fold(partition, worker).map(Some);
+        }
         let part_bytes = (spill.share() / 4).clamp(1, 2 * CACHED_BYTES);
-        let parts = (partition.memory() / part_bytes).next_power_of_two();
-        is_split.then(|| parts.clamp(FEWEST_PARTS, partitions_in(spill)))
+        let count = (partition.memory() / part_bytes).next_power_of_two();
+        waiting.extend(self.split(
+            partition,
+            count.clamp(FEWEST_PARTS, partitions_in(spill)),
+            worker,
+        )?);
+        Ok(None)
     }
 
     fn split(&self, partition: Partition, count: usize, worker: &Worker) -> Result<Vec<Partition>> {
@@ -111,12 +134,12 @@ impl Listing {
         Ok(parts)
     }
 
-    fn sort(&self, partition: Partition, meter: &Meter) -> Result<Groups> {
+    fn sort(&self, partition: Partition, meter: &Meter) -> Result<Opened> {
         let depth = partition.depth;
         let mut rows = partition.into_chunk(self.lenders(), meter)?;
         let hashes = hashes(&rows, depth);
         rows.columns.pop();
-        let (keys, others) = rows.columns.split_at_mut(self.keys);
+        let keys = self.keys_of(&rows);
         // The first row of each group, and the group of each row.
         let (mut firsts, mut groups) = (Vec::<u32>::new(), Vec::with_capacity(rows.rows));
         let mut table = HashTable::<(u32, u32)>::with_capacity(rows.rows.min(CACHED_BYTES / 64));
@@ -133,67 +156,123 @@ impl Listing {
         // Without keys there is a group even of no rows.
         let sorting = Sorting::new(groups.iter().map(|&group| group as usize), firsts.len().max(1));
         let first_keys = keys.iter().map(|key| key.gather(&firsts)).collect();
-        let is_argument = |column: &usize| self.aggregates.iter().any(|its| its.uses(*column));
-        let used_keys = keys.iter_mut().enumerate().filter(|(column, _)| is_argument(column));
-        for column in used_keys.map(|(_, key)| key).chain(others) {
-            *column = column.gather(&sorting.rows);
+        for (position, column) in rows.columns.iter_mut().enumerate() {
+            if self.aggregates.iter().any(|aggregate| aggregate.uses(position)) {
+                *column = column.gather(&sorting.rows);
+            }
         }
-        Ok(Groups { keys: first_keys, rows, sorting, next: 0 })
+        Ok(Opened {
+            keys: first_keys,
+            count: sorting.count(),
+            members: Members::Sorted(rows, sorting),
+            next: 0,
+        })
+    }
+
+    /// For a few large groups, of whose rows only the lists' own values need be in memory.
+    fn fold(&self, partition: Partition, worker: &Worker) -> Result<Opened> {
+        let mut table = Groups::new(self.aggregates.len(), partition.depth);
+        let mut first_keys = ChunkBuilder::new(self.keys, 0);
+        let mut key = Vec::new();
+        partition.each_chunk(self.lenders(), &worker.meter, |chunk| {
+            worker.context.check_cancelled()?;
+            for run in runs_of(&chunk, self.keys) {
+                let cells = chunk.row(run.start).take(self.keys).map(group_key);
+                key.clear();
+                cells.clone().for_each(|cell| row::put_cell(cell, &mut key));
+                let group = table.find(&key);
+                if group == first_keys.rows {
+                    first_keys.push(cells);
+                }
+                for (aggregate, state) in self.aggregates.iter().zip(table.states(group)) {
+                    aggregate.add_run(state, &chunk, run.clone())?;
+                }
+            }
+            Ok(())
+        })?;
+        Ok(Opened {
+            keys: first_keys.finish().columns,
+            count: table.count(),
+            members: Members::Folded(table),
+            next: 0,
+        })
     }
 
     /// Adds the next group to `out`, unless it fails HAVING. `states` are room to work in.
     #[inline]
     fn conclude(
         &self,
-        groups: &Groups,
+        groups: &Opened,
         states: &mut [State],
         evaluator: &mut Evaluator,
         out: &mut ChunkBuilder,
     ) -> Result<()> {
-        let run = groups.sorting.run(groups.next);
-        let gather = |states: &mut [State], are_lists: bool| {
-            let both = self.aggregates.iter().zip(states);
-            for (aggregate, state) in both.filter(|(its, _)| its.is_list() == are_lists) {
-                state.clear();
-                if !run.is_empty() {
-                    aggregate.add_run(state, &groups.rows, run.clone())?;
-                }
-            }
-            Result::<_>::Ok(())
-        };
-        gather(states, false)?;
+        self.gather(groups, false, states)?;
         if let Some(having) = &self.having
-            && !evaluator.holds(having, &Group { listing: self, groups, states })?
+            && !evaluator
+                .holds(having, &Group { listing: self, groups, states: groups.states(states) })?
         {
             return Ok(());
         }
-        gather(states, true)?;
+        self.gather(groups, true, states)?;
         let (keys, values) = out.columns.split_at_mut(self.keys);
         keys.iter_mut()
             .zip(&groups.keys)
             .for_each(|(column, key)| column.push(key.get(groups.next)));
-        for ((aggregate, state), column) in self.aggregates.iter().zip(&*states).zip(values) {
+        for ((aggregate, state), column) in
+            self.aggregates.iter().zip(groups.states(states)).zip(values)
+        {
             aggregate.finish(state, evaluator, |value| column.push(value))?;
         }
         out.rows += 1;
         Ok(())
     }
+
+    /// Works out the states of the next group's lists, or else its others, unless they are folded.
+    #[inline(always)]
+    fn gather(&self, groups: &Opened, are_lists: bool, states: &mut [State]) -> Result<()> {
+        let Members::Sorted(rows, sorting) = &groups.members else { return Ok(()) };
+        let (run, both) = (sorting.run(groups.next), self.aggregates.iter().zip(states));
+        for (aggregate, state) in both.filter(|(its, _)| its.is_list() == are_lists) {
+            state.clear();
+            if !run.is_empty() {
+                aggregate.add_run(state, rows, run.clone())?;
+            }
+        }
+        Ok(())
+    }
 }
 
 /// The groups of one partition.
-struct Groups {
+struct Opened {
     /// A row for each group.
     keys: Vec<Vector>,
-    /// The columns that aggregates use are in the order of `sorting`.
-    rows: Chunk,
-    sorting: Sorting,
+    members: Members,
+    count: usize,
     next: usize,
+}
+
+enum Members {
+    /// The columns that aggregates use are in the order of the sorting.
+    Sorted(Chunk, Sorting),
+    Folded(Groups),
+}
+
+impl Opened {
+    /// Those of the next group, given those that were `gathered` for it.
+    #[inline(always)]
+    fn states<'a>(&'a self, gathered: &'a [State]) -> &'a [State] {
+        match &self.members {
+            Members::Sorted(..) => gathered,
+            Members::Folded(table) => table.group(self.next).1,
+        }
+    }
 }
 
 /// The next group's keys, and after them its aggregates but the lists.
 struct Group<'a> {
     listing: &'a Listing,
-    groups: &'a Groups,
+    groups: &'a Opened,
     states: &'a [State],
 }
 
@@ -210,7 +289,7 @@ impl Row for Group<'_> {
 /// Gives the groups of one partition, and then those of the partitions that wait.
 struct Concluding {
     listing: Arc<Listing>,
-    groups: Option<Groups>,
+    groups: Option<Opened>,
     waiting: Vec<Partition>,
 }
 
@@ -221,14 +300,13 @@ impl Producer for Concluding {
             Some(groups) => groups,
             None => {
                 let partition = self.waiting.pop().unwrap_or_default();
-                if let Some(count) = listing.parts_for(&partition) {
-                    self.waiting.extend(listing.split(partition, count, worker)?);
+                let Some(groups) = listing.open(partition, &mut self.waiting, worker)? else {
                     return Ok((Chunk::default(), true));
-                }
-                listing.sort(partition, &worker.meter)?
+                };
+                groups
             }
         };
-        let count = groups.sorting.count();
+        let count = groups.count;
         let rows = CHUNK_ROWS.min(count - groups.next);
         let mut chunk = ChunkBuilder::new(listing.keys + listing.aggregates.len(), rows);
         let mut states = vec![State::Empty; listing.aggregates.len()];

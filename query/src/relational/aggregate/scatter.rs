@@ -10,15 +10,16 @@ use strabo_storage::{Meter, Result};
 
 use super::partitions::{CACHED_BYTES, block_bytes, position_of};
 use crate::columns::{Cell, Chunk, ChunkBuilder, Lender, Vector};
+use crate::relational::CHUNK_BYTES;
 use crate::relational::spill::{Block, Spill, Spool, cut_short, take_array};
 
 /// What a row takes while it is sorted, besides its values.
 const SORTING_BYTES: usize = 20;
 
-/// Adds a last column, with a hash of the first `keys`. It travels with its row, as that is
+/// Adds a last column, with a hash of `keys`. It travels with its row, as that is
 /// quicker than going through the keys again.
-pub(super) fn add_hashes(chunk: &mut Chunk, keys: usize) {
-    let hashes = mixed(&chunk.columns[..keys], chunk.rows, 0).into_iter();
+pub(super) fn add_hashes(chunk: &mut Chunk, keys: &[Vector]) {
+    let hashes = mixed(keys, chunk.rows, 0).into_iter();
     chunk.columns.push(Vector::of(hashes.map(|hash| (hash >> 32) as i64), Cell::Int));
 }
 
@@ -111,6 +112,14 @@ impl Scatter {
         spill: &Spill,
         meter: &Arc<Meter>,
     ) -> Result<()> {
+        // The rows of a join share their values, so that a copy of each could take far more.
+        let sum = |bytes: fn(&Vector) -> usize| chunk.columns.iter().map(bytes).sum::<usize>();
+        if sum(Vector::long_bytes) > CHUNK_BYTES + sum(Vector::longest) {
+            let mut halves = [0..chunk.rows / 2, chunk.rows / 2..chunk.rows].into_iter();
+            return halves.try_for_each(|half| {
+                self.add(&chunk.slice(half), lenders, partitions, spill, meter)
+            });
+        }
         self.hashes.extend(hashes(chunk, self.depth));
         self.gathered.columns.resize_with(chunk.columns.len(), Default::default);
         for ((column, values), lender) in
