@@ -32,6 +32,9 @@ fn columns_with_nulls_give_what_single_rows_do() {
         "at - date_trunc('day', at)",
         "st_length(st_makeline(st_geomfromwkb(wkb), st_point(0, -1)))",
         "st_x(st_geomfromwkb(wkb))",
+        "st_distance(st_geomfromwkb(wkb), st_point(7, 3))",
+        "st_distance(st_geomfromwkb(wkb), st_point(0.1, -1e-200))",
+        "st_distance(st_geomfromwkb(wkb), st_makeenvelope(0, 0, 9, 1))",
     ];
     for expr in truncated.iter().map(String::as_str).chain(others) {
         // COALESCE has no loop of its own, so all within it is worked out a row at a time.

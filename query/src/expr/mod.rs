@@ -23,7 +23,7 @@ pub use function::{
 };
 pub use like::Pattern;
 #[cfg(feature = "sql")]
-pub(crate) use quick::{each_of, quick};
+pub(crate) use quick::{each_of, quick, unfit};
 pub use ranges::ValueRange;
 
 /// A calculation on one row. Conditions are those that give a boolean.

@@ -43,6 +43,11 @@ pub(crate) fn each_of<T, U: Default>(
     Some(Vector::of(values, cell)).filter(|_| are_done)
 }
 
+/// The failure that leaves a column to the evaluator of single rows.
+pub(crate) fn unfit() -> Error {
+    Error::new(ErrorKind::Limit, "it cannot be worked out by column")
+}
+
 type ShortCut<'a> = &'a dyn Fn(&[Vector], &Evaluator) -> Result<Option<Vector>>;
 
 impl Evaluator<'_> {
@@ -86,7 +91,6 @@ impl Evaluator<'_> {
         columns: &[Vector],
         body: impl for<'a> Fn(&Call<'a, '_>) -> Result<Cell<'a>>,
     ) -> Result<Vector> {
-        let unfit = || Error::new(ErrorKind::Limit, "it cannot be worked out by column");
         let columns: &[Vector; N] = columns.try_into().map_err(|_| unfit())?;
         let rows = columns[0].rows();
         let mut values = VectorBuilder::with_capacity(rows);

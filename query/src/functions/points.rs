@@ -5,9 +5,9 @@
 use strabo_storage::Result;
 
 use crate::columns::{Cell, Vector};
-use crate::expr::{Call, Evaluator, each_of};
+use crate::expr::{Call, Evaluator, each_of, unfit};
 use crate::geometry::GeometryType::{self, LineString, Point};
-use crate::kernel::{Vertex, encode_plain, plain_vertices};
+use crate::kernel::{Metric, Vertex, encode_plain, plain_vertices};
 
 /// The bytes of their records.
 const POINT: usize = Vertex::RECORD_BYTES;
@@ -41,6 +41,19 @@ pub(super) fn all_lines(columns: &[Vector], evaluator: &Evaluator) -> Result<Opt
         encode_plain(LineString, &[start, end], record);
         true
     })))
+}
+
+/// The planar distances between two columns of points. Other shapes may take too long to be measured
+/// in vain, so they fail here, and are left to the evaluator of single rows.
+pub(super) fn all_distances(columns: &[Vector], evaluator: &mut Evaluator) -> Result<Vector> {
+    let of_points = |columns: &[Vector], evaluator: &Evaluator| {
+        let Some(starts) = evaluator.vertices(&columns[0])? else { return Ok(None) };
+        let Some(ends) = evaluator.vertices(&columns[1])? else { return Ok(None) };
+        let distance =
+            |(start, end): (&Vertex, &Vertex)| Metric::planar_between(start.xy(), end.xy());
+        Ok(each_of(starts.iter().zip(&ends), distance, Cell::Float))
+    };
+    evaluator.past_nulls(columns, &of_points)?.ok_or_else(unfit)
 }
 
 /// X or Y of a whole column.

@@ -2,6 +2,7 @@
 
 use strabo_storage::{Error, Result};
 
+use super::points;
 use crate::columns::Cell;
 use crate::expr::Kind::{Bool, Float, Geography, Geometry, Text};
 use crate::expr::{Call, Expr, Function};
@@ -55,7 +56,10 @@ with_predicates! {
     Function::new("st_relate", &[Geometry, Geometry, Text], Bool, |call| {
         on_both(call, shapes::relate)?.matches(call.text(2)).map(Cell::Bool)
     }),
-    Function::new("st_distance", &[Geometry, Geometry], Float, |call| distance(call, Metric::Planar)),
+    Function {
+        by_column: Some(points::all_distances),
+        ..Function::new("st_distance", &[Geometry, Geometry], Float, |call| distance(call, Metric::Planar))
+    },
     Function::new("st_distance", &[Geography, Geography], Float, |call| {
         distance(call, Metric::Geodesic(ellipsoid(call)))
     }),

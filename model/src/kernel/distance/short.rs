@@ -1,5 +1,6 @@
 //! The planar distances of many points from one small shape.
 
+use super::Metric;
 use super::planar::Plane;
 use super::search::{Measure, SHORT_VERTICES, squared_beyond};
 use crate::geometry::{Bounds, greater, lesser};
@@ -9,6 +10,19 @@ use crate::kernel::{StoredShape, Vertex};
 
 /// Far more than the relative error of a squared distance, or of a difference of two.
 const ROUNDING: f64 = 128.0 * f64::EPSILON;
+
+impl Metric {
+    /// The very bits that [`Self::distance`] gives for two points in the plane, if they can be measured.
+    #[doc(hidden)]
+    #[inline]
+    pub fn planar_between(one: [f64; 2], other: [f64; 2]) -> Option<f64> {
+        let (one, other) = (Point::from(one), Point::from(other));
+        let least = if one == other { 0.0 } else { f64::MIN_POSITIVE };
+        let domain = Self::Planar.domain();
+        (domain.covers(&one.bounds()) & domain.covers(&other.bounds()))
+            .then(|| greater(Plane.squared_distance(one, other).sqrt(), least))
+    }
+}
 
 /// A number for each of some [`Points`].
 pub type Lanes = [f64; Points::MOST];
@@ -71,7 +85,7 @@ impl<'a> ShortChain<'a> {
         Some(Self { extent: shape.extent, vertices, longest })
     }
 
-    /// For each point the very bits that [`Metric::distance`](super::Metric::distance) gives, or
+    /// For each point the very bits that [`Metric::distance`] gives, or
     /// NaN if it lies in the shape's box.
     #[inline]
     pub fn distances(&self, points: &Points) -> Lanes {
