@@ -56,10 +56,8 @@ impl VectorBuilder {
         let before = self.buffers.text.len() + self.buffers.bytes.len();
         let words = values.slots.words();
         match *values.heads() {
-            [head] if (head as u8) < slot::TEXT => {
-                self.slots.extend_alike(head, words.iter().copied())
-            }
-            [head] if (Slot { head, word: 0 }).length() <= slot::SHORT => {
+            [head] if slot::is_plain(head) => self.slots.extend_alike(head, words.iter().copied()),
+            [head] if slot::length_of(head) <= slot::SHORT => {
                 let mut bytes = Vec::new();
                 values.buffers.copy_alike(head, words, &mut bytes);
                 self.extend_alike_from(head, words.len(), &bytes)

@@ -3,7 +3,7 @@
 //! First come the heads, or the one that all share. Then come the words of the values that need no
 //! buffer, and last the text and bytes of the others.
 
-use super::slot::{self, Slot};
+use super::slot::{self, Slot, is_plain, length_of};
 use super::{Cell, VectorBuilder, put_codes, take_codes};
 
 /// In place of a head, stands for the long value of the row before.
@@ -18,7 +18,7 @@ impl VectorBuilder {
                 put_numbers(&[narrowed(head)], out);
                 put_numbers(slots.words(), out);
             }
-            [head] if (Slot { head, word: 0 }).length() <= slot::SHORT => {
+            [head] if length_of(head) <= slot::SHORT => {
                 put_numbers(&[narrowed(head)], out);
                 put_numbers(&[], out);
                 self.buffers.copy_alike(head, slots.words(), out);
@@ -47,7 +47,7 @@ impl VectorBuilder {
         match heads[..] {
             [head] if is_plain(head) => self.slots.extend_alike(head, words),
             [head] => {
-                let length = Slot { head, word: 0 }.length();
+                let length = length_of(head);
                 self.extend_alike_from(head, rows, bytes.split_off(..length * rows)?)?;
             }
             _ => {
@@ -72,8 +72,7 @@ impl VectorBuilder {
 
     /// Adds so many rows with that head, whose text or bytes are `bytes`, one after the other.
     pub(super) fn extend_alike_from(&mut self, head: u64, rows: usize, bytes: &[u8]) -> Option<()> {
-        let (first, length) =
-            (self.unpack_buffered(head, bytes)?.word, Slot { head, word: 0 }.length());
+        let (first, length) = (self.unpack_buffered(head, bytes)?.word, length_of(head));
         self.slots.extend_alike(head, (0..rows).map(|row| first + (row * length) as u64));
         Some(())
     }
@@ -86,11 +85,6 @@ impl VectorBuilder {
             _ => Cell::Blob(bytes),
         }))
     }
-}
-
-#[inline(always)]
-fn is_plain(head: u64) -> bool {
-    Slot { head, word: 0 }.kind() < slot::TEXT
 }
 
 /// A head without the zeros between its halves, so that it makes a short code.

@@ -21,6 +21,18 @@ pub(super) const SHAPE: u8 = 12;
 /// The most bytes of a short value.
 pub(super) const SHORT: usize = 32;
 
+/// Whether a slot with that head needs no buffer.
+#[inline(always)]
+pub(super) fn is_plain(head: u64) -> bool {
+    (head as u8) < TEXT
+}
+
+/// The bytes that a slot with that head has in the buffers.
+#[inline(always)]
+pub(super) fn length_of(head: u64) -> usize {
+    if is_plain(head) { 0 } else { (head >> 32) as usize }
+}
+
 /// A [`Cell`] as two words, which stay in registers. An enum would be put together in memory, and
 /// the processor stalls on reading back at once what it has written in parts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -84,7 +96,7 @@ impl Slot {
     /// The bytes that it has in the buffers.
     #[inline(always)]
     pub fn length(self) -> usize {
-        if self.kind() >= TEXT { self.small() as usize } else { 0 }
+        length_of(self.head)
     }
 }
 
@@ -123,7 +135,7 @@ impl Buffers {
 
     /// Appends the short text or bytes of the slots with that head and these words.
     pub fn copy_alike(&self, head: u64, words: &[u64], out: &mut Vec<u8>) {
-        let (all, length) = (self.holding(head), Slot { head, word: 0 }.length());
+        let (all, length) = (self.holding(head), length_of(head));
         let (first, end) = (out.len(), out.len() + length * words.len());
         out.resize(end + SHORT, 0);
         let out_bytes = &mut out[first..];

@@ -279,12 +279,12 @@ impl Vector {
     #[inline(always)]
     fn buffered(&self, slot: Slot) -> Option<&[u8]> {
         let bytes = || &self.buffers.holding(slot.head)[slot.word as usize..][..slot.length()];
-        (slot.kind() >= slot::TEXT).then(bytes)
+        (!slot::is_plain(slot.head)).then(bytes)
     }
 
     /// Whether it has neither text nor bytes.
     pub(super) fn is_plain(&self) -> bool {
-        self.heads().iter().all(|&head| (head as u8) < slot::TEXT)
+        self.heads().iter().all(|&head| slot::is_plain(head))
     }
 
     /// Whether a row may have a float, or a time with an offset: one of several forms of a value.

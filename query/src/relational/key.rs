@@ -12,6 +12,9 @@ use crate::row;
 /// What the bytes of an integer or a float start with.
 const NUMBER: u8 = 2;
 
+/// By this factor, numbers that follow one another get the most different high bits.
+pub(super) const GOLDEN_RATIO: u64 = 0x9E37_79B9_7F4A_7C15;
+
 /// A column to sort by.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct SortKey {
@@ -144,6 +147,14 @@ pub(super) fn group_key(cell: Cell) -> Cell {
     }
 }
 
+/// Appends the key of a row's group, which is its first `keys` values.
+#[inline(always)]
+pub(super) fn put_group_key(chunk: &Chunk, row: usize, keys: usize, out: &mut Vec<u8>) {
+    for column in &chunk.columns[..keys] {
+        row::put_cell(group_key(column.get(row)), out);
+    }
+}
+
 /// For each row, a hash that is the same for rows whose `columns` compare equal, and its position.
 /// A row with a null among them has none, unless nulls match. The high bits are the good ones.
 pub(super) fn join_hashes(
@@ -151,8 +162,6 @@ pub(super) fn join_hashes(
     columns: &[usize],
     matches_nulls: bool,
 ) -> Vec<(u64, u32)> {
-    // By this factor, numbers that follow one another get the most different high bits.
-    const GOLDEN_RATIO: u64 = 0x9E37_79B9_7F4A_7C15;
     let mixed = |hash: u64, word: u64| (hash.rotate_left(26) ^ word).wrapping_mul(GOLDEN_RATIO);
     let mut hashes: Vec<(u64, u32)> = (0..chunk.rows as u32).map(|row| (0, row)).collect();
     // With no rows, a store's chunk may have no columns either.

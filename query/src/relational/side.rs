@@ -7,6 +7,7 @@ use strabo_storage::{Meter, Result, Snapshot};
 
 use super::CHUNK_BYTES;
 use super::handles::write_handle;
+use super::key::GOLDEN_RATIO;
 use super::lookup::{Index, Lookup};
 use super::plan::{Field, Stage};
 use super::project::{calculate, passing};
@@ -36,7 +37,6 @@ impl RowOfFid {
 
     /// The place that has `fid`, or the free one where it belongs.
     fn place(&mut self, fid: u32) -> &mut (u32, u32) {
-        const GOLDEN_RATIO: u64 = 0x9E37_79B9_7F4A_7C15;
         let mask = self.0.len() - 1;
         let mut at = (u64::from(fid).wrapping_mul(GOLDEN_RATIO) >> 32) as usize & mask;
         while self.0[at].0 != fid && self.0[at].0 != 0 {

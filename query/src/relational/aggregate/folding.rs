@@ -14,7 +14,7 @@ use super::partitions::{CACHED_BYTES, FEW_PARTITIONS, MAX_DEPTH, block_bytes, pa
 use super::state::{Aggregate, State};
 use crate::columns::{Chunk, ChunkBuilder};
 use crate::exec::Worker;
-use crate::relational::key::group_key;
+use crate::relational::key::put_group_key;
 use crate::relational::pipeline::{Flow, PerThread, Producer, Rest, Step};
 use crate::relational::run::Statement;
 use crate::relational::spill::{Block, put_part, take_part};
@@ -72,7 +72,7 @@ impl Grouping {
         // All are written first: the processor stalls on hashing bytes that it has just written.
         let mut keys = Vec::with_capacity(16 * runs.len());
         for run in runs {
-            put_part(&mut keys, |key| self.put_key(chunk, run.start, key));
+            put_part(&mut keys, |key| put_group_key(chunk, run.start, self.keys, key));
         }
         let mut keys = &keys[..];
         for run in runs {
@@ -106,7 +106,7 @@ impl Grouping {
         let mut ends = Vec::with_capacity(runs.len());
         let mut states = vec![State::Empty; self.aggregates.len()];
         for run in runs {
-            put_part(&mut records, |key| self.put_key(chunk, run.start, key));
+            put_part(&mut records, |key| put_group_key(chunk, run.start, self.keys, key));
             for (aggregate, state) in self.aggregates.iter().zip(&mut states) {
                 state.clear();
                 aggregate.add_run(state, chunk, run.clone())?;
@@ -121,13 +121,6 @@ impl Grouping {
         }
         groups.bypassing = groups.bypassing.saturating_sub(runs.len());
         Ok(())
-    }
-
-    #[inline(always)]
-    fn put_key(&self, chunk: &Chunk, row: usize, key: &mut Vec<u8>) {
-        for column in &chunk.columns[..self.keys] {
-            row::put_cell(group_key(column.get(row)), key);
-        }
     }
 
     /// Once all rows are in, the pieces of work that give the groups.

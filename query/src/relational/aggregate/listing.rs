@@ -17,11 +17,10 @@ use super::state::{Aggregate, State};
 use crate::columns::{Cell, Chunk, ChunkBuilder, Lender, Vector};
 use crate::exec::Worker;
 use crate::expr::{Evaluator, Expr, Row};
-use crate::relational::key::group_key;
+use crate::relational::key::{group_key, put_group_key};
 use crate::relational::pipeline::{Flow, PerThread, Producer, Rest, Step};
 use crate::relational::run::Statement;
 use crate::relational::{CHUNK_BYTES, CHUNK_ROWS};
-use crate::row;
 
 /// Beyond this, missing the processor's cache costs more than another partitioning does.
 const MOST_SORTED_BYTES: usize = 32 << 20;
@@ -177,12 +176,11 @@ impl Listing {
         partition.each_chunk(self.lenders(), &worker.meter, |chunk| {
             worker.context.check_cancelled()?;
             for run in runs_of(&chunk, self.keys) {
-                let cells = chunk.row(run.start).take(self.keys).map(group_key);
                 key.clear();
-                cells.clone().for_each(|cell| row::put_cell(cell, &mut key));
+                put_group_key(&chunk, run.start, self.keys, &mut key);
                 let group = table.find(&key);
                 if group == first_keys.rows {
-                    first_keys.push(cells);
+                    first_keys.push(chunk.row(run.start).take(self.keys).map(group_key));
                 }
                 for (aggregate, state) in self.aggregates.iter().zip(table.states(group)) {
                     aggregate.add_run(state, &chunk, run.clone())?;
